@@ -1,0 +1,18 @@
+"""Errors whose message is written for the user."""
+
+
+class LeddError(Exception):
+    exit_status = 1
+
+    @property
+    def problems(self) -> list[str]:
+        """The lines to show."""
+        return [str(self)]
+
+
+class UsageError(LeddError):
+    exit_status = 2
+
+
+class Refused(LeddError):
+    """A value was turned down. The message says what would be accepted."""

@@ -1,0 +1,63 @@
+"""Lines on standard error, in journald's form under systemd.
+
+The `logging` package would add a tenth to the start-up time, for nothing that is needed here.
+"""
+
+import os
+import sys
+import time
+from contextlib import suppress
+
+from ledd.text import printable
+
+_BURST, _PER_SECOND = 50, 0.2
+
+
+def info(message: str) -> None:
+    _emit(6, "", message)
+
+
+def warning(message: str) -> None:
+    _emit(4, "warning: ", message)
+
+
+def error(message: str) -> None:
+    _emit(3, "error: ", message)
+
+
+def _emit(priority: int, label: str, message: str) -> None:
+    prefix = f"<{priority}>" if _on_journal() else "ledd: "
+    with suppress(OSError):
+        sys.stderr.write(f"{prefix}{label}{printable(message)}\n")
+        sys.stderr.flush()
+
+
+def _on_journal() -> bool:
+    with suppress(OSError, KeyError):
+        journal, stream = os.environ["JOURNAL_STREAM"], os.fstat(2)
+        return journal == f"{stream.st_dev}:{stream.st_ino}"
+    return False
+
+
+class Limited:
+    """Warnings that something outside could set off without end."""
+
+    def __init__(self) -> None:
+        self._allowed = float(_BURST)
+        self._at = time.monotonic()
+        self._dropped = 0
+
+    def __call__(self, message: str) -> None:
+        now = time.monotonic()
+        self._allowed = min(_BURST, self._allowed + (now - self._at) * _PER_SECOND)
+        self._at = now
+        if self._allowed < 1:
+            self._dropped += 1
+            return
+        self._allowed -= 1
+        if self._dropped:
+            message += f" ({self._dropped} earlier lines were left out)"
+        elif self._allowed < 1:
+            message += " (too many lines like this: some will be left out)"
+        self._dropped = 0
+        warning(message)

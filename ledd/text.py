@@ -1,0 +1,36 @@
+"""Makes text from users safe and helpful to show."""
+
+from collections.abc import Iterable
+
+_SHOWN = 60
+
+
+def printable(text: str) -> str:
+    """The text on one line, with control characters and stray bytes as escapes."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else _escape(c) for c in text)
+
+
+def _escape(character: str) -> str:
+    if "\udc80" <= character <= "\udcff":
+        return f"\\x{ord(character) - 0xDC00:02x}"
+    return character.encode("unicode_escape").decode()
+
+
+def quote(value: str | bytes) -> str:
+    text = value.decode("utf-8", "surrogateescape") if isinstance(value, bytes) else value
+    return f'"{printable(text[:_SHOWN])}{"..." if len(text) > _SHOWN else ""}"'
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The nearest known word as a question or, if none is near, the choices."""
+    from difflib import get_close_matches  # only errors need it
+
+    names = {name.lower(): name for name in known}
+    if near := get_close_matches(word[:_SHOWN].lower(), names, 1):
+        return f"did you mean {quote(names[near[0]])}?"
+    if not names:
+        return "none is defined"
+    shown = ", ".join(list(names.values())[:16])
+    return f"choose from {shown}{', ...' if len(names) > 16 else ''}"
