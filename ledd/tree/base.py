@@ -1,0 +1,332 @@
+"""What both modes share: the folders, their text, and files that someone replaced or deleted."""
+
+import os
+import stat
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from inotify_simple import INotify, flags
+
+from ledd.tree.folder import MAX_VALUE, READ_ONLY, TOO_LONG, Folder, TreeError
+from ledd.tree.root import Root, proc_path
+
+MODIFY, CLOSE_WRITE = int(flags.MODIFY), int(flags.CLOSE_WRITE)
+_CREATE, _MOVED_FROM, _MOVED_TO = int(flags.CREATE), int(flags.MOVED_FROM), int(flags.MOVED_TO)
+_NAMING = _CREATE | _MOVED_FROM | _MOVED_TO | int(flags.DELETE)
+_OVERFLOW = int(flags.Q_OVERFLOW)
+_RETRY_MS = 200
+
+
+class Entry:
+    """One file name in a folder."""
+
+    __slots__ = ("being_made", "directory", "fd", "is_missing", "mode", "name", "text")
+
+    def __init__(self, directory: "Directory", name: str, mode: int) -> None:
+        self.directory = directory
+        self.name = name
+        self.mode = mode
+        self.text = ""
+        self.fd = -1  # the inode that we last put at this name
+        self.is_missing = False
+        self.being_made = False  # a client created its own file here and has not closed it
+
+    @property
+    def content(self) -> bytes:
+        return self.text.encode("utf-8", "surrogateescape")
+
+
+class Directory:
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self.fd = -1
+        self.watch = -1
+        self.entries: dict[str, Entry] = {}
+
+
+class Tree(ABC):
+    """Call `pump` when a descriptor is ready, and `flush` after every turn of the loop."""
+
+    def __init__(self, root: Root, warn: Callable[[str], None]) -> None:
+        self.deadline: int | None = None  # when `pump` is due even if nothing is ready
+        self._root = root
+        self._warn = warn
+        self._inotify = INotify(nonblocking=True)
+        self._staging_watch = self._inotify.add_watch(proc_path(root.private), _MOVED_FROM)
+        self._own_cookie = 0
+        self._directories: dict[str, Directory] = {}
+        self._by_watch: dict[int, Directory] = {}
+        self._changed: set[str] = set()
+        self._suspects: dict[Entry, None] = {}
+        self._retry_at: int | None = None
+        self._now = 0
+
+    def filenos(self) -> list[int]:
+        return [self._inotify.fileno()]
+
+    def changed(self, path: str) -> None:
+        """Have a folder read again."""
+        self._changed.add(path)
+
+    def claim(self, folders: Sequence[Folder]) -> None:
+        """Raise TreeError if something that is not ours stands where these would go."""
+        with self._building():
+            self._root.claim(_names(folders))
+
+    def serve(self, folders: Sequence[Folder], groups: Sequence[str]) -> None:
+        """Make the claimed folders those of the tree. Any that exist keep their directory."""
+        wanted = _names(folders)
+        with self._building():
+            for path in self._directories.keys() - wanted.keys():
+                self._close_directory(self._directories.pop(path))
+            for folder in folders:
+                self._serve(folder)
+            self._root.reveal()
+            self._root.prune(wanted)
+            for name in groups:
+                self._root.make_group(name)
+
+    def pump(self, now: int) -> None:
+        self._guarded(self._pump, now)
+
+    def flush(self, now: int) -> None:
+        if self._changed:
+            self._guarded(self._flush, now)
+
+    def close(self) -> None:
+        """Leave the files readable but not writable, so that a write fails and is not lost."""
+        with suppress(OSError):
+            self._refresh()
+        for directory in self._directories.values():
+            for entry in directory.entries.values():
+                entry.mode = READ_ONLY
+                with suppress(OSError):
+                    self._freeze(entry)
+            self._close_directory(directory)
+        self._inotify.close()
+
+    @abstractmethod
+    def _pump(self) -> None: ...
+
+    @abstractmethod
+    def _flush(self) -> None: ...
+
+    @abstractmethod
+    def _place(self, entry: Entry) -> None:
+        """Put a new inode with the entry's text at its name."""
+
+    @abstractmethod
+    def _text_changed(self, entry: Entry) -> None: ...
+
+    @abstractmethod
+    def _written(self, watch: int, mask: int, entry: Entry | None) -> None:
+        """A write or close was reported, by a folder's watch if there is an entry."""
+
+    @abstractmethod
+    def _recheck_all(self) -> None:
+        """Events were lost."""
+
+    @abstractmethod
+    def _freeze(self, entry: Entry) -> None: ...
+
+    @abstractmethod
+    def _forget(self, entry: Entry) -> None: ...
+
+    @contextmanager
+    def _building(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise TreeError(f"cannot build the tree in {self._root.path}: {error}") from None
+
+    def _guarded(self, step: Callable[[], None], now: int) -> None:
+        self._now = now
+        try:
+            if self._retry_at is not None and self._retry_at <= now:
+                self._retry_at = None
+                self._changed.update(self._directories)
+                self._overflowed()
+                step = self._pump
+            step()
+        except OSError as error:
+            self.deadline = None
+            self._try_again(error)
+        if self._retry_at is not None:
+            self.deadline = min(self._retry_at, self.deadline or self._retry_at)
+
+    def _try_again(self, error: OSError) -> None:
+        """A full tmpfs, a lack of descriptors and something in a folder's place all may pass."""
+        if not os.fstat(self._root.private).st_nlink:
+            raise TreeError(f"{self._root.path} was removed") from None
+        if self._retry_at is None:
+            self._warn(f"cannot update the tree, and will try again: {error}")
+            self._retry_at = self._now + _RETRY_MS
+
+    def _serve(self, folder: Folder) -> None:
+        directory = self._directories.get(folder.path)
+        if directory is None:
+            directory = self._directories[folder.path] = Directory(folder)
+            self._open_directory(directory)
+        directory.folder = folder
+        for name in directory.entries.keys() - folder.modes.keys():
+            self._drop(directory.entries.pop(name))
+        texts = folder.read()
+        for name, mode in folder.modes.items():
+            if name not in directory.entries:
+                entry = directory.entries[name] = Entry(directory, name, mode)
+                entry.text = texts.get(name, "")
+                self._place(entry)
+        self._changed.add(folder.path)
+
+    def _open_directory(self, directory: Directory) -> None:
+        directory.fd = self._root.open(directory.folder.path)
+        mask = MODIFY | CLOSE_WRITE | _NAMING
+        directory.watch = self._inotify.add_watch(proc_path(directory.fd), mask)
+        self._by_watch[directory.watch] = directory
+
+    def _close_directory(self, directory: Directory) -> None:
+        for entry in directory.entries.values():
+            self._drop(entry)
+        del self._by_watch[directory.watch]
+        with suppress(OSError):
+            self._inotify.rm_watch(directory.watch)
+        os.close(directory.fd)
+
+    def _drop(self, entry: Entry) -> None:
+        self._suspects.pop(entry, None)
+        self._forget(entry)
+
+    def _refresh(self) -> None:
+        while self._changed:
+            if directory := self._directories.get(self._changed.pop()):
+                texts = directory.folder.read()
+                for name, entry in directory.entries.items():
+                    text = texts.get(name, "")
+                    if text != entry.text:
+                        entry.text = text
+                        self._text_changed(entry)
+
+    def _rename_into_place(self, entry: Entry) -> None:
+        """Give the staged inode the entry's name, unless a client is putting its own file there."""
+        directory = entry.directory
+        private = self._root.private
+        if entry.is_missing:
+            entry.is_missing = False
+            with suppress(FileExistsError):
+                os.link("new", entry.name, src_dir_fd=private, dst_dir_fd=directory.fd)
+            os.unlink("new", dir_fd=private)
+            return
+        try:
+            os.rename("new", entry.name, src_dir_fd=private, dst_dir_fd=directory.fd)
+        except IsADirectoryError:  # not ours to delete
+            aside = f".{entry.name}.{os.urandom(3).hex()}"
+            os.rename(entry.name, aside, src_dir_fd=directory.fd, dst_dir_fd=directory.fd)
+            self._warn(f"{directory.folder.path}/{entry.name} was a folder, now kept as {aside}")
+            self._rename_into_place(entry)
+
+    def _is_ours(self, entry: Entry) -> bool:
+        try:
+            found = os.stat(entry.name, dir_fd=entry.directory.fd, follow_symlinks=False)
+        except FileNotFoundError:
+            return False
+        return os.path.samestat(found, os.fstat(entry.fd))
+
+    def _deliver(self, entry: Entry, data: bytes) -> None:
+        if len(data) > MAX_VALUE:
+            entry.directory.folder.refuse(entry.name, data, TOO_LONG)
+        elif data:
+            entry.directory.folder.write(entry.name, data)
+
+    def _drain(self) -> None:
+        for watch, mask, cookie, name in self._inotify.read(0):
+            if not name:
+                if mask & _OVERFLOW:
+                    self._warn("inotify's queue overflowed: looking at every file again")
+                    self._overflowed()
+                else:
+                    self._written(watch, mask, None)
+            elif watch == self._staging_watch:
+                self._own_cookie = cookie
+            elif cookie and cookie == self._own_cookie:
+                continue
+            elif (directory := self._by_watch.get(watch)) and name in directory.entries:
+                entry = directory.entries[name]
+                if mask & _NAMING or (entry.being_made and mask & CLOSE_WRITE):
+                    entry.being_made = bool(mask & _CREATE)
+                    self._suspects[entry] = None
+                else:
+                    self._written(watch, mask, entry)
+
+    def _overflowed(self) -> None:
+        for directory in self._directories.values():
+            for entry in directory.entries.values():
+                entry.being_made = False
+                self._suspects[entry] = None
+        self._recheck_all()
+
+    def _inspect_suspects(self) -> None:
+        while self._suspects:
+            entry = next(iter(self._suspects))
+            del self._suspects[entry]
+            try:
+                self._inspect(entry)
+            except OSError as error:
+                self._try_again(error)
+
+    def _inspect(self, entry: Entry) -> None:
+        """Put a file back. What `sed -i` or an editor left in its place counts as a write."""
+        directory = entry.directory
+        try:
+            found = os.open(entry.name, os.O_PATH | os.O_NOFOLLOW, dir_fd=directory.fd)
+        except FileNotFoundError:
+            self._restore(entry)
+            return
+        try:
+            info = os.fstat(found)
+            if os.path.samestat(info, os.fstat(entry.fd)):
+                entry.being_made = False
+                return
+            data = None
+            # With more names than one it is a hard link, perhaps to a file outside the tree.
+            if stat.S_ISREG(info.st_mode) and info.st_nlink <= 1:
+                if entry.being_made:
+                    return
+                with suppress(OSError):
+                    data = _read_all(found)
+        finally:
+            os.close(found)
+        entry.being_made = False
+        if data is None:
+            directory.folder.refuse(entry.name, b"", "it was replaced by something unreadable")
+        else:
+            self._deliver(entry, data)
+        self._refresh()
+        if directory.entries.get(entry.name) is entry:
+            self._place(entry)
+
+    def _restore(self, entry: Entry) -> None:
+        directory = entry.directory
+        if os.fstat(directory.fd).st_nlink:
+            entry.is_missing = True
+            self._place(entry)
+            return
+        gone, watch = directory.fd, directory.watch
+        self._open_directory(directory)
+        del self._by_watch[watch]
+        os.close(gone)
+        for each in directory.entries.values():
+            self._place(each)
+        self._root.reveal()
+
+
+def _names(folders: Sequence[Folder]) -> dict[str, Collection[str]]:
+    return {folder.path: folder.modes.keys() for folder in folders}
+
+
+def _read_all(path_fd: int) -> bytes:
+    fd = os.open(proc_path(path_fd), os.O_RDONLY | os.O_NONBLOCK)
+    try:
+        return os.read(fd, MAX_VALUE + 1)
+    finally:
+        os.close(fd)

@@ -1,0 +1,28 @@
+"""Tells clients whether a daemon serves a root, since the files outlive it.
+
+The daemon holds a read lock on the root directory. Nobody can hold a write lock on a directory,
+so nobody can keep the daemon from taking it.
+"""
+
+import fcntl
+import os
+import struct
+
+_FLOCK = struct.Struct("hhqqi4x")
+
+
+def announce(root_fd: int) -> None:
+    fcntl.fcntl(root_fd, fcntl.F_OFD_SETLK, _FLOCK.pack(fcntl.F_RDLCK, 0, 0, 0, 0))
+    os.utime(root_fd)  # wakes clients that watch the root for a new daemon
+
+
+def is_served(root: str) -> bool:
+    try:
+        fd = os.open(root, os.O_RDONLY | os.O_DIRECTORY)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    try:
+        answer = fcntl.fcntl(fd, fcntl.F_OFD_GETLK, _FLOCK.pack(fcntl.F_WRLCK, 0, 0, 0, 0))
+        return bool(_FLOCK.unpack(answer)[0] != fcntl.F_UNLCK)
+    finally:
+        os.close(fd)
