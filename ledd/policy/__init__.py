@@ -1,0 +1,1 @@
+"""What each LED should show. No I/O and no clock: time is an argument, in milliseconds."""

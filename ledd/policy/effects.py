@@ -1,0 +1,107 @@
+"""What an LED does from now on, said without regard to who will carry it out."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+FOREVER = -1
+FLOOR_MS = 10  # the shortest step: anything faster would keep the loop and the bus busy
+SAMPLE_MS = 50  # a ramp in software moves this often, as in the kernel
+
+
+class Steady(NamedTuple):
+    level: int
+    sharp: bool = False  # get there at once, whatever the user's ramp times
+
+
+class Segment(NamedTuple):
+    """Goes from `level` towards `target`, which it would reach after `span`, and lasts `ms`."""
+
+    level: int
+    target: int
+    ms: int
+    span: int
+
+    def sample(self, elapsed: int) -> tuple[int, int]:
+        """The level this far in, and how far in it next may change."""
+        distance = abs(self.target - self.level)
+        if not distance:
+            return self.level, self.ms
+        moved = elapsed // SAMPLE_MS * SAMPLE_MS * distance // self.span
+        samples = -(-(moved + 1) * self.span // (SAMPLE_MS * distance))
+        level = self.level + (moved if self.target > self.level else -moved)
+        return level, min(samples * SAMPLE_MS, self.ms)
+
+
+def ramp(level: int, target: int, ms: int) -> Segment:
+    ms = max(ms, FLOOR_MS)
+    return Segment(level, target, ms, ms)
+
+
+def hold(level: int, ms: int) -> Segment:
+    return ramp(level, level, ms)
+
+
+class Waveform:
+    """Segments played `repeat` times from `start`, after which the level is `final`.
+
+    In a `loose` waveform the ramps are there for looks, and may be quicker than stated.
+    A `direct` one goes to the chip even where the config turns offloading off.
+    """
+
+    def __init__(
+        self,
+        segments: Sequence[Segment],
+        start: int,
+        repeat: int = FOREVER,
+        final: int = 0,
+        *,
+        loose: bool = False,
+        direct: bool = False,
+    ) -> None:
+        self.segments = tuple(segments)
+        self.start = start
+        self.final = final
+        self.loose = loose
+        self.direct = direct
+        self._offsets = [0, *accumulate(segment.ms for segment in segments)]
+        self.period = self._offsets.pop()
+        self.end = None if repeat == FOREVER else start + repeat * self.period
+        levels = [level for segment in segments for level in segment[:2]]
+        self.lowest, self.peak = min(levels), max(levels)
+
+    def is_over(self, now: int) -> bool:
+        return self.end is not None and now >= self.end
+
+    def segment_at(self, now: int) -> tuple[Segment, int]:
+        """The segment that is playing, and when it began."""
+        elapsed = (now - self.start) % self.period
+        index = bisect_right(self._offsets, elapsed) - 1
+        return self.segments[index], now - elapsed + self._offsets[index]
+
+
+Effect = Steady | Waveform
+DARK = Steady(0)
+
+
+def level_at(effect: Effect, now: int) -> int:
+    if isinstance(effect, Steady):
+        return effect.level
+    if effect.is_over(now):
+        return effect.final
+    segment, began = effect.segment_at(now)
+    return segment.sample(now - began)[0]
+
+
+def lit_level(effect: Effect, now: int) -> int:
+    """The level to report: it does not follow each edge, or every edge would rewrite a file."""
+    if isinstance(effect, Steady):
+        return effect.level
+    return effect.final if effect.is_over(now) else effect.peak
+
+
+def fade(level: int, target: int, ms: int, now: int) -> Effect:
+    if level == target or not ms:
+        return Steady(target)
+    return Waveform([ramp(level, target, ms)], now, 1, target, loose=True)

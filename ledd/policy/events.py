@@ -1,0 +1,101 @@
+"""Events: what has happened, who says so, and for how long.
+
+An event is active while it has a holder. Each holder has its own time-out and lets go alone.
+Clearing an event dismisses all of them.
+"""
+
+from collections.abc import Mapping
+from itertools import count
+from typing import NamedTuple
+
+from ledd.errors import Refused
+from ledd.policy.effects import Effect, Segment, Steady, Waveform, hold, ramp
+from ledd.policy.pattern import Pairs, segments
+
+MAX_HOLDERS = 64
+
+# Levels are in percent. The times suit the MAX8831's timers, where a chip could run the pattern.
+SHIPPED_PATTERNS = {
+    "breathe": "0 1024 100 1024 0 1024",
+    "slow-breathe": "0 2048 100 2048 0 2048",
+    "blip": "100 256 100 0 0 4096 0 0",
+    "double-flash": "100 100 100 0 0 150 0 0 100 100 100 0 0 1650 0 0",
+    "triple-flash": "100 100 100 0 0 150 0 0 100 100 100 0 0 150 0 0 100 100 100 0 0 1400 0 0",
+    "alarm": "100 125 100 0 0 125 0 0",
+}
+
+_raises = count(1)
+
+
+def percent_of(top: int, percent: float) -> int:
+    """The nearest level, but never dark for a percentage above 0."""
+    return min(top, max(int(percent > 0), int(top * percent / 100 + 0.5)))
+
+
+class Look(NamedTuple):
+    """How an event shows on one LED."""
+
+    level: int
+    intensity: tuple[int, ...] = ()
+    blink: tuple[int, int] | None = None
+    pattern: Pairs = ()
+    fade_in_ms: int = 0
+    fade_out_ms: int = 0
+
+    def effect(self, now: int) -> Effect:
+        if self.pattern:
+            pairs = [(percent_of(self.level, percent), ms) for percent, ms in self.pattern]
+            return Waveform(segments(pairs), now, loose=True)
+        if self.blink:
+            on, off = self.blink
+            lit = _phase(0, self.level, self.fade_in_ms, on)
+            return Waveform(lit + _phase(self.level, 0, self.fade_out_ms, off), now, loose=True)
+        return Steady(self.level)
+
+
+def _phase(level: int, target: int, fade_ms: int, ms: int) -> list[Segment]:
+    fade_ms = min(fade_ms, ms)
+    edge = [ramp(level, target, fade_ms)] if fade_ms else []
+    return edge + ([hold(target, ms - fade_ms)] if ms > fade_ms else [])
+
+
+class EventSpec(NamedTuple):
+    name: str
+    looks: Mapping[str, Look]  # by LED
+    priority: int = 50
+    timeout_ms: int | None = None
+
+
+class Event:
+    def __init__(self, spec: EventSpec) -> None:
+        self.spec = spec
+        self.holders: dict[str, int | None] = {}  # each with the time at which it lapses
+        self.raised = 0
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        """The highest wins the LED: priority first, then the one raised last."""
+        return self.spec.priority, self.raised
+
+    @property
+    def deadline(self) -> int | None:
+        return min((end for end in self.holders.values() if end is not None), default=None)
+
+    def require_room(self, holder: str) -> None:
+        if holder not in self.holders and len(self.holders) >= MAX_HOLDERS:
+            raise Refused(f"an event takes {MAX_HOLDERS} holders at most: release one")
+
+    def hold(self, holder: str, now: int, duration_ms: int | None = None) -> None:
+        self.require_room(holder)
+        duration_ms = duration_ms or self.spec.timeout_ms
+        self.holders[holder] = now + duration_ms if duration_ms else None
+        self.raised = next(_raises)
+
+    def take_up(self, holders: Mapping[str, int | None], now: int) -> None:
+        """Carry on from an earlier daemon."""
+        self.holders = dict(holders)
+        self.raised = next(_raises)
+        self.advance(now)
+
+    def advance(self, now: int) -> None:
+        self.holders = {who: end for who, end in self.holders.items() if end is None or end > now}

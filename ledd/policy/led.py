@@ -1,0 +1,152 @@
+"""An LED as its user has asked for it, by the rules of the kernel's LED class.
+
+- Writing 0 to `brightness` removes the trigger. Any other level goes to the trigger.
+- Leaving a trigger turns the LED off and discards the trigger's settings, and selecting the
+  current trigger counts as leaving it. Leaving `none` changes nothing.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from ledd.errors import Refused
+from ledd.policy import values
+from ledd.policy.effects import DARK, Steady, Waveform, lit_level
+from ledd.policy.light import Light, Surroundings
+from ledd.policy.triggers import TRIGGERS
+from ledd.policy.triggers.base import Trigger
+from ledd.text import suggest
+
+RAMP_FILES = ("ramp_up", "ramp_down")
+_TRIGGER_LINES = {
+    current: " ".join(f"[{name}]" if name == current else name for name in TRIGGERS) + "\n"
+    for current in TRIGGERS
+}
+
+
+class Request(NamedTuple):
+    """Enough to bring an LED to a state: the config's default, or what was saved."""
+
+    brightness: int | None = None
+    trigger: str = "none"
+    settings: Mapping[str, str] = {}  # file by file, in the order of writing
+
+
+class Traits(NamedTuple):
+    top: int
+    ramps_ms: tuple[int, ...]  # what the chip offers, fastest first
+    colors: tuple[str, ...]
+    default: Request
+    ramp_up: int
+    ramp_down: int
+
+
+class Led:
+    def __init__(
+        self, traits: Traits, surroundings: Surroundings, require_chip: Callable[[Waveform], None]
+    ) -> None:
+        self.traits = traits
+        self.light = Light(traits.top, surroundings, require_chip)
+        self.trigger = Trigger(self.light)
+        self.ramp_up = self._nearest_ramp(traits.ramp_up)
+        self.ramp_down = self._nearest_ramp(traits.ramp_down)
+        self.intensity = (traits.top,) * len(traits.colors)
+        self._own_settings: dict[str, None] = {}  # written by the user, and not the trigger's
+
+    def write(self, name: str, data: bytes, now: int) -> None:
+        """Take a value, or raise Refused and change nothing."""
+        if name == "brightness":
+            self.set_level(values.level(data, self.light.top), now)
+        elif name == "trigger":
+            self._write_trigger(values.text(data).lower(), now)
+        elif name in self.trigger.files:
+            self.trigger.write(name, data, now)
+        elif name in RAMP_FILES:
+            setattr(self, name, self._nearest_ramp(values.decimal(data)))
+            self._own_settings[name] = None
+        elif name == "multi_intensity" and self.intensity:
+            self.intensity = self._intensities(data)
+            self._own_settings[name] = None
+        elif owners := [each for each, kind in TRIGGERS.items() if name in kind.files]:
+            raise Refused(f"select the trigger {' or '.join(owners)} first")
+        else:
+            raise Refused(f"no such setting: {suggest(name, self.trigger.files + RAMP_FILES)}")
+
+    def read(self, now: int) -> dict[str, str]:
+        texts = {name: f"{value}\n" for name, value in self.trigger.read().items()}
+        texts["brightness"] = f"{self.brightness(now)}\n"
+        texts["trigger"] = _TRIGGER_LINES[self.trigger.name]
+        texts["ramp_up"] = f"{self.ramp_up}\n"
+        texts["ramp_down"] = f"{self.ramp_down}\n"
+        if self.intensity:
+            texts["multi_intensity"] = " ".join(map(str, self.intensity)) + "\n"
+        return texts
+
+    def brightness(self, now: int) -> int:
+        level = self.trigger.reported_level()
+        return lit_level(self.light.effect, now) if level is None else level
+
+    def set_level(self, level: int, now: int) -> None:
+        if level:
+            self.trigger.set_level(level, now)
+            return
+        if self.trigger.name != "none":
+            self.trigger = Trigger(self.light)
+        self.light.effect = DARK
+
+    def advance(self, now: int) -> None:
+        if self.trigger.deadline is not None and self.trigger.deadline <= now:
+            self.trigger.tick(now)
+
+    def request(self, now: int) -> Request:
+        """What to save: the user's level, never that of an instant in a blink or an idle spell."""
+        texts = self.read(now)
+        names = [name for name in self.trigger.files if name not in self.trigger.commands]
+        settings = {
+            name: texts[name].removesuffix("\n") or "\n"
+            for name in (*self._own_settings, *names)
+            if name in texts
+        }
+        level = self.brightness(now)
+        if not self.trigger.steady and not (level and isinstance(self.light.effect, Steady)):
+            level = self.light.blink_level
+        return Request(level, self.trigger.name, settings)
+
+    def apply(self, request: Request, now: int) -> dict[str, str]:
+        """Do as much of a request as is possible. Returns the reason for each file refused."""
+        refusals = {}
+        level = min(request.brightness or 0, self.light.top)
+        if level:
+            self.light.effect, self.light.blink_level = DARK, level
+        self._select(TRIGGERS[request.trigger], now)
+        if level and self.trigger.steady:
+            self.set_level(level, now)
+        for name, value in request.settings.items():
+            try:
+                self.write(name, value.encode("utf-8", "surrogateescape"), now)
+            except Refused as refusal:
+                refusals[name] = str(refusal)
+        return refusals
+
+    def _write_trigger(self, name: str, now: int) -> None:
+        if name == "default":
+            self.apply(self.traits.default, now)
+        elif name in TRIGGERS:
+            self._select(TRIGGERS[name], now)
+        else:
+            raise Refused(f"write one of {', '.join(TRIGGERS)} or default")
+
+    def _select(self, kind: type[Trigger], now: int) -> None:
+        if self.trigger.name != "none":
+            self.light.effect = DARK
+        self.trigger = kind(self.light)
+        self.trigger.start(now)
+
+    def _nearest_ramp(self, ms: int) -> int:
+        return min(self.traits.ramps_ms, key=lambda offered: abs(offered - ms))
+
+    def _intensities(self, data: bytes) -> tuple[int, ...]:
+        numbers = [values.digits(word) for word in values.text(data).split()]
+        if len(numbers) != len(self.intensity) or None in numbers:
+            colors = ", ".join(self.traits.colors)
+            raise Refused(f"write a number from 0 to {self.light.top} for each of {colors}")
+        return tuple(min(number or 0, self.light.top) for number in numbers)

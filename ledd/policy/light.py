@@ -1,0 +1,48 @@
+"""The part of an LED that triggers work on, and what they may ask of the world."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ledd.policy.effects import DARK, Effect, Waveform, level_at
+
+
+class Link(NamedTuple):
+    carrier: bool = False
+    duplex: str = ""  # "half" or "full", where it is known
+
+
+class Surroundings:
+    """Answers for an idle machine with no network. The daemon supplies the real ones."""
+
+    def load_average(self) -> float:
+        return 0.0
+
+    def link(self, device: str) -> Link:
+        return Link()
+
+    def counters(self, device: str) -> dict[str, int]:
+        """Packets and errors so far, under "rx", "tx", "rx_err" and "tx_err"."""
+        return {}
+
+
+class Light:
+    def __init__(
+        self, top: int, surroundings: Surroundings, require_chip: Callable[[Waveform], None]
+    ) -> None:
+        self.top = top
+        self.surroundings = surroundings
+        self.require_chip = require_chip  # refuses what the chip cannot run alone
+        self.effect: Effect = DARK
+        self.blink_level = top  # outlives triggers
+
+    @property
+    def full(self) -> int:
+        """What the kernel's triggers mean by fully on."""
+        return min(self.top, 255)
+
+    def adopt_level(self, now: int) -> bool:
+        """Blink at the present level from here on, if there is one. True if so."""
+        level = level_at(self.effect, now)
+        if level:
+            self.blink_level = level
+        return bool(level)

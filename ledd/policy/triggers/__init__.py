@@ -1,0 +1,17 @@
+"""The triggers, one module each."""
+
+from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.default_on import DefaultOn
+from ledd.policy.triggers.heartbeat import Heartbeat
+from ledd.policy.triggers.input_events import InputEvents
+from ledd.policy.triggers.netdev import Netdev
+from ledd.policy.triggers.oneshot import Oneshot
+from ledd.policy.triggers.pattern import Pattern
+from ledd.policy.triggers.timer import Timer
+from ledd.policy.triggers.transient import Transient
+
+_ALL = (Trigger, DefaultOn, Timer, Oneshot, Transient, Heartbeat, Pattern, Netdev, InputEvents)
+
+TRIGGERS = {trigger.name: trigger for trigger in _ALL}
+TRIGGER_FILES = tuple(dict.fromkeys(name for trigger in _ALL for name in trigger.files))
+MULTILINE_FILES = frozenset(name for trigger in _ALL for name in trigger.multiline)

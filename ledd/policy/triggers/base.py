@@ -1,0 +1,47 @@
+"""The contract between an LED and its trigger. A trigger lives for one selection."""
+
+from typing import ClassVar
+
+from ledd.policy.effects import Steady
+from ledd.policy.light import Light
+
+
+class Trigger:
+    """Also the trigger `none`, which leaves the level to the user."""
+
+    name: ClassVar[str] = "none"
+    files: ClassVar[tuple[str, ...]] = ()
+    commands: ClassVar[tuple[str, ...]] = ()  # files that act, and are not settings to be saved
+    multiline: ClassVar[tuple[str, ...]] = ()
+    needs: ClassVar[str] = ""  # the source that it must hear from, through `notify`
+    steady: ClassVar[bool] = True  # the level to save is the one shown, not the blink level
+    polls: ClassVar[bool] = False  # its deadlines can wait while the LED shows something else
+
+    def __init__(self, light: Light) -> None:
+        self.light = light
+        self.deadline: int | None = None
+
+    def start(self, now: int) -> None:
+        """It has just been selected."""
+
+    def read(self) -> dict[str, int | str]:
+        """The value of each file. One that is left out reads as no bytes at all."""
+        return {}
+
+    def write(self, name: str, data: bytes, now: int) -> None:
+        """Take a value for one of `files`, or raise Refused and change nothing."""
+        raise NotImplementedError
+
+    def set_level(self, level: int, now: int) -> None:
+        """A level other than 0 was written to `brightness`."""
+        self.light.effect = Steady(level)
+
+    def reported_level(self) -> int | None:
+        """What `brightness` reads, if that is not the effect's lit level."""
+        return None
+
+    def tick(self, now: int) -> None:
+        """The deadline has come."""
+
+    def notify(self, now: int) -> None:
+        """The source that it `needs` has news."""

@@ -1,0 +1,58 @@
+"""Lights the LED while keys are in use. Going idle dims it, and leaves the user's level alone."""
+
+from ledd.policy import values
+from ledd.policy.effects import FLOOR_MS, fade, level_at
+from ledd.policy.light import Light
+from ledd.policy.triggers.base import Trigger
+
+_DEFAULTS = {"idle_ms": 5000, "idle_brightness": 0, "fade_in_ms": 250, "fade_out_ms": 1000}
+
+
+class InputEvents(Trigger):
+    name = "input-events"
+    files = tuple(_DEFAULTS)
+    needs = "keys"
+    steady = False
+
+    def __init__(self, light: Light) -> None:
+        super().__init__(light)
+        self._settings = dict(_DEFAULTS)
+
+    def start(self, now: int) -> None:
+        if self.light.adopt_level(now):
+            self.deadline = now + self._settings["idle_ms"]
+
+    def read(self) -> dict[str, int | str]:
+        return dict(self._settings)
+
+    def write(self, name: str, data: bytes, now: int) -> None:
+        before = self._settings[name]
+        if name == "idle_brightness":
+            self._settings[name] = values.level(data, self.light.top)
+        else:
+            self._settings[name] = values.decimal(data, FLOOR_MS if name == "idle_ms" else 0)
+        if self.deadline is None:
+            self.tick(now)
+        elif name == "idle_ms":
+            self.deadline += self._settings[name] - before
+
+    def set_level(self, level: int, now: int) -> None:
+        super().set_level(level, now)
+        self.start(now)
+
+    def reported_level(self) -> int:
+        return self.light.blink_level
+
+    def notify(self, now: int) -> None:
+        if self.deadline is None:
+            self._fade(self.light.blink_level, "fade_in_ms", now)
+        self.deadline = now + self._settings["idle_ms"]
+
+    def tick(self, now: int) -> None:
+        self.deadline = None
+        dimmed = min(self._settings["idle_brightness"], self.light.blink_level)
+        self._fade(dimmed, "fade_out_ms", now)
+
+    def _fade(self, target: int, setting: str, now: int) -> None:
+        level = level_at(self.light.effect, now)
+        self.light.effect = fade(level, target, self._settings[setting], now)

@@ -1,0 +1,97 @@
+"""Shows a network device's link, and flashes on its traffic."""
+
+from ledd.errors import Refused
+from ledd.policy import values
+from ledd.policy.effects import FLOOR_MS, Steady, Waveform, hold
+from ledd.policy.light import Light, Link
+from ledd.policy.triggers.base import Trigger
+
+_TRAFFIC = ("rx", "tx", "rx_err", "tx_err")
+_MODES = ("link", "half_duplex", "full_duplex", *_TRAFFIC)
+_MAX_NAME = 15
+
+
+class Netdev(Trigger):
+    name = "netdev"
+    files = ("device_name", "interval", *_MODES)
+    needs = "network"
+    steady = False
+    polls = True
+
+    def __init__(self, light: Light) -> None:
+        super().__init__(light)
+        self._device = ""
+        self._interval = 50
+        self._modes = dict.fromkeys(_MODES, 0)
+        self._link = Link()
+        self._count = 0
+
+    def read(self) -> dict[str, int | str]:
+        return {"device_name": self._device, "interval": self._interval, **self._modes}
+
+    def write(self, name: str, data: bytes, now: int) -> None:
+        if name == "device_name":
+            self._device = _device_name(data)
+        elif name == "interval":
+            self._interval = values.prefixed(data, 5, 10000)
+        else:
+            self._modes[name] = int(values.flag(data))
+        self._link = self._look()
+        self._settle(now)
+
+    def set_level(self, level: int, now: int) -> None:
+        flash = self.light.effect
+        if isinstance(flash, Waveform) and not flash.is_over(now):
+            self.light.blink_level = level
+            self._flash(flash.start)
+        else:
+            super().set_level(level, now)
+
+    def notify(self, now: int) -> None:
+        link = self._look()
+        if link != self._link:
+            self._link = link
+            self._settle(now)
+
+    def tick(self, now: int) -> None:
+        period = self._period()
+        due = now - (now - (self.deadline or now)) % period
+        self.deadline = due + period
+        count, self._count = self._count, self._traffic()
+        if count != self._count:
+            self.light.adopt_level(due)
+            self._flash(due)
+
+    def _look(self) -> Link:
+        return self.light.surroundings.link(self._device) if self._device else Link()
+
+    def _settle(self, now: int) -> None:
+        self.light.adopt_level(now)
+        self.light.effect = Steady(self.light.blink_level if self._is_lit() else 0)
+        self.deadline = None
+        if self._link.carrier and any(self._modes[mode] for mode in _TRAFFIC):
+            self._count = self._traffic()
+            self.deadline = now + self._period()
+
+    def _is_lit(self) -> bool:
+        duplex = self._modes.get(f"{self._link.duplex}_duplex")
+        return self._link.carrier and bool(self._modes["link"] or duplex)
+
+    def _period(self) -> int:
+        return 2 * max(self._interval, FLOOR_MS)
+
+    def _traffic(self) -> int:
+        counters = self.light.surroundings.counters(self._device)
+        return sum(counters.get(mode, 0) for mode in _TRAFFIC if self._modes[mode])
+
+    def _flash(self, start: int) -> None:
+        lit, dark = hold(self.light.blink_level, self._interval), hold(0, self._interval)
+        phases = [dark, lit] if self._is_lit() else [lit, dark]
+        self.light.effect = Waveform(phases, start, 1, phases[1].level)
+
+
+def _device_name(data: bytes) -> str:
+    data = data.removeprefix(values.BOM).replace(b"\r\n", b"\n")
+    if len(data) > _MAX_NAME:
+        raise Refused(f"a device name takes {_MAX_NAME} bytes at most, counting the newline")
+    return values.raw_text(data).removesuffix("\n")

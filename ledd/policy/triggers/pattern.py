@@ -1,0 +1,69 @@
+"""Plays a pattern. The three pattern files share one slot: writing one erases the others."""
+
+from ledd.errors import Refused
+from ledd.policy import pattern, values
+from ledd.policy.effects import FOREVER, Steady, Waveform, level_at
+from ledd.policy.light import Light
+from ledd.policy.triggers.base import Trigger
+
+_MAX_REPEAT = 2**31 - 1
+
+
+class Pattern(Trigger):
+    name = "pattern"
+    multiline = ("pattern", "hr_pattern", "hw_pattern")
+    files = ("repeat", *multiline)
+    steady = False
+
+    def __init__(self, light: Light) -> None:
+        super().__init__(light)
+        self._file = "pattern"
+        self._pairs: pattern.Pairs = ()
+        self._repeat = FOREVER
+        self._playing: Waveform | None = None
+
+    def read(self) -> dict[str, int | str]:
+        shown: dict[str, int | str] = {"repeat": self._repeat}
+        if self._pairs:
+            shown[self._file] = pattern.show(self._pairs)
+        return shown
+
+    def write(self, name: str, data: bytes, now: int) -> None:
+        if name == "repeat":
+            self._play(self._file, self._pairs, _repeat_count(data), now)
+        else:
+            self._play(name, pattern.parse(data, self.light.top), self._repeat, now)
+
+    def set_level(self, level: int, now: int) -> None:
+        if self._playing is None or self._playing.is_over(now):
+            super().set_level(level, now)
+            return
+        self.light.effect = Steady(level, sharp=True)  # until the pattern next sets a level
+        segment, began = self._playing.segment_at(now)
+        self.deadline = began + segment.sample(now - began)[1]
+
+    def tick(self, now: int) -> None:
+        self.deadline = None
+        if self._playing:
+            self.light.effect = self._playing
+
+    def _play(self, file: str, pairs: pattern.Pairs, repeat: int, now: int) -> None:
+        wave = None
+        if pairs:
+            final, direct = pattern.final_level(pairs), file == "hw_pattern"
+            wave = Waveform(pattern.segments(pairs), now, repeat, final, direct=direct)
+            if direct:
+                self.light.require_chip(wave)
+        self._file, self._pairs, self._repeat, self._playing = file, pairs, repeat, wave
+        self.deadline = None
+        self.light.effect = wave or Steady(level_at(self.light.effect, now))
+
+
+def _repeat_count(data: bytes) -> int:
+    text = values.text(data)
+    if text.startswith("-") and text[1:].lstrip("0") == "1":
+        return FOREVER
+    count = values.digits(text)
+    if not count or count > _MAX_REPEAT:
+        raise Refused(f"write -1 to repeat for ever, or a count from 1 to {_MAX_REPEAT}")
+    return count

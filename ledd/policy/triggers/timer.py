@@ -1,0 +1,52 @@
+"""Blinks for ever. Each restart toggles, so an LED that is lit begins with its dark phase."""
+
+from ledd.policy import values
+from ledd.policy.effects import DARK, Steady, Waveform, hold
+from ledd.policy.light import Light
+from ledd.policy.triggers.base import Trigger
+
+DEFAULT_MS = 500
+_TICK_MS = 4  # restarts this close together toggle once, as they do within one kernel tick
+
+
+class Timer(Trigger):
+    name = "timer"
+    files = ("delay_on", "delay_off")
+    steady = False
+
+    def __init__(self, light: Light) -> None:
+        super().__init__(light)
+        self._delays = dict.fromkeys(self.files, DEFAULT_MS)
+        self._began: int | None = None
+        self._dark_first = False
+
+    def start(self, now: int) -> None:
+        was_lit = self.light.adopt_level(now)
+        if self._began is None or now - self._began > _TICK_MS:
+            self._dark_first = was_lit
+        if not any(self._delays.values()):
+            self._delays = dict.fromkeys(self.files, DEFAULT_MS)
+        self._began = now if all(self._delays.values()) else None
+        if self._began is not None:
+            self._blink(now)
+        else:
+            self.light.effect = Steady(self.light.blink_level) if self._delays["delay_on"] else DARK
+
+    def read(self) -> dict[str, int | str]:
+        return dict(self._delays)
+
+    def write(self, name: str, data: bytes, now: int) -> None:
+        self._delays[name] = values.decimal(data)
+        self.start(now)
+
+    def set_level(self, level: int, now: int) -> None:
+        if self._began is None:
+            super().set_level(level, now)
+        else:
+            self.light.blink_level = level
+            self._blink(self._began)
+
+    def _blink(self, began: int) -> None:
+        lit = hold(self.light.blink_level, self._delays["delay_on"])
+        dark = hold(0, self._delays["delay_off"])
+        self.light.effect = Waveform([dark, lit] if self._dark_first else [lit, dark], began)

@@ -1,0 +1,50 @@
+"""Holds `state` for `duration`, then the opposite of it, whatever the level was before."""
+
+from ledd.policy import values
+from ledd.policy.effects import Steady, Waveform, hold
+from ledd.policy.light import Light
+from ledd.policy.triggers.base import Trigger
+
+
+class Transient(Trigger):
+    name = "transient"
+    files = ("duration", "state", "activate")
+    commands = ("activate",)
+    steady = False
+
+    def __init__(self, light: Light) -> None:
+        super().__init__(light)
+        self._duration = 0
+        self._state = False
+        self._afterwards = 0
+
+    def read(self) -> dict[str, int | str]:
+        active = self.deadline is not None
+        return {"duration": self._duration, "state": int(self._state), "activate": int(active)}
+
+    def write(self, name: str, data: bytes, now: int) -> None:
+        if name == "duration":
+            self._duration = values.decimal(data)
+        elif name == "state":
+            self._state = values.bit(data)
+        elif not values.bit(data):
+            if self.deadline is not None:
+                self.deadline = None
+                self.light.effect = Steady(self._afterwards)
+        elif self.deadline is None and self._duration:
+            level = self.light.full if self._state else 0
+            self._afterwards = self.light.full - level
+            self._run(level, self._duration, now)
+
+    def set_level(self, level: int, now: int) -> None:
+        if self.deadline is None:
+            super().set_level(level, now)
+        else:
+            self._run(level, self.deadline - now, now)
+
+    def tick(self, now: int) -> None:
+        self.deadline = None
+
+    def _run(self, level: int, ms: int, now: int) -> None:
+        self.light.effect = run = Waveform([hold(level, ms)], now, 1, self._afterwards)
+        self.deadline = run.end

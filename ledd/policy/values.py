@@ -1,0 +1,75 @@
+"""Reads values as the kernel does, but forgives padding, CRLF and a byte-order mark."""
+
+import re
+
+from ledd.errors import Refused
+
+UINT_MAX = 2**32 - 1
+BOM = b"\xef\xbb\xbf"
+SPACE = " \t\n\r\v\f"
+
+_DECIMAL = re.compile(r"\+?([0-9]+)")
+_PREFIXED = re.compile(r"\+?(?:0[xX]([0-9a-fA-F]+)|(0[0-7]*)|([1-9][0-9]*))")
+
+
+def raw_text(data: bytes) -> str:
+    return data.removeprefix(BOM).partition(b"\0")[0].decode("utf-8", "surrogateescape")
+
+
+def text(data: bytes) -> str:
+    return raw_text(data).strip(SPACE)
+
+
+def digits(word: str) -> int | None:
+    """A decimal number of any size."""
+    match = _DECIMAL.fullmatch(word)
+    return int(match[1].lstrip("0")[:30] or "0") if match else None
+
+
+def level(data: bytes, top: int) -> int:
+    value = digits(text(data))
+    if value is None:
+        raise Refused(f"write a whole number from 0 to {top}")
+    return min(value, top)
+
+
+def decimal(data: bytes, low: int = 0, high: int = UINT_MAX) -> int:
+    return _within(digits(text(data)), low, high)
+
+
+def prefixed(data: bytes, low: int = 0, high: int = UINT_MAX) -> int:
+    """A number in which 0x starts hexadecimal and 0 starts octal."""
+    match = _PREFIXED.fullmatch(text(data))
+    value = None
+    if match and match.lastindex:
+        value = int(match[match.lastindex], (16, 8, 10)[match.lastindex - 1])
+    return _within(value, low, high)
+
+
+def bit(data: bytes) -> bool:
+    value = digits(text(data))
+    if value not in (0, 1):
+        raise Refused("write 0 or 1")
+    return bool(value)
+
+
+def flag(data: bytes) -> bool:
+    """Any number but 0 is true."""
+    try:
+        return bool(prefixed(data))
+    except Refused:
+        raise Refused("write 0 or 1") from None
+
+
+def switch(data: bytes) -> bool:
+    """The state of a supply, in the words of the kernel's regulator class."""
+    word = text(data).lower()
+    if word not in ("enabled", "disabled", "1", "0"):
+        raise Refused("write enabled or disabled")
+    return word in ("enabled", "1")
+
+
+def _within(value: int | None, low: int, high: int) -> int:
+    if value is None or not low <= value <= high:
+        raise Refused(f"write a whole number from {low} to {high}")
+    return value
