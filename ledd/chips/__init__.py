@@ -1,0 +1,12 @@
+"""The drivers, one module for each type of chip, and what keeps any of them running."""
+
+from importlib import import_module
+
+from ledd.chips.contract import Setup
+
+TYPES = ("max8831", "max8821", "max8631", "sysfs")
+
+
+def setup_class(chip_type: str) -> type[Setup]:
+    found: type[Setup] = import_module(f"ledd.chips.{chip_type}").SETUP
+    return found

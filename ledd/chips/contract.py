@@ -1,0 +1,117 @@
+"""All that the rest of ledd knows about a chip."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ledd.config.section import Section
+
+ChannelId = int | str
+Trace = Callable[[str], None]
+
+
+class Channel(NamedTuple):
+    """What one output can do. Level 0 is off, and level n draws `currents_ua[n - 1]`."""
+
+    levels: int
+    currents_ua: tuple[int, ...] = ()  # empty where they are not known
+    ramps_ms: tuple[int, ...] = (0,)  # time over all levels, fastest first; 0 is no ramp
+    blink_on_ms: Sequence[int] = ()
+    blink_off_ms: Sequence[int] = ()
+    flash_limit_ms: int = 0  # for a flash: how long it may stay above `torch_levels`
+    torch_levels: int = 0
+
+
+class Output(NamedTuple):
+    """What one output is to do. A ramp time of None leaves the chip's setting as it is."""
+
+    level: int
+    ramp_up: int | None = None
+    ramp_down: int | None = None
+    blink: tuple[int, int] | None = None
+
+
+OFF = Output(0)
+
+
+class Report(NamedTuple):
+    """What went wrong since the last check."""
+
+    broken: frozenset[ChannelId] = frozenset()
+    overvoltage: bool = False  # some string is at fault, and the chip does not say which
+    halted: str = ""  # a fault of the chip itself, which turned everything off
+    reset: bool = False
+
+
+class ChipError(Exception):
+    """The chip cannot be used, for a reason that the user can act on."""
+
+
+class Driver(ABC):
+    """Methods that touch the chip raise OSError or ChipError, and leave retrying to the caller."""
+
+    has_check = False
+    controls: Sequence[str] = ()  # the chip's own files
+
+    @abstractmethod
+    def connect(self) -> str:
+        """Open the chip, change nothing, and say what was found."""
+
+    @abstractmethod
+    def disconnect(self) -> None: ...
+
+    @abstractmethod
+    def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
+        """Show these outputs, in as few transfers as possible. Any other channel is not ours."""
+
+    @abstractmethod
+    def forget(self) -> None:
+        """Trust nothing about the chip's state: the next `apply` writes everything."""
+
+    def check(self) -> Report:
+        return Report()
+
+    def read_controls(self) -> dict[str, str]:
+        return {}
+
+    def write_control(self, name: str, data: bytes) -> None:
+        """Take a value for the next `apply`, or raise Refused."""
+        raise NotImplementedError
+
+    def memory(self) -> dict[str, str]:
+        """What a restarted daemon needs to carry on. It does not outlive a reboot."""
+        return {}
+
+    def recall(self, memory: Mapping[str, str]) -> None:  # noqa: B027
+        """Take up an earlier daemon's `memory`."""
+
+    def hand_back(self) -> None:  # noqa: B027
+        """ledd is stopping: undo whatever must not outlast it."""
+
+    def make_safe(self) -> None:  # noqa: B027
+        """After a crash, and without `connect`: turn off whatever could do harm if left on."""
+
+
+class Setup(ABC):
+    """A chip as the config describes it."""
+
+    place: str  # where it is attached, in words; no two chips have the same
+    hotplug = ""  # the udev subsystem in which that place comes and goes
+
+    @abstractmethod
+    def __init__(self, section: Section) -> None: ...
+
+    @abstractmethod
+    def channel(self, written: object) -> tuple[ChannelId, Channel]:
+        """Look up a channel as the config names it, or raise ValueError with the choices."""
+
+    @abstractmethod
+    def port(self) -> Any:
+        """The way to the real chip. The chip's simulator offers the same methods."""
+
+    @abstractmethod
+    def driver(self, port: Any, trace: Trace | None) -> Driver: ...
+
+    def use(self, max_ua: Mapping[ChannelId, int]) -> list[str]:
+        """Hear which channels are used, and up to what current. Returns any warnings."""
+        return []

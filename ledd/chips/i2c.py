@@ -1,0 +1,103 @@
+"""What the I2C chips share: their place in the config, and a cache of their registers."""
+
+from collections.abc import Sequence
+
+from ledd.chips.contract import Channel, ChannelId, Setup, Trace
+from ledd.config.section import Section
+from ledd.ports.i2c import I2cPort, SmbusPort
+
+_FIRST_ADDRESS, _LAST_ADDRESS = 0x08, 0x77
+
+
+class I2cSetup(Setup):
+    hotplug = "i2c-dev"
+    default_address: int
+    channels: Sequence[Channel]
+
+    def __init__(self, section: Section) -> None:
+        self.bus = _bus(section)
+        self.address = self._address(section)
+        self.place = f"{self.bus} at {self.address:#04x}"
+
+    def channel(self, written: object) -> tuple[ChannelId, Channel]:
+        if type(written) is not int or not 1 <= written <= len(self.channels):
+            raise ValueError(f"use a channel number from 1 to {len(self.channels)}")
+        return written, self.channels[written - 1]
+
+    def port(self) -> I2cPort:
+        return SmbusPort(self.bus, self.address)
+
+    def _address(self, section: Section) -> int:
+        address = section.get("address", self.default_address)
+        if type(address) is int and _FIRST_ADDRESS <= address <= _LAST_ADDRESS:
+            return address
+        if type(address) is int and 0x80 <= address <= 2 * _LAST_ADDRESS + 1:
+            problem = f"that is the 8-bit form of the address: use {address >> 1:#04x}"
+        else:
+            problem = f"use a 7-bit address with no quotes, such as {self.default_address:#04x}"
+        section.error("address", problem, hex(address) if type(address) is int else None)
+        return self.default_address
+
+
+def _bus(section: Section) -> str:
+    bus = section.get("bus")
+    if type(bus) is int and bus >= 0:
+        return f"/dev/i2c-{bus}"
+    if isinstance(bus, str) and bus.isascii() and bus.isdigit():
+        return f"/dev/i2c-{bus}"
+    if isinstance(bus, str) and bus and bus.isprintable():
+        return bus
+    section.error("bus", "give a bus number, the path of its device, or the adapter's name")
+    return ""
+
+
+class Registers:
+    """Writes only what differs from what the chip is known to hold, and never reads to write."""
+
+    def __init__(self, port: I2cPort, trace: Trace | None) -> None:
+        self._port = port
+        self._trace = trace
+        self._known: dict[int, int] = {}  # oldest first
+
+    def read(self, first: int, count: int = 1) -> list[int]:
+        values = self._port.read(first, count)
+        if self._trace:
+            self._trace(_describe("read", first, values))
+        return values
+
+    def load(self, first: int, count: int = 1) -> list[int]:
+        """Read registers, so that what an earlier daemon set need not be written again."""
+        values = self.read(first, count)
+        self._known.update(enumerate(values, first))
+        return values
+
+    def write(self, first: int, values: Sequence[int]) -> None:
+        """Set neighbouring registers in one transfer. Pass several only if they auto-increment."""
+        known = self._known
+        stale = [at for at, value in enumerate(values, first) if known.get(at) != value]
+        if not stale:
+            return
+        span = list(values[stale[0] - first : stale[-1] - first + 1])
+        self._port.write(stale[0], span)
+        for at, value in enumerate(span, stale[0]):
+            known.pop(at, None)
+            known[at] = value
+        if self._trace:
+            self._trace(_describe("write", stale[0], span))
+
+    def forget(self, register: int | None = None) -> None:
+        if register is None:
+            self._known.clear()
+        else:
+            self._known.pop(register, None)
+
+    def were_reset(self) -> bool:
+        """A reset zeroes everything. If the oldest value that is not 0 stands, so do the others."""
+        for register, value in self._known.items():
+            if value:
+                return self.read(register) != [value]
+        return False
+
+
+def _describe(verb: str, first: int, values: Sequence[int]) -> str:
+    return f"{verb} {first:#04x} = {' '.join(f'{value:#04x}' for value in values)}"

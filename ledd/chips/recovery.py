@@ -1,0 +1,131 @@
+"""Decides which channels may be lit after a fault. No I/O and no clock.
+
+- A suspect channel is held off. When its time comes and it is wanted, it is tried: lit steadily
+  until the next check, one channel at a time, so that a fault that names no channel points to it.
+- Overvoltage outside a trial makes a suspect of every channel that was lit since the last check.
+- Each failure doubles a channel's wait. After the fourth it is left off until it is re-armed.
+- A fault of the chip itself holds everything off, for longer each time, and is retried for ever.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from ledd.chips.contract import ChannelId, Output, Report
+
+Wanted = Mapping[ChannelId, Output]
+
+MAX_FAILURES = 4
+_FIRST_WAIT_MS, _LONGEST_HALT_MS = 500, 60_000
+_BROKEN, _OVERVOLTAGE = "open or shorted string", "overvoltage"
+
+
+class _Suspect(NamedTuple):
+    due: int | None  # None once it is left off
+    failures: int = 0
+    cause: str = ""  # empty until it has failed on its own
+
+
+class Recovery:
+    def __init__(self) -> None:
+        self._suspects: dict[ChannelId, _Suspect] = {}
+        self._trial: tuple[ChannelId, Output] | None = None
+        self._halt = ""
+        self._halt_ends: int | None = None
+        self._halt_ms = 0
+        self._searching = False
+
+    def allow(self, wanted: Wanted, now: int) -> tuple[Wanted, bool]:
+        """What may be shown, and whether a retry has just begun."""
+        if not self._suspects and self._halt_ends is None:
+            return wanted, False
+        retrying = False
+        if self._halt_ends is not None:
+            if now < self._halt_ends:
+                return {channel: _dark(output) for channel, output in wanted.items()}, False
+            self._halt_ends, retrying = None, True
+        if self._trial is None:
+            for channel, due in self._waiting(wanted):
+                if due <= now:
+                    self._trial, retrying = (channel, wanted[channel]._replace(blink=None)), True
+                    break
+        allowed = {
+            c: _dark(output) if c in self._suspects else output for c, output in wanted.items()
+        }
+        if self._trial and self._trial[0] in wanted:
+            allowed[self._trial[0]] = self._trial[1]
+        return allowed, retrying
+
+    def deadline(self, wanted: Wanted) -> int | None:
+        if self._halt_ends is not None:
+            return self._halt_ends
+        if self._trial or not self._suspects:
+            return None
+        return min((due for _, due in self._waiting(wanted)), default=None)
+
+    def learn(
+        self, report: Report, were_lit: Iterable[ChannelId], wanted: Wanted, now: int
+    ) -> None:
+        tried = self._trial[0] if self._trial else None
+        self.cancel_trial()
+        for channel in report.broken & wanted.keys():
+            self._blame(channel, _BROKEN, now)
+        if report.halted:
+            self._halt = report.halted
+            self._halt_ms = min(2 * self._halt_ms or 2 * _FIRST_WAIT_MS, _LONGEST_HALT_MS)
+            self._halt_ends = now + self._halt_ms
+        elif report.overvoltage and tried is not None:
+            if tried not in report.broken:
+                self._blame(tried, _OVERVOLTAGE, now)
+        elif report.overvoltage:
+            self._searching = True
+            for channel in were_lit:
+                self._suspects.setdefault(channel, _Suspect(now))
+        elif not report.reset:
+            self._halt, self._halt_ms = "", 0
+            if tried is not None and tried not in report.broken:
+                self._suspects.pop(tried, None)
+        if not any(not self._suspects[channel].cause for channel, _ in self._waiting(wanted)):
+            self._searching = False
+
+    def cancel_trial(self) -> None:
+        self._trial = None
+
+    def rearm(self, channels: Iterable[ChannelId], now: int) -> None:
+        """Forget what is known against these channels. They are still tried one by one."""
+        self._halt, self._halt_ms = "", 0
+        if self._halt_ends is not None:
+            self._halt_ends = now
+        for channel in self._suspects.keys() & set(channels):
+            self._suspects[channel] = _Suspect(now)
+
+    def channel_fault(self, channel: ChannelId) -> str:
+        if self._halt:
+            return self._halt
+        suspect = self._suspects.get(channel)
+        if not suspect or not suspect.cause:
+            return ""
+        return suspect.cause + (", left off" if suspect.due is None else "")
+
+    def faults(self) -> list[str]:
+        found = [self._halt] if self._halt else [_OVERVOLTAGE] if self._searching else []
+        for channel, suspect in self._suspects.items():
+            if suspect.cause:
+                left = ", left off" if suspect.due is None else ""
+                found.append(f"{suspect.cause} on channel {channel}{left}")
+        return found
+
+    def _waiting(self, wanted: Wanted) -> list[tuple[ChannelId, int]]:
+        return [
+            (channel, suspect.due)
+            for channel, suspect in self._suspects.items()
+            if suspect.due is not None and channel in wanted and wanted[channel].level
+        ]
+
+    def _blame(self, channel: ChannelId, cause: str, now: int) -> None:
+        failures = self._suspects.get(channel, _Suspect(now)).failures + 1
+        due = now + (_FIRST_WAIT_MS << failures - 1) if failures < MAX_FAILURES else None
+        self._suspects[channel] = _Suspect(due, failures, cause)
+
+
+def _dark(output: Output) -> Output:
+    return output._replace(level=0, blink=None)

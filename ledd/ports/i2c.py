@@ -1,0 +1,125 @@
+"""One address on an I2C bus, through SMBus calls alone.
+
+Many adapters lack plain I2C transfers, and those would skip the kernel's check that no driver owns
+the address.
+"""
+
+import errno
+import os
+from fnmatch import fnmatchcase
+from typing import TYPE_CHECKING, Protocol
+
+from ledd.chips.contract import ChipError
+
+if TYPE_CHECKING:
+    from smbus2 import SMBus
+
+ADAPTERS = "/sys/class/i2c-dev"
+_BLOCK_TRANSFERS = 0x0C000000
+
+
+class I2cPort(Protocol):
+    def open(self) -> None: ...
+
+    def close(self) -> None: ...
+
+    def read(self, register: int, count: int) -> list[int]: ...
+
+    def write(self, register: int, values: list[int]) -> None: ...
+
+
+def adapters() -> dict[str, tuple[str, str]]:
+    """The name and the sysfs path of each adapter, by device node."""
+    found = {}
+    for entry in sorted(os.listdir(ADAPTERS)) if os.path.isdir(ADAPTERS) else ():
+        try:
+            with open(f"{ADAPTERS}/{entry}/name", encoding="utf-8", errors="replace") as file:
+                found[f"/dev/{entry}"] = (
+                    file.read().strip(),
+                    os.path.realpath(f"{ADAPTERS}/{entry}"),
+                )
+        except OSError:  # it has just gone
+            continue
+    return found
+
+
+def find_bus(bus: str) -> str:
+    """The device node for a node's path, a path in sysfs, or an adapter's name."""
+    if bus.startswith(("/", "./")) and not bus.startswith("/sys/"):
+        return bus
+    known = adapters()
+    if bus.startswith("/"):
+        below = f"{os.path.realpath(bus)}/"
+        matches = [node for node, (_, path) in known.items() if f"{path}/".startswith(below)]
+    else:
+        matches = [
+            node for node, (name, _) in known.items() if name == bus or fnmatchcase(name, bus)
+        ]
+    if len(matches) == 1:
+        return matches[0]
+    listing = ", ".join(f'{node} is "{known[node][0]}"' for node in matches or known)
+    if matches:
+        raise ChipError(
+            f'"{bus}" matches more than one I2C adapter ({listing}): '
+            "give the adapter's path under /sys/devices"
+        )
+    raise ChipError(f'no I2C adapter matches "{bus}" ({listing or "is i2c-dev loaded?"})')
+
+
+class SmbusPort:
+    def __init__(self, bus: str, address: int) -> None:
+        self._name = bus
+        self._address = address
+        self._bus: SMBus | None = None
+        self._has_blocks = False
+
+    def open(self) -> None:
+        from smbus2 import SMBus  # the simulator and `ledd check` do without it
+
+        self.close()
+        path, bus = find_bus(self._name), SMBus()
+        try:
+            bus.open(path)
+        except OSError as error:
+            bus.close()
+            raise ChipError(_why_not(path, error)) from None
+        self._bus = bus
+        self._has_blocks = bus.funcs & _BLOCK_TRANSFERS == _BLOCK_TRANSFERS
+
+    def close(self) -> None:
+        if self._bus is not None:
+            self._bus.close()
+            self._bus = None
+
+    def read(self, register: int, count: int) -> list[int]:
+        assert self._bus is not None
+        try:
+            if count > 1 and self._has_blocks:
+                return self._bus.read_i2c_block_data(self._address, register, count)
+            return [self._bus.read_byte_data(self._address, register + i) for i in range(count)]
+        except OSError as error:  # every driver reads first, so this is where the address is set
+            if error.errno != errno.EBUSY:
+                raise
+            raise ChipError(
+                f"a kernel driver owns address {self._address:#04x} on {self._name}: unbind it, "
+                'or use its LEDs through type = "sysfs"'
+            ) from None
+
+    def write(self, register: int, values: list[int]) -> None:
+        assert self._bus is not None
+        if len(values) > 1 and self._has_blocks:
+            self._bus.write_i2c_block_data(self._address, register, values)
+            return
+        for at, value in enumerate(values, register):
+            self._bus.write_byte_data(self._address, at, value)
+
+
+def _why_not(path: str, error: OSError) -> str:
+    if isinstance(error, FileNotFoundError):
+        present = ", ".join(adapters()) or "none"
+        return f"{path} does not exist: load i2c-dev and check the bus (buses here: {present})"
+    if isinstance(error, PermissionError):
+        return f"no permission to open {path}: install ledd's udev rules, or join the i2c group"
+    if error.errno == errno.ENOTTY:
+        return f"{path} is not an I2C bus"
+    return f"cannot open {path}: {error.strerror}"

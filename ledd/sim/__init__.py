@@ -1,0 +1,12 @@
+"""Simulated chips. They sit below the drivers, and share no constants with them."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from ledd.chips.contract import Setup
+from ledd.sim.base import Simulator
+
+
+def simulator(chip_type: str, setup: Setup, clock: Callable[[], float]) -> Simulator:
+    made: Simulator = import_module(f"ledd.sim.{chip_type}").SIMULATOR(setup, clock)
+    return made
