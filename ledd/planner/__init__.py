@@ -1,0 +1,1 @@
+"""Decides, from what a chip declares, whether the chip or the timer runs an effect."""

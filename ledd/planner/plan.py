@@ -1,0 +1,127 @@
+"""Turns an effect into what each channel does now, and when that next changes.
+
+- A pulse that repeats for ever goes to the blink and ramp timers if they can make it.
+- Otherwise each ramp that the ramp timer can make costs one write, and the rest is sampled.
+- Every level follows from the waveform's start and the time, so nothing drifts, and a step that
+  was missed is skipped.
+"""
+
+from typing import NamedTuple
+
+from ledd.chips.contract import Channel, Output
+from ledd.planner.fit import TOLERANCE, Unfit, as_pulse, fit_pulse, fit_segment
+from ledd.policy.effects import SAMPLE_MS, Effect, Steady, Waveform
+
+Outputs = tuple[Output, ...]
+_LOOK_AHEAD = 64
+
+
+class Lamp(NamedTuple):
+    """An LED as the planner sees it. A colour LED has an intensity for each of its channels."""
+
+    channel: Channel
+    top: int
+    intensity: tuple[int, ...]
+    ramp_up: int
+    ramp_down: int
+    offload: bool
+
+    def levels(self, level: int) -> list[int]:
+        return [level * part // self.top for part in self.intensity] if self.intensity else [level]
+
+    def steady(self, level: int, sharp: bool) -> Outputs:
+        fastest = self.channel.ramps_ms[0]
+        up, down = (fastest, fastest) if sharp else (self.ramp_up, self.ramp_down)
+        return tuple([Output(each, up, down) for each in self.levels(level)])
+
+
+class Plan(NamedTuple):
+    outputs: Outputs
+    deadline: int | None = None
+    offloaded: bool = False
+
+
+def plan(effect: Effect, lamp: Lamp, now: int, previous: Outputs) -> Plan:
+    if isinstance(effect, Steady):
+        return Plan(lamp.steady(effect.level, effect.sharp))
+    if effect.end is None:
+        if lamp.levels(effect.lowest) == lamp.levels(effect.peak):
+            return Plan(lamp.steady(effect.peak, sharp=False))
+        try:
+            return Plan(blink_outputs(effect, lamp), None, True)
+        except Unfit:
+            pass
+    outputs, deadline = _step(effect, lamp, now, previous)
+    for _ in range(_LOOK_AHEAD):  # sleep through steps that change nothing
+        if deadline is None:
+            break
+        ahead, later = _step(effect, lamp, deadline, outputs)
+        if ahead != outputs:
+            break
+        deadline = later
+    chip_ramps = any(None in (output.ramp_up, output.ramp_down) for output in outputs)
+    if chip_ramps and effect.end is not None and now < effect.end <= (deadline or effect.end):
+        return Plan(outputs, effect.end, True)
+    return Plan(outputs, deadline)
+
+
+def blink_outputs(wave: Waveform, lamp: Lamp) -> Outputs:
+    """The outputs with which the chip repeats the waveform alone. Raises Unfit."""
+    if not lamp.offload and not wave.direct:
+        raise Unfit("the config turns offloading off")
+    if wave.end is not None:
+        raise Unfit("the chip cannot count repeats")
+    pulse = as_pulse(wave) if len(wave.segments) <= 8 else None
+    if pulse is None:
+        raise Unfit("the chip can only repeat one pulse, from dark to one level and back")
+    return tuple(
+        fit_pulse(lamp.channel, pulse._replace(level=level), wave.loose)
+        for level in lamp.levels(pulse.level)
+    )
+
+
+def _step(wave: Waveform, lamp: Lamp, now: int, previous: Outputs) -> tuple[Outputs, int | None]:
+    if wave.end is not None and now >= wave.end:
+        return _after_end(wave, wave.end, lamp, now, previous)
+    segment, began = wave.segment_at(now)
+    level, lasts = segment.sample(now - began)
+    if segment.level == segment.target:
+        return _hold(lamp, level, previous), began + lasts
+    if lamp.offload or wave.direct:
+        starts = lamp.levels(segment.level)
+        try:
+            handed_over = tuple(
+                fit_segment(lamp.channel, segment, start, target, wave.loose)
+                for start, target in zip(starts, lamp.levels(segment.target), strict=True)
+            )
+        except Unfit:
+            pass
+        else:
+            is_fade = wave.loose and len(wave.segments) == 1
+            on_time = now - began < 2 * SAMPLE_MS
+            if is_fade or previous == handed_over or (on_time and _shows(previous, starts)):
+                return handed_over, began + segment.ms
+            if now - began < SAMPLE_MS:  # first jump to where the ramp begins
+                lasts = min(lasts, SAMPLE_MS)
+    return lamp.steady(level, sharp=True), began + lasts
+
+
+def _after_end(
+    wave: Waveform, end: int, lamp: Lamp, now: int, previous: Outputs
+) -> tuple[Outputs, int | None]:
+    """The user's ramp times come back, but not before the last edge or ramp is complete."""
+    if wave.loose:
+        return _hold(lamp, wave.final, previous), None
+    last_ramp = max((s.span for s in wave.segments[-2:] if s.level != s.target), default=0)
+    settled = end + lamp.channel.ramps_ms[0] + int(last_ramp * TOLERANCE)
+    if now < settled:
+        return _hold(lamp, wave.final, previous), settled
+    return lamp.steady(wave.final, sharp=False), None
+
+
+def _hold(lamp: Lamp, level: int, previous: Outputs) -> Outputs:
+    return previous if _shows(previous, lamp.levels(level)) else lamp.steady(level, sharp=True)
+
+
+def _shows(outputs: Outputs, levels: list[int]) -> bool:
+    return [output.level for output in outputs if not output.blink] == levels
