@@ -1,0 +1,111 @@
+"""The [event.NAME] and [pattern.NAME] tables."""
+
+import re
+from collections.abc import Mapping
+
+from ledd.config.model import LedConfig
+from ledd.config.section import Section
+from ledd.errors import Refused
+from ledd.policy import pattern
+from ledd.policy.events import SHIPPED_PATTERNS, EventSpec, Look, percent_of
+from ledd.policy.values import UINT_MAX
+from ledd.text import suggest
+
+_MIXES = {  # percent of each channel's levels
+    "yellow": {"red": 100, "green": 100},
+    "orange": {"red": 100, "green": 50},
+    "cyan": {"green": 100, "blue": 100},
+    "magenta": {"red": 100, "blue": 100},
+    "purple": {"red": 50, "blue": 100},
+    "white": {"red": 100, "green": 100, "blue": 100},
+}
+
+
+def load_events(top: Section, leds: Mapping[str, LedConfig | None]) -> dict[str, EventSpec]:
+    patterns = _load_patterns(top)
+    events = {}
+    for section in top.named_tables("event"):
+        if section.name == "user":
+            top.table("event").error("user", "the owner file uses this word: choose another name")
+        look = Look(
+            level=0,
+            blink=_blink(section),
+            pattern=_named_pattern(section, patterns),
+            fade_in_ms=section.integer("fade_in_ms", 0, 0, 600_000),
+            fade_out_ms=section.integer("fade_out_ms", 0, 0, 600_000),
+        )
+        level, color = section.get("brightness", "100%"), section.get("color")
+        looks = {
+            name: look._replace(
+                level=_level(section, level, led), intensity=_intensity(section, color, led)
+            )
+            for name in section.references("led", "LED", leds)
+            if (led := leds[name])
+        }
+        priority = section.integer("priority", 50, -1_000_000, 1_000_000)
+        timeout_s = section.number("timeout_s", 0, 0, UINT_MAX // 1000)
+        timeout_ms = max(1, round(1000 * timeout_s)) if timeout_s else None
+        events[section.name] = EventSpec(section.name, looks, priority, timeout_ms)
+        section.finish()
+    return events
+
+
+def _load_patterns(top: Section) -> dict[str, pattern.Pairs]:
+    patterns = {name: pattern.parse(text.encode(), 100) for name, text in SHIPPED_PATTERNS.items()}
+    for section in top.named_tables("pattern"):
+        patterns[section.name] = ()
+        try:
+            patterns[section.name] = pattern.parse(f"{section.text('steps')}\n".encode(), 100)
+        except Refused as reason:
+            section.error("steps", f"{reason} (levels are in percent)")
+        if not patterns[section.name]:
+            section.error("steps", 'give pairs of percent and milliseconds: "0 500 100 500"')
+        section.finish()
+    return patterns
+
+
+def _named_pattern(section: Section, patterns: Mapping[str, pattern.Pairs]) -> pattern.Pairs:
+    if not section.has("pattern"):
+        return ()
+    if section.has("blink"):
+        section.error("pattern", "an event has a blink or a pattern: remove one")
+    return patterns.get(section.reference("pattern", "pattern", patterns), ())
+
+
+def _blink(section: Section) -> tuple[int, int] | None:
+    match section.get("blink"):
+        case None:
+            return None
+        case [on, off] if all(type(ms) is int and 0 < ms <= UINT_MAX for ms in (on, off)):
+            return on, off
+    section.error("blink", "give the on and off times in milliseconds, such as [512, 2048]")
+    return None
+
+
+def _level(section: Section, written: object, led: LedConfig) -> int:
+    top = led.traits.top
+    if type(written) is int and 0 <= written <= top:
+        return written
+    percent = re.fullmatch(r"([0-9]{1,3}) ?%", written) if isinstance(written, str) else None
+    if percent and int(percent[1]) <= 100:
+        return percent_of(top, int(percent[1]))
+    section.error("brightness", f'LED {led.name} takes 0 to {top}, or a share such as "50%"')
+    return top
+
+
+def _intensity(section: Section, color: object, led: LedConfig) -> tuple[int, ...]:
+    colors, top = led.traits.colors, led.traits.top
+    if color is None or not colors:
+        return (top,) * len(colors)
+    mixes = {name: mix for name, mix in _MIXES.items() if mix.keys() <= set(colors)}
+    mixes.update({name: {name: 100} for name in colors})
+    if isinstance(color, str):
+        if mix := mixes.get(color.lower()):
+            return tuple(percent_of(top, mix.get(name, 0)) for name in colors)
+        section.error("color", f"LED {led.name} cannot show that: {suggest(color, mixes)}")
+        return ()
+    parts = color if isinstance(color, list) and len(color) == len(colors) else [None]
+    if not all(type(part) is int and 0 <= part <= top for part in parts):
+        section.error("color", f"name a colour, or give 0 to {top} for each of {', '.join(colors)}")
+        return ()
+    return tuple(parts)

@@ -1,0 +1,143 @@
+"""The [led.NAME] tables."""
+
+from collections.abc import Mapping
+
+from ledd.chips.contract import Channel, ChannelId
+from ledd.config.model import ChipConfig, LedConfig
+from ledd.config.section import Section
+from ledd.planner.direct import require_chip
+from ledd.policy.led import Led, Request, Traits
+from ledd.policy.light import Surroundings
+from ledd.policy.triggers import TRIGGERS
+
+_MAX_EXPORT_NAME = 63
+_UNKNOWN_CHANNEL = Channel(2**31)
+
+
+def load_leds(
+    top: Section, chips: Mapping[str, ChipConfig | None], offload: bool
+) -> dict[str, LedConfig | None]:
+    """An LED whose channel is unknown is None, so that its events raise no further errors."""
+    leds: dict[str, LedConfig | None] = {}
+    owners: dict[tuple[str, ChannelId], str] = {}
+    for section in top.named_tables("led"):
+        chip = chips.get(section.reference("chip", "chip", chips))
+        channels = _channels(section, chip, owners)
+        led = _load(section, channels, offload)
+        leds[section.name] = led if channels else None
+        if chip and channels:
+            currents = led.channel.currents_ua[: led.flash_levels or led.traits.top]
+            chip.max_ua.update(dict.fromkeys(channels, currents[-1] if currents else 0))
+        section.finish()
+    return leds
+
+
+def _channels(
+    section: Section, chip: ChipConfig | None, owners: dict[tuple[str, ChannelId], str]
+) -> dict[ChannelId, Channel]:
+    written = section.sequence("channel")
+    if chip is None:
+        return {}
+    try:
+        channels = dict(map(chip.setup.channel, written or [None]))
+    except ValueError as fix:
+        section.error("channel", str(fix))
+        return {}
+    for channel in channels:
+        owner = owners.setdefault((chip.name, channel), section.name)
+        if owner != section.name:
+            section.error("channel", f"LED {owner} has channel {channel} too: use it only once")
+    if len(channels) < len(written):
+        section.error("channel", "list each channel once")
+    if len({(each.levels, each.currents_ua) for each in channels.values()}) > 1:
+        section.error("channel", "these channels have different currents: group only equal ones")
+    return channels
+
+
+def _load(section: Section, channels: dict[ChannelId, Channel], offload: bool) -> LedConfig:
+    channel = min(channels.values(), key=lambda c: len(c.blink_on_ms), default=_UNKNOWN_CHANNEL)
+    allowed = _allowed_levels(section, channel)
+    top = min(allowed, channel.torch_levels) if channel.flash_limit_ms else allowed
+    ramps = [section.integer(f"ramp_{way}_ms", 0, 0, 60_000) for way in ("up", "down")]
+    colors = _colors(section, len(channels))
+    led = LedConfig(
+        name=section.name,
+        chip=str(section.get("chip")),
+        channels=tuple(channels),
+        channel=channel,
+        traits=Traits(top, channel.ramps_ms, colors, _default(section, top), *ramps),
+        flash_levels=allowed if channel.flash_limit_ms else 0,
+        offload=section.flag("offload", offload),
+        restore=section.flag("restore", not channel.flash_limit_ms),
+        restore_floor=section.integer("restore_floor", 0, 0, top),
+        keep_at_stop=section.choice("on_stop", "keep", ("keep", "off")) == "keep",
+        keep_in_suspend=section.choice("on_suspend", "off", ("keep", "off")) == "keep",
+        export=_export(section),
+    )
+    if channels:
+        _try_default(section, led)
+    return led
+
+
+def _allowed_levels(section: Section, channel: Channel) -> int:
+    limit_ua = round(1000 * section.number("max_current_ma", 10_000, 0, 10_000))
+    if not section.has("max_current_ma") or channel is _UNKNOWN_CHANNEL:
+        return channel.levels
+    if not channel.currents_ua:
+        section.error("max_current_ma", "this channel's current is not known: remove the key")
+        return channel.levels
+    levels = sum(current <= limit_ua for current in channel.currents_ua)
+    if not levels:
+        section.error("max_current_ma", f"use {channel.currents_ua[0] / 1000:g} or more")
+    return levels or channel.levels
+
+
+def _colors(section: Section, count: int) -> tuple[str, ...]:
+    colors = section.sequence("colors")
+    if not colors:
+        return ()
+    is_words = all(isinstance(color, str) and color.isalnum() for color in colors)
+    if not is_words or len(colors) != (count or len(colors)) or len(colors) < 2:
+        section.error("colors", 'give two or more channels a word each: ["red", "green", "blue"]')
+        return ()
+    return tuple(color.lower() for color in colors)
+
+
+def _default(section: Section, top: int) -> Request:
+    settings = {}
+    table = section.table("trigger_settings")
+    for name in table.values:
+        words = [int(word) if isinstance(word, bool) else word for word in table.sequence(name)]
+        if all(isinstance(word, str | int) for word in words):
+            settings[name] = " ".join(map(str, words)) or "\n"
+        else:
+            table.error(name, "use a whole number or text, as you would write to the file")
+    return Request(
+        section.integer("default_brightness", 0, 0, top) or None,
+        section.choice("default_trigger", "none", TRIGGERS),
+        settings,
+    )
+
+
+def _try_default(section: Section, config: LedConfig) -> None:
+    """Make the default's writes to a spare LED, so that a bad one is found now."""
+    traits = config.traits
+    lamp = config.lamp((), 0, 0)
+    led = Led(traits, Surroundings(), lambda wave: require_chip(wave, lamp))
+    for name, reason in led.apply(traits.default, 0).items():
+        section.table("trigger_settings").error(name, reason)
+
+
+def _export(section: Section) -> str:
+    name = section.get("export", False)
+    if name is False:
+        return ""
+    name = section.name if name is True else name
+    is_text = isinstance(name, str) and name.isprintable() and not set(name) & set("/.")
+    if not is_text or not 0 < len(name.encode()) <= _MAX_EXPORT_NAME:
+        section.error(
+            "export",
+            f'use true, or a name of 1 to {_MAX_EXPORT_NAME} bytes with no "/" or "."',
+        )
+        return ""
+    return str(name)

@@ -1,0 +1,73 @@
+"""Checks the whole config, table by table."""
+
+from ledd.chips import TYPES, setup_class
+from ledd.config import reader
+from ledd.config.events import load_events
+from ledd.config.leds import load_leds
+from ledd.config.model import ChipConfig, Config, InputConfig
+from ledd.config.rules import load_rules
+from ledd.config.section import ConfigError, Findings, Section
+
+
+def load(path: str) -> Config:
+    """Raises ConfigError, with every problem that there is."""
+    files = reader.files_of(path)
+    table, origins = reader.read(files)
+    findings = Findings(origins)
+    top = Section(findings, (), table)
+
+    daemon, keys = top.table("daemon"), top.table("input")
+    relaxed = daemon.choice("mode", "strict", ("strict", "relaxed")) == "relaxed"
+    group, offload = daemon.text("group"), daemon.flag("offload", True)
+    activity = InputConfig(keys.text("device", "*"), keys.flag("motion", False))
+
+    chip_sections = list(top.named_tables("chip"))
+    chips = _load_chips(chip_sections)
+    leds = load_leds(top, chips, offload)
+    events = load_events(top, leds)
+    rules = load_rules(top, events, chips)
+    for section in chip_sections:
+        if chip := chips[section.name]:
+            for warning in chip.setup.use(chip.max_ua):
+                section.warn(warning)
+    for section in (daemon, keys, top):
+        section.finish()
+    if findings.errors:
+        raise ConfigError(findings.errors)
+    if not leds:
+        findings.warnings.append(f"{path}: no LED is configured: add [chip.NAME] and [led.NAME]")
+    return Config(
+        files,
+        relaxed,
+        group,
+        activity,
+        {name: chip for name, chip in chips.items() if chip},
+        {name: led for name, led in leds.items() if led},
+        events,
+        rules,
+        findings.warnings,
+    )
+
+
+def _load_chips(sections: list[Section]) -> dict[str, ChipConfig | None]:
+    """A chip too broken to use is None, so that what refers to it raises no further errors."""
+    chips: dict[str, ChipConfig | None] = {}
+    places: dict[str, str] = {}
+    for section in sections:
+        chips[section.name] = None
+        chip_type = section.choice("type", None, TYPES)
+        if not chip_type:
+            continue
+        errors = len(section.findings.errors)
+        setup = setup_class(chip_type)(section)
+        if len(section.findings.errors) == errors:
+            other = places.setdefault(setup.place, section.name)
+            if other != section.name:
+                section.error("type", f"chip {other} is on {setup.place} too: move one of them")
+        poll_s = section.number("fault_poll_s", 10, 0, 86400)
+        poll_ms = max(50, round(1000 * poll_s)) if poll_s else 0
+        chips[section.name] = ChipConfig(
+            section.name, chip_type, setup, poll_ms, section.values, {}
+        )
+        section.finish()
+    return chips

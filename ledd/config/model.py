@@ -1,0 +1,95 @@
+"""The config once it has been checked. Equal parts need no change on a reload."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ledd.chips.contract import Channel, ChannelId, Setup
+from ledd.planner.plan import Lamp
+from ledd.policy.events import EventSpec
+from ledd.policy.led import Traits
+
+
+class ChipConfig(NamedTuple):
+    name: str
+    type: str
+    setup: Setup
+    poll_ms: int
+    written: Mapping[str, Any]  # its table, as in the file
+    max_ua: dict[ChannelId, int]  # for each channel in use
+
+    def is_like(self, other: "ChipConfig") -> bool:
+        return (self.written, self.max_ua) == (other.written, other.max_ua)
+
+
+class LedConfig(NamedTuple):
+    name: str
+    chip: str
+    channels: tuple[ChannelId, ...]
+    channel: Channel  # what each of them can do
+    traits: Traits
+    flash_levels: int  # 0 unless it is a flash
+    offload: bool
+    restore: bool
+    restore_floor: int
+    keep_at_stop: bool
+    keep_in_suspend: bool
+    export: str  # its name in the kernel's LED class, if it is to have one
+
+    def lamp(self, intensity: tuple[int, ...], ramp_up: int, ramp_down: int) -> Lamp:
+        return Lamp(self.channel, self.traits.top, intensity, ramp_up, ramp_down, self.offload)
+
+
+class KeyMatch(NamedTuple):
+    codes: frozenset[int] | None  # None for any key
+    device: str
+
+
+class SwitchMatch(NamedTuple):
+    code: int
+    state: bool
+    device: str
+
+
+class UdevMatch(NamedTuple):
+    subsystem: str
+    action: str  # empty for a condition, which holds while a device matches
+    properties: Mapping[str, tuple[str, ...]]
+
+
+class NotificationMatch(NamedTuple):
+    app: str
+    urgencies: frozenset[int]
+    category: str
+
+
+class FaultMatch(NamedTuple):
+    chip: str  # empty for any
+
+
+Match = KeyMatch | SwitchMatch | UdevMatch | NotificationMatch | FaultMatch
+
+
+class Rule(NamedTuple):
+    name: str
+    match: Match
+    raises: tuple[str, ...]
+    clears: tuple[str, ...]
+
+
+class InputConfig(NamedTuple):
+    """What counts as activity for the input-events trigger."""
+
+    device: str = "*"
+    motion: bool = False
+
+
+class Config(NamedTuple):
+    files: list[str]
+    relaxed: bool
+    group: str
+    input: InputConfig
+    chips: dict[str, ChipConfig]
+    leds: dict[str, LedConfig]
+    events: dict[str, EventSpec]
+    rules: list[Rule]
+    warnings: list[str]

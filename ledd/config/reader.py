@@ -1,0 +1,123 @@
+"""Turns the config files into one table, however an editor saved them."""
+
+import codecs
+import os
+import re
+import tomllib
+from typing import Any
+
+from ledd.config.section import ConfigError, KeyPath
+from ledd.text import printable, quote
+
+MAX_BYTES = 256 * 1024  # for all the files together
+_MAX_DEPTH = 8
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def files_of(path: str) -> list[str]:
+    folder = f"{path}.d"
+    try:
+        names = sorted(os.listdir(folder))
+    except (FileNotFoundError, NotADirectoryError):
+        names = []
+    except OSError as error:
+        raise ConfigError([f"{folder}: {error.strerror}"]) from None
+    wanted = (name for name in names if name.lower().endswith(".toml") and name[0] != ".")
+    return [path, *(f"{folder}/{name}" for name in wanted)]
+
+
+def read(files: list[str]) -> tuple[dict[str, Any], dict[KeyPath, str]]:
+    """The merged table, in which later files win key by key, and the file behind each key."""
+    merged: dict[str, Any] = {}
+    origins: dict[KeyPath, str] = {(): files[0]}
+    problems, room = [], MAX_BYTES
+    for path in files:
+        try:
+            with open(path, "rb") as file:
+                data = file.read(room + 1)
+            if len(data) > room:
+                raise ValueError(f"the config may take {MAX_BYTES // 1024} KiB at most")
+            room -= len(data)
+            _merge(merged, parse(data), (), path, origins)
+        except FileNotFoundError:
+            problems.append(f"{path}: no such file: create it, or name another with --config")
+        except OSError as error:
+            problems.append(f"{path}: {error.strerror}")
+        except ValueError as error:
+            problems.append(f"{path}: {error}")
+    if problems:
+        raise ConfigError(problems)
+    return merged, origins
+
+
+def parse(data: bytes) -> dict[str, Any]:
+    text = re.sub("\r+\n?", "\n", _decode(data).lstrip("\ufeff").rstrip("\x1a"))
+    try:
+        table = tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("values are nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        at = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(at[1]) - 1] if at else text.rstrip().rpartition("\n")[2]
+        raise ValueError(f"not valid TOML: {error}: {quote(line.strip())}{_hint(line)}") from None
+    _check_size(table, ())
+    return table
+
+
+def _check_size(value: object, at: KeyPath) -> None:
+    if len(at) > _MAX_DEPTH:
+        raise ValueError("values are nested too deeply")
+    if isinstance(value, int) and value.bit_length() > 64:
+        raise ValueError(f"{printable('.'.join(at))} has too many digits")
+    if isinstance(value, dict | list):
+        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
+            _check_size(each, (*at, str(key)))
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:2].count(0) == 1:  # UTF-16 with no mark
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"line {line} is not {encoding.upper()} (byte {data[error.start]:#04x}): "
+            "save the file as UTF-8"
+        ) from None
+
+
+def _hint(line: str) -> str:
+    code = line.partition("#")[0]
+    if re.search("[\u2018\u2019\u201c\u201d]", code):
+        return ': use straight quotes (")'
+    if "\u00a0" in code:
+        return ": replace the no-break space with a plain one"
+    if re.search(r"=\s*(True|TRUE|False|FALSE|0X)", code):
+        return ": write true, false and 0x in lower case"
+    if re.search(r"=\s*\d+,\d", code):
+        return ": use a decimal point"
+    if re.search(r"=\s*(?!true|false)[A-Za-z/]", code):
+        return ": put text in quotes"
+    if re.match(r'\s*\[[^"]*[: ].*\]', code):
+        return ': put the name in quotes, as in [led."white:status"]'
+    return ""
+
+
+def _merge(
+    into: dict[str, Any], new: dict[str, Any], at: KeyPath, file: str, origins: dict[KeyPath, str]
+) -> None:
+    for key, value in new.items():
+        origins[(*at, key)] = file
+        if isinstance(value, dict):
+            if not isinstance(into.get(key), dict):
+                into[key] = {}
+            _merge(into[key], value, (*at, key), file, origins)
+        else:
+            into[key] = value
