@@ -1,0 +1,215 @@
+"""The MAX8631X/Y: a charge pump for a main and a flash group of LEDs, driven by enable pins.
+
+On one wire, a group starts at full and each short low pulse takes off 1/32, wrapping after 32. The
+count cannot be read, so whenever it is in doubt the pins go low for long enough to reset it. Only
+the whole chip is known to reset, so both groups go low together.
+"""
+
+from collections.abc import Mapping
+
+from ledd.chips.contract import Channel, ChannelId, ChipError, Driver, Output, Setup, Trace
+from ledd.config.section import Section
+from ledd.policy import values
+from ledd.ports.gpio import GpiodPort, GpioPort
+
+_STEPS = 32
+_MAX_PULSE_US, _FIRST_HIGH_US, _RESET_US = 250, 200, 2500
+_ATTEMPTS = 5
+_MAIN_VOLTS, _FLASH_VOLTS = 138, 414  # full current for each LED, times its set resistor
+_TWO_PIN = ((0, 0), (0, 1), (1, 0), (1, 1))  # ENM1 and ENM2: off, 1/10, 3/10, full
+_PINS = ("enm", "enm1", "enm2", "enf", "enldo")
+
+
+class Max8631Setup(Setup):
+    hotplug = "gpio"
+
+    def __init__(self, section: Section) -> None:
+        chip = section.get("gpiochip")
+        if type(chip) is int:
+            chip = f"/dev/gpiochip{chip}"
+        if not isinstance(chip, str) or not chip:
+            section.error("gpiochip", "give the GPIO chip's number, device path or label")
+        self.gpiochip = str(chip)
+        lines = {pin: section.integer(pin, -1, 0, 65535) for pin in _PINS}
+        self.lines = {pin: line for pin, line in lines.items() if line >= 0}
+        self.place = f"{self.gpiochip}, lines {', '.join(map(str, self.lines.values()))}"
+        self.ldo_enabled = section.flag("ldo_enabled", False)
+        self.main_bears_full = False
+        self._check_pins(section)
+        self._channels: dict[ChannelId, Channel] = {}
+        self.ohms: dict[str, int] = {}
+        if self.lines.keys() & {"enm", "enm1", "enm2"}:
+            self._configure_main(section)
+        if "enf" in self.lines:
+            self._configure_flash(section)
+
+    def _check_pins(self, section: Section) -> None:
+        main = self.lines.keys() & {"enm", "enm1", "enm2"}
+        if main not in (set(), {"enm"}, {"enm1", "enm2"}):
+            section.error(min(main), "give enm1 and enm2, or enm alone if they are tied together")
+        if not self.lines:
+            section.error("enm", f"give the line of at least one of {', '.join(_PINS)}")
+        seen: dict[int, str] = {}
+        for pin, line in self.lines.items():
+            if seen.setdefault(line, pin) != pin:
+                section.error(pin, f"{seen[line]} has this line too: give each pin its own")
+
+    def _configure_main(self, section: Section) -> None:
+        self.ohms["main"] = section.integer("rsetm_ohms", None, 4600, 60000)
+        full = _MAIN_VOLTS * 1_000_000 / self.ohms["main"]
+        if "enm" in self.lines:
+            self._channels["main"] = Channel(_STEPS, _steps_of(full))
+        else:
+            self._channels["main"] = Channel(3, tuple(round(full * n / 10) for n in (1, 3, 10)))
+
+    def _configure_flash(self, section: Section) -> None:
+        self.ohms["flash"] = section.integer("rsetf_ohms", None, 4120, 60000)
+        currents = _steps_of(_FLASH_VOLTS * 1_000_000 / self.ohms["flash"])
+        limit_ms = section.integer("max_flash_timeout_ms", 500, 1, 2000)
+        torch_ua = 1000 * section.number("torch_ma", 0, 0, 100)
+        torch = max(1, sum(current <= torch_ua for current in currents))
+        self._channels["flash"] = Channel(
+            _STEPS, currents, flash_limit_ms=limit_ms, torch_levels=torch
+        )
+
+    def channel(self, written: object) -> tuple[ChannelId, Channel]:
+        if isinstance(written, str) and written.lower() in self._channels:
+            return written.lower(), self._channels[written.lower()]
+        raise ValueError('use "main" (with enm, or enm1 and enm2) or "flash" (with enf)')
+
+    def use(self, max_ua: Mapping[ChannelId, int]) -> list[str]:
+        main = self._channels.get("main")
+        self.main_bears_full = main is not None and max_ua.get("main") == main.currents_ua[-1]
+        return []
+
+    def port(self) -> GpioPort:
+        return GpiodPort(self.gpiochip, self.lines)
+
+    def driver(self, port: GpioPort, trace: Trace | None) -> Driver:
+        return Max8631(self, port, trace)
+
+
+def _steps_of(full_ua: float) -> tuple[int, ...]:
+    return tuple(round(full_ua * step / _STEPS) for step in range(1, _STEPS + 1))
+
+
+class Max8631(Driver):
+    def __init__(self, setup: Max8631Setup, port: GpioPort, trace: Trace | None) -> None:
+        self._port = port
+        self._trace = trace or (lambda line: None)
+        self._lines = setup.lines
+        self._main_bears_full = setup.main_bears_full
+        self._ldo = setup.ldo_enabled
+        self._ldo_written = False
+        self._pins: dict[str, int] = {}
+        self._wires = [pin for pin in ("enm", "enf") if pin in setup.lines]
+        self._groups = [pin for pin in setup.lines if pin != "enldo"]
+        # The level that each wire's count gives. 0 is low and reset, and None is not known.
+        self._counts: dict[str, int | None] = dict.fromkeys(self._wires)
+        self._all_low_since: int | None = None
+        self.controls = tuple(self.read_controls())
+
+    def connect(self) -> str:
+        return self._port.open()
+
+    def disconnect(self) -> None:
+        self._port.close()
+
+    def forget(self) -> None:
+        self._pins = {}
+        self._counts = dict.fromkeys(self._wires)
+        self._all_low_since = None
+
+    def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
+        main, flash = (outputs.get(name, Output(0)).level for name in ("main", "flash"))
+        levels = {wire: main if wire == "enm" else flash for wire in self._wires}
+        plain = {"enldo": int(self._ldo)} if "enldo" in self._lines else {}
+        if "enm1" in self._lines:
+            plain["enm1"], plain["enm2"] = _TWO_PIN[main]
+        if not self._pins:
+            self._set(dict.fromkeys(self._wires, 0) | plain)
+        for _ in range(_ATTEMPTS):
+            self._set({wire: 0 for wire, level in levels.items() if not level})
+            if any(self._needs_reset(wire, level) for wire, level in levels.items()):
+                self._reset()
+            self._set(plain)
+            if all(self._count_down(wire, level) for wire, level in levels.items() if level):
+                return
+        self._set(dict.fromkeys(self._wires, 0))  # dark is safer than some unknown level
+        raise ChipError(f"a pulse ran over {_MAX_PULSE_US} us in {_ATTEMPTS} tries in a row")
+
+    def _needs_reset(self, wire: str, level: int) -> bool:
+        count = self._counts[wire]
+        if not level or count is None:
+            return bool(level)
+        # Wrapping round to a higher level passes through full current.
+        return 0 < count < level and not (wire == "enm" and self._main_bears_full)
+
+    def _reset(self) -> None:
+        self._set(dict.fromkeys(self._groups, 0))
+        self._port.wait_until((self._all_low_since or 0) + _RESET_US)
+        self._counts = dict.fromkeys(self._wires, 0)
+
+    def _count_down(self, wire: str, level: int) -> bool:
+        port, count = self._port, self._counts[wire]
+        if not count:
+            self._set({wire: 1})
+            port.wait_until(port.now_us() + _FIRST_HIGH_US)
+            count = _STEPS
+        self._counts[wire] = None
+        pulses = (count - level) % _STEPS
+        for done in range(pulses):
+            began = port.now_us()
+            port.set({wire: 0})
+            port.set({wire: 1})
+            if port.now_us() - began > _MAX_PULSE_US:
+                self._trace(f"pulse {wire} x{done + 1}, the last too long")
+                return False
+        if pulses:
+            self._trace(f"pulse {wire} x{pulses}")
+        self._counts[wire] = level
+        return True
+
+    def _set(self, wanted: Mapping[str, int]) -> None:
+        changes = {pin: value for pin, value in wanted.items() if self._pins.get(pin) != value}
+        if not changes:
+            return
+        if self._all_low_since and self._port.now_us() - self._all_low_since >= _RESET_US:
+            self._counts = dict.fromkeys(self._wires, 0)
+        self._port.set(changes)
+        self._pins.update(changes)
+        self._counts.update({wire: None for wire in self._wires if changes.get(wire) == 0})
+        if any(self._pins.get(pin, 1) for pin in self._groups):
+            self._all_low_since = None
+        elif self._all_low_since is None:
+            self._all_low_since = self._port.now_us()
+        self._trace("set " + " ".join(f"{pin}={value}" for pin, value in changes.items()))
+
+    def read_controls(self) -> dict[str, str]:
+        if "enldo" not in self._lines:
+            return {}
+        return {"ldo_state": "enabled" if self._ldo else "disabled"}
+
+    def write_control(self, name: str, data: bytes) -> None:
+        self._ldo = values.switch(data)
+        self._ldo_written = True
+
+    def memory(self) -> dict[str, str]:
+        return self.read_controls() if self._ldo_written else {}
+
+    def recall(self, memory: Mapping[str, str]) -> None:
+        if "ldo_state" in memory:
+            self._ldo, self._ldo_written = memory["ldo_state"] == "enabled", True
+
+    def hand_back(self) -> None:
+        if "enf" in self._lines:
+            self._set({"enf": 0})
+
+    def make_safe(self) -> None:
+        if "enf" in self._lines:
+            self._port.open()
+            self.hand_back()
+            self._port.close()
+
+
+SETUP = Max8631Setup

@@ -1,0 +1,138 @@
+"""LEDs and backlights that the kernel already drives, as channels.
+
+ledd takes an LED's trigger away while it runs, and puts it back when it stops.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from ledd.chips.contract import Channel, ChannelId, ChipError, Driver, Output, Setup, Trace
+from ledd.config.section import Section, is_safe_name
+from ledd.ports.sysfs import ClassFolders, SysfsPort, current_trigger
+from ledd.text import suggest
+
+_ANY_TIME = range(1, 2**31)
+_UNKNOWN_LEVELS = 255
+
+
+class SysfsSetup(Setup):
+    hotplug = "leds"
+
+    def __init__(self, section: Section) -> None:
+        self.path = section.text("path", "/sys/class")
+        self.place = f"{self.path} for {section.name}"
+        self.channels: dict[ChannelId, Channel] = {}
+        self._absent: list[str] = []
+
+    def channel(self, written: object) -> tuple[ChannelId, Channel]:
+        if not isinstance(written, str) or not is_safe_name(written):
+            raise ValueError(f"give the name of a folder in {self.path}/leds or backlight")
+        channel = Channel(_UNKNOWN_LEVELS)
+        try:
+            channel = Channel(max(1, int(self.port().read(written, "max_brightness"))))
+            if {"timer", "[timer]"} & set(self.port().read(written, "trigger").split()):
+                channel = channel._replace(blink_on_ms=_ANY_TIME, blink_off_ms=_ANY_TIME)
+        except (OSError, ValueError):
+            if written not in self.port().names():
+                self._absent.append(written)
+        self.channels[written] = channel
+        return written, channel
+
+    def use(self, max_ua: Mapping[ChannelId, int]) -> list[str]:
+        return [
+            f"{self.path} has no LED or backlight {name} yet ({suggest(name, self.port().names())})"
+            for name in self._absent
+        ]
+
+    def port(self) -> SysfsPort:
+        return ClassFolders(self.path)
+
+    def driver(self, port: SysfsPort, trace: Trace | None) -> Driver:
+        return Sysfs(self, port, trace)
+
+
+class Sysfs(Driver):
+    def __init__(self, setup: SysfsSetup, port: SysfsPort, trace: Trace | None) -> None:
+        self._setup = setup
+        self._port = port
+        self._trace = trace
+        self._shown: dict[ChannelId, Output] = {}
+        self._tops: dict[str, int] = {}
+        self._earlier_triggers: dict[str, str] = {}
+
+    def connect(self) -> str:
+        present = self._port.names()
+        for name in self._setup.channels:
+            if name not in present:
+                raise ChipError(f"{self._setup.path} has no LED or backlight {name}")
+        return ", ".join(map(str, self._setup.channels)) or "no channel is in use"
+
+    def disconnect(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        self._shown.clear()
+
+    def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
+        self._hand_back(self._earlier_triggers.keys() - outputs.keys())
+        for channel, output in outputs.items():
+            before = self._shown.get(channel)
+            if before is None or (before.level, before.blink) != (output.level, output.blink):
+                self._show(str(channel), before, output)
+                self._shown[channel] = output
+
+    def _show(self, name: str, before: Output | None, output: Output) -> None:
+        if before is None:
+            self._take(name, keep_timer=bool(output.blink))
+        elif before.blink and not output.blink and output.level:
+            self._write(name, "trigger", "none")
+        # An LED that was absent at start was given 255 levels, and may have another number.
+        level = -(-output.level * self._tops[name] // self._setup.channels[name].levels)
+        if before is None or before.level != output.level or not output.blink:
+            self._write(name, "brightness", str(level))
+        if output.blink and (before is None or before.blink != output.blink):
+            if self._trigger(name) != "timer":
+                self._write(name, "trigger", "timer")
+            self._write(name, "delay_on", str(output.blink[0]))
+            self._write(name, "delay_off", str(output.blink[1]))
+
+    def _take(self, name: str, keep_timer: bool) -> None:
+        try:
+            self._tops[name] = int(self._port.read(name, "max_brightness"))
+        except ValueError:
+            raise ChipError(f"{name}/max_brightness does not hold a number") from None
+        trigger = self._trigger(name)
+        self._earlier_triggers.setdefault(name, trigger)
+        # Selecting the timer anew would replace its files, before udev has let us write to them.
+        if trigger != "none" and not (keep_timer and trigger == "timer"):
+            self._write(name, "trigger", "none")
+
+    def _trigger(self, name: str) -> str:
+        try:
+            return current_trigger(self._port.read(name, "trigger"))
+        except FileNotFoundError:  # a backlight
+            return "none"
+
+    def _write(self, name: str, file: str, text: str) -> None:
+        self._port.write(name, file, text)
+        if self._trace:
+            self._trace(f"write {name}/{file} = {text}")
+
+    def memory(self) -> dict[str, str]:
+        return dict(self._earlier_triggers)
+
+    def recall(self, memory: Mapping[str, str]) -> None:
+        self._earlier_triggers.update(memory)
+
+    def hand_back(self) -> None:
+        self._hand_back(set(self._earlier_triggers))
+
+    def _hand_back(self, names: set[str]) -> None:
+        for name in names:
+            trigger = self._earlier_triggers.pop(name)
+            if trigger != "none":
+                with suppress(OSError):  # it is gone, which must not keep the others from theirs
+                    self._write(name, "trigger", trigger)
+
+
+SETUP = SysfsSetup

@@ -1,0 +1,106 @@
+"""Output lines on one GPIO chip, through gpiod 2, and a clock to time them by."""
+
+import errno
+import os
+import time
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Protocol
+
+from ledd.chips.contract import ChipError
+
+if TYPE_CHECKING:
+    from gpiod import LineRequest
+
+
+class GpioPort(Protocol):
+    def open(self) -> str:
+        """Find the chip and describe it."""
+
+    def close(self) -> None: ...
+
+    def set(self, pins: Mapping[str, int]) -> None:
+        """The first call after `open` takes the lines, and must name all that will be used."""
+
+    def now_us(self) -> int: ...
+
+    def wait_until(self, when_us: int) -> None: ...
+
+
+class GpiodPort:
+    def __init__(self, chip: str, lines: Mapping[str, int]) -> None:
+        self._chip = chip
+        self._lines = lines
+        self._path = ""
+        self._request: LineRequest | None = None
+
+    def open(self) -> str:
+        try:
+            import gpiod
+            from gpiod.line import Value
+        except ImportError:
+            raise ChipError("this chip needs gpiod 2: install ledd with its gpio extra") from None
+        self.close()
+        self._values = (Value.INACTIVE, Value.ACTIVE)
+        try:
+            self._path = self._chip if self._chip.startswith("/") else self._find_label()
+            with gpiod.Chip(self._path) as chip:
+                info = chip.get_info()
+        except FileNotFoundError:
+            raise ChipError(f"{self._chip} does not exist: check gpiochip") from None
+        except PermissionError:
+            raise ChipError(
+                f"no permission to open {self._chip}: install ledd's udev rules, or join the "
+                "gpio group"
+            ) from None
+        if max(self._lines.values()) >= info.num_lines:
+            raise ChipError(f"{self._path} has only lines 0 to {info.num_lines - 1}")
+        return f'{self._path} is "{info.label}"; the MAX8631 cannot be read'
+
+    def close(self) -> None:
+        request, self._request = self._request, None
+        if request:
+            request.release()
+
+    def set(self, pins: Mapping[str, int]) -> None:
+        if self._request:
+            self._request.set_values({self._lines[p]: self._values[v] for p, v in pins.items()})
+        else:
+            self._take(pins)
+
+    def now_us(self) -> int:
+        return time.monotonic_ns() // 1000
+
+    def wait_until(self, when_us: int) -> None:
+        # Spin: the soft start hides the first pulses only if they are not an oversleep late.
+        while (left := when_us - self.now_us()) > 0:
+            if left > 500:
+                time.sleep(left / 1e6)
+
+    def _take(self, pins: Mapping[str, int]) -> None:
+        import gpiod
+        from gpiod.line import Direction
+
+        settings: dict[Any, Any] = {
+            self._lines[pin]: gpiod.LineSettings(Direction.OUTPUT, output_value=self._values[value])
+            for pin, value in pins.items()
+        }
+        try:
+            self._request = gpiod.request_lines(self._path, settings, consumer="ledd")
+        except OSError as error:
+            if error.errno != errno.EBUSY:
+                raise
+            raise ChipError(f"a line of {self._path} is in use: gpioinfo shows by whom") from None
+
+    def _find_label(self) -> str:
+        import gpiod
+
+        matches = []
+        for name in sorted(os.listdir("/dev")):
+            if name.startswith("gpiochip"):
+                with gpiod.Chip(f"/dev/{name}") as chip:
+                    if chip.get_info().label == self._chip:
+                        matches.append(f"/dev/{name}")
+        if len(matches) != 1:
+            found = f"more than one GPIO chip ({', '.join(matches)})" if matches else "no GPIO chip"
+            raise ChipError(f'{found} has the label "{self._chip}": gpiodetect lists them')
+        return matches[0]

@@ -1,0 +1,42 @@
+"""The files of the kernel's LEDs and backlights."""
+
+import os
+from typing import Protocol
+
+_CLASSES = ("leds", "backlight")
+
+
+class SysfsPort(Protocol):
+    def names(self) -> list[str]: ...
+
+    def read(self, name: str, file: str) -> str: ...
+
+    def write(self, name: str, file: str, text: str) -> None: ...
+
+
+def current_trigger(listing: str) -> str:
+    return listing.partition("[")[2].partition("]")[0] or "none"
+
+
+class ClassFolders:
+    def __init__(self, path: str = "/sys/class") -> None:
+        self._folders = [f"{path}/{kind}" for kind in _CLASSES]
+
+    def names(self) -> list[str]:
+        present = filter(os.path.isdir, self._folders)
+        return [name for folder in present for name in sorted(os.listdir(folder))]
+
+    def read(self, name: str, file: str) -> str:
+        with open(self._path(name, file), encoding="utf-8", errors="replace") as stream:
+            return stream.read().strip()
+
+    def write(self, name: str, file: str, text: str) -> None:
+        fd = os.open(self._path(name, file), os.O_WRONLY | os.O_TRUNC)
+        try:
+            os.write(fd, f"{text}\n".encode())
+        finally:
+            os.close(fd)
+
+    def _path(self, name: str, file: str) -> str:
+        led, backlight = (f"{folder}/{name}" for folder in self._folders)
+        return f"{led if os.path.isdir(led) else backlight}/{file}"

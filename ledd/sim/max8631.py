@@ -1,0 +1,92 @@
+"""The MAX8631 at its enable pins, from the datasheet. Its time passes only as the driver acts."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ledd.sim.base import Simulator, is_count
+
+_SET_VOLTS = 0.6
+_TWO_PIN_RATIO = {(0, 0): 0, (0, 1): 23, (1, 0): 69, (1, 1): 230}
+_FLASH_RATIO = 690
+_WRITE_US = 10
+
+
+class Max8631Simulator(Simulator):
+    commands = ", stall MICROSECONDS [AFTER]"
+
+    def __init__(self, setup: Any, clock: Callable[[], float]) -> None:
+        super().__init__(setup, clock)
+        self.pins = dict.fromkeys(setup.lines, 0)
+        self.groups_reset_alone = False  # the datasheet does not say
+        self._ohms: dict[str, int] = setup.ohms
+        self._spent_us = 0
+        self._stalls: list[int] = []  # the extra length of each coming low pulse
+        self._pulses: dict[str, int | None] = {"enm": None, "enf": None}  # None while shut down
+        self._fell = {"enm": 0, "enf": 0, "all": 0}
+        self._woke = {"enm": 0, "enf": 0}
+
+    def rewire(self, setup: Any) -> None:
+        self.pins = {pin: self.pins.get(pin, 0) for pin in setup.lines}
+        self._ohms = setup.ohms
+
+    def open(self) -> str:
+        self.transfer()
+        return "simulated lines"
+
+    def now_us(self) -> int:
+        return int(1000 * self.clock()) + self._spent_us
+
+    def wait_until(self, when_us: int) -> None:
+        self._spent_us += max(0, when_us - self.now_us())
+
+    def reset(self) -> None:
+        self._pulses = {wire: 0 if self.pins.get(wire) else None for wire in self._pulses}
+
+    def set(self, pins: Mapping[str, int]) -> None:
+        self.transfer()
+        self._spent_us += _WRITE_US
+        now, was_lit = self.now_us(), self._is_lit()
+        if not was_lit and now - self._fell["all"] >= 2500:
+            self._pulses = dict.fromkeys(self._pulses)
+        for wire in self._pulses:
+            if pins.get(wire) == 1 and not self.pins[wire]:
+                self._rise(wire, now)
+            elif pins.get(wire) == 0 and self.pins[wire]:
+                self._fell[wire] = now
+                self._spent_us += self._stalls.pop(0) if self._stalls else 0
+        self.pins.update(pins)
+        if was_lit and not self._is_lit():
+            self._fell["all"] = now
+
+    def current_ua(self, channel: str) -> int:
+        set_ua = 1e6 * _SET_VOLTS / self._ohms[channel]
+        if channel == "main" and "enm" not in self.pins:
+            return round(set_ua * _TWO_PIN_RATIO[self.pins["enm1"], self.pins["enm2"]])
+        wire, ratio = ("enm", _TWO_PIN_RATIO[1, 1]) if channel == "main" else ("enf", _FLASH_RATIO)
+        return round(self.pins[wire] * set_ua * ratio * (32 - (self._pulses[wire] or 0) % 32) / 32)
+
+    def describe(self) -> str:
+        lines = [f"{group} {self.current_ua(group) / 1000:g} mA" for group in self._ohms]
+        return "\n".join(lines + [f"{pin} {value}" for pin, value in self.pins.items()])
+
+    def inject(self, words: list[str]) -> bool:
+        match words:
+            case ["stall", length, *after] if len(after) < 2 and all(map(is_count, words[1:])):
+                self._stalls += [0] * min(int(after[0]) if after else 0, 1000) + [int(length)]
+                return True
+        return False
+
+    def _is_lit(self) -> bool:
+        return any(value for pin, value in self.pins.items() if pin != "enldo")
+
+    def _rise(self, wire: str, now: int) -> None:
+        count, low_us = self._pulses[wire], now - self._fell[wire]
+        if count is None or (low_us >= 2500 and self.groups_reset_alone):
+            self._pulses[wire], self._woke[wire] = 0, now
+        elif low_us <= 250 and self._fell[wire] - self._woke[wire] >= 200:
+            self._pulses[wire] = count + 1
+        else:  # outside the datasheet's timing anything may happen, so be unhelpful
+            self._pulses[wire] = count + 7
+
+
+SIMULATOR = Max8631Simulator

@@ -1,0 +1,72 @@
+"""Kernel LEDs in memory, with the triggers `none`, `timer` and `heartbeat`."""
+
+import errno
+from collections.abc import Callable
+from typing import Any
+
+from ledd.sim.base import Simulator
+
+_NOMINAL_UA = 1000  # for each level: a kernel LED does not tell its current
+
+
+class SysfsSimulator(Simulator):
+    def __init__(self, setup: Any, clock: Callable[[], float]) -> None:
+        super().__init__(setup, clock)
+        self.leds: dict[str, dict[str, str]] = {}
+        self._began: dict[str, float] = {}
+        self.rewire(setup)
+
+    def rewire(self, setup: Any) -> None:
+        self._tops = {name: channel.levels for name, channel in setup.channels.items()}
+        earlier = self.leds
+        self.reset()
+        self.leds.update(earlier)
+
+    def reset(self) -> None:
+        self.leds = {
+            name: {"max_brightness": str(top), "brightness": "0", "trigger": "none"}
+            for name, top in self._tops.items()
+        }
+
+    def names(self) -> list[str]:
+        self.transfer()
+        return list(self.leds)
+
+    def read(self, name: str, file: str) -> str:
+        self.transfer()
+        text = self.leds[name][file]
+        if file != "trigger":
+            return text
+        return " ".join(f"[{t}]" if t == text else t for t in ("none", "timer", "heartbeat"))
+
+    def write(self, name: str, file: str, text: str) -> None:
+        self.transfer()
+        led = self.leds[name]
+        if file.startswith("delay_") and led["trigger"] != "timer":
+            raise FileNotFoundError(errno.ENOENT, "No such file or directory", f"{name}/{file}")
+        if file == "trigger":
+            if led["trigger"] != "none":
+                led["brightness"] = "0"
+            led.update(delay_on="500", delay_off="500")
+        if (file, text) == ("brightness", "0"):
+            led["trigger"] = "none"
+        if file != "brightness":
+            self._began[name] = self.clock()
+        led[file] = text
+
+    def current_ua(self, channel: str) -> int:
+        led = self.leds[channel]
+        level = int(led["brightness"])
+        if led["trigger"] == "timer":
+            on, off = int(led["delay_on"]), int(led["delay_off"])
+            is_on = (self.clock() - self._began[channel]) % (on + off) < on
+            level = is_on * (level or self._tops[channel])
+        return level * _NOMINAL_UA
+
+    def describe(self) -> str:
+        return "\n".join(
+            f"{name} {led['brightness']} {led['trigger']}" for name, led in self.leds.items()
+        )
+
+
+SIMULATOR = SysfsSimulator
