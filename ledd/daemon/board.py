@@ -1,0 +1,241 @@
+"""All the LEDs, events and chips of one config. It reads no clock, so a test can supply the time.
+
+After any change, or at `deadline`, call `update`: it takes the change down to the chips.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+from ledd import log
+from ledd.chips.contract import Trace
+from ledd.chips.supervisor import Chip
+from ledd.config.model import ChipConfig, Config, LedConfig
+from ledd.daemon.board_led import RUNNING, STOPPED, SUSPENDED, BoardLed
+from ledd.policy.events import Event
+from ledd.policy.led import Request
+from ledd.policy.light import Surroundings
+from ledd.sim import simulator
+from ledd.sim.base import Simulator
+
+
+class Saved(NamedTuple):
+    leds: Mapping[str, Request] = {}
+    chips: Mapping[str, Mapping[str, str]] = {}
+    holders: Mapping[str, Mapping[str, int | None]] = {}  # by event, the one raised last at the end
+    after_crash: bool = False
+
+
+class Board:
+    def __init__(
+        self,
+        surroundings: Surroundings,
+        simulator_clock: Callable[[], float] | None = None,
+        trace: Trace | None = None,
+    ) -> None:
+        self.leds: dict[str, BoardLed] = {}
+        self.chips: dict[str, Chip] = {}
+        self.events: dict[str, Event] = {}
+        self.simulators: dict[str, Simulator] = {}
+        self.mode = RUNNING
+        self.on_change: Callable[[str, str], None] = lambda kind, name: None
+        self._surroundings = surroundings
+        self._simulator_clock = simulator_clock
+        self._trace = trace
+        self._chip_configs: dict[str, ChipConfig] = {}
+        self._due: dict[BoardLed | Event | Chip, int] = {}
+        self._stale_leds: dict[BoardLed, None] = {}
+        self._stale_chips: dict[Chip, None] = {}
+
+    @property
+    def deadline(self) -> int | None:
+        return min(self._due.values(), default=None)
+
+    def configure(self, config: Config, now: int, saved: Saved | None = None) -> None:
+        """Take on a config. What it leaves unchanged is not disturbed."""
+        saved = saved or Saved()
+        self._configure_chips(config, saved, now)
+        old_leds, self.leds = self.leds, {}
+        for name, led_config in config.leds.items():
+            self.leds[name] = self._configure_led(led_config, old_leds.get(name), saved, now)
+        old_events, self.events = self.events, {}
+        for name, spec in config.events.items():
+            self.events[name] = old_events.get(name) or Event(spec)
+            self.events[name].spec = spec
+        for name, holders in saved.holders.items():
+            if name in self.events:
+                self.events[name].take_up(holders, now)
+        self._due.clear()
+        self._stale_leds, self._stale_chips = {}, {}
+        for chip in self.chips.values():
+            chip.wanted.clear()
+        for name, led in self.leds.items():
+            led.arbiter.events = [e for e in self.events.values() if name in e.spec.looks]
+        self._touch_all()
+
+    def snapshot(self, now: int) -> Saved:
+        events = sorted(self.events.values(), key=lambda event: event.raised)
+        return Saved(
+            {n: led.user.request(now) for n, led in self.leds.items() if not led.is_default},
+            {name: chip.driver.memory() for name, chip in self.chips.items()},
+            {event.spec.name: event.holders for event in events if event.holders},
+        )
+
+    def write(self, led: BoardLed, name: str, data: bytes, now: int) -> None:
+        """Raises Refused."""
+        led.write(name, data, now)
+        self.touch(led)
+
+    def touch(self, led: BoardLed) -> None:
+        self._stale_leds[led] = None
+        led.chip.expect_change()
+
+    def touch_chip(self, chip: Chip) -> None:
+        self._stale_chips[chip] = None
+        self._chip_changed(chip)
+
+    def hold(self, name: str, holder: str, now: int, duration_ms: int | None = None) -> None:
+        """Raises Refused."""
+        self.events[name].hold(holder, now, duration_ms)
+        self._event_changed(self.events[name])
+
+    def release(self, name: str, holder: str) -> None:
+        if name in self.events and holder in self.events[name].holders:
+            del self.events[name].holders[holder]
+            self._event_changed(self.events[name])
+
+    def clear(self, name: str) -> None:
+        if self.events[name].holders:
+            self.events[name].holders.clear()
+            self._event_changed(self.events[name])
+
+    def notify(self, source: str, now: int) -> None:
+        for led in self.leds.values():
+            if led.user.trigger.needs == source:
+                led.user.advance(now)
+                led.user.trigger.notify(now)
+                self.touch(led)
+
+    def suspend(self) -> None:
+        self.mode = SUSPENDED
+        self._touch_all()
+
+    def resume(self, now: int) -> None:
+        self.mode = RUNNING
+        for chip in self.chips.values():
+            chip.reconnect()
+            chip.retry_soon(now)
+        self._touch_all()
+
+    def stop(self, now: int) -> None:
+        self.mode = STOPPED
+        for led in self.leds.values():
+            led.update(now, self.mode)
+        for chip in self.chips.values():
+            chip.stop(now, hand_back=True)
+
+    def update(self, now: int) -> None:
+        for due in [each for each, deadline in self._due.items() if deadline <= now]:
+            if isinstance(due, BoardLed):
+                self._stale_leds[due] = None
+            elif isinstance(due, Chip):
+                self._stale_chips[due] = None
+            else:
+                due.advance(now)
+                self._event_changed(due)
+        while self._stale_leds:
+            led = self._stale_leds.popitem()[0]
+            led.update(now, self.mode)
+            self._stale_chips[led.chip] = None
+            self._schedule(led, led.deadline)
+            self.on_change("leds", led.config.name)
+        if self._stale_chips:
+            chips, self._stale_chips = self._stale_chips, {}
+            for chip in sorted(chips, key=_is_failing):  # the sound ones must not wait
+                before = chip.problem, chip.faults
+                chip.update(now)
+                self._schedule(chip, chip.deadline if self.mode == RUNNING else None)
+                if (chip.problem, chip.faults) != before:
+                    self._chip_changed(chip)
+
+    def leds_of(self, chip: Chip) -> Iterable[BoardLed]:
+        return (led for led in self.leds.values() if led.chip is chip)
+
+    def _schedule(self, what: BoardLed | Event | Chip, deadline: int | None) -> None:
+        if deadline is None:
+            self._due.pop(what, None)
+        else:
+            self._due[what] = deadline
+
+    def _touch_all(self) -> None:
+        self._stale_leds.update(dict.fromkeys(self.leds.values()))
+        self._stale_chips.update(dict.fromkeys(self.chips.values()))
+        for event in self.events.values():
+            self._schedule(event, event.deadline)
+
+    def _event_changed(self, event: Event) -> None:
+        self._schedule(event, event.deadline)
+        for name in event.spec.looks:
+            self.touch(self.leds[name])
+        self.on_change("events", event.spec.name)
+
+    def _chip_changed(self, chip: Chip) -> None:
+        for led in self.leds_of(chip):
+            self.on_change("leds", led.config.name)
+        self.on_change("chips", chip.name)
+
+    def _configure_chips(self, config: Config, saved: Saved, now: int) -> None:
+        memories = dict(saved.chips)
+        for name, old in self._chip_configs.items():
+            new = config.chips.get(name)
+            if new and new.is_like(old):
+                continue
+            # A new driver for the same chip reads what is there, and so does not flicker.
+            stays = new is not None and (new.type, new.setup.place) == (old.type, old.setup.place)
+            chip = self.chips.pop(name)
+            for channel, output in chip.wanted.items():
+                if not (new and stays and channel in new.max_ua):
+                    chip.wanted[channel] = output._replace(level=0, blink=None)
+            chip.stop(now, hand_back=not stays)
+            if stays:
+                memories[name] = chip.driver.memory()
+            else:
+                self.simulators.pop(name, None)
+        for name, chip_config in config.chips.items():
+            if name not in self.chips:
+                self.chips[name] = self._make_chip(chip_config)
+                self.chips[name].driver.recall(memories.get(name, {}))
+        self._chip_configs = config.chips
+
+    def _make_chip(self, config: ChipConfig) -> Chip:
+        name, setup, trace = config.name, config.setup, self._trace
+        if self._simulator_clock is None:
+            port = setup.port()
+        elif name in self.simulators:
+            port = self.simulators[name]
+            port.rewire(setup)
+        else:
+            port = self.simulators[name] = simulator(config.type, setup, self._simulator_clock)
+        driver = setup.driver(port, (lambda line: trace(f"{name} {line}")) if trace else None)
+        return Chip(name, driver, config.poll_ms)
+
+    def _configure_led(
+        self, config: LedConfig, old: BoardLed | None, saved: Saved, now: int
+    ) -> BoardLed:
+        if old and old.config == config:
+            old.chip = self.chips[config.chip]
+            return old
+        led = BoardLed(config, self.chips[config.chip], self._surroundings)
+        request = None
+        if old and not old.is_default:
+            request = old.user.request(now)
+        elif not old and config.restore and (request := saved.leds.get(config.name)):
+            floor = 0 if saved.after_crash else config.restore_floor
+            request = request._replace(brightness=max(request.brightness or 0, floor))
+        led.is_default = request is None
+        for file, reason in led.user.apply(request or config.traits.default, now).items():
+            log.warning(f"{config.name}: the earlier value of {file} no longer fits: {reason}")
+        return led
+
+
+def _is_failing(chip: Chip) -> bool:
+    return chip.is_failing

@@ -1,0 +1,114 @@
+"""The one loop. It sleeps until a descriptor is ready or a deadline comes.
+
+Time is CLOCK_BOOTTIME in whole milliseconds, so time-outs count through suspend. The timer is on
+that clock too, so it fires on resume, but it does not wake the machine.
+"""
+
+import ctypes
+import os
+import select
+import signal
+import time
+from collections.abc import Callable, Mapping
+
+Callback = Callable[[], None]
+_ABSOLUTE = 1
+_SUSPEND_NS = 500_000_000
+
+
+def now() -> int:
+    return time.clock_gettime_ns(time.CLOCK_BOOTTIME) // 1_000_000
+
+
+def _asleep_ns() -> int:
+    return time.clock_gettime_ns(time.CLOCK_BOOTTIME) - time.monotonic_ns()
+
+
+class Timer:
+    def __init__(self, armed: dict["Timer", int], callback: Callback) -> None:
+        self.callback = callback
+        self._armed = armed
+
+    @property
+    def is_set(self) -> bool:
+        return self in self._armed
+
+    def set(self, deadline: int | None) -> None:
+        if deadline is None:
+            self._armed.pop(self, None)
+        else:
+            self._armed[self] = deadline
+
+
+class Loop:
+    def __init__(self) -> None:
+        self.after_turn: Callback = lambda: None
+        self.on_resume: Callback = lambda: None
+        self._epoll = select.epoll()
+        self._callbacks: dict[int, Callback] = {}
+        self._timers: dict[Timer, int] = {}
+        self._libc = ctypes.CDLL(None, use_errno=True)
+        self._clock: int = self._libc.timerfd_create(time.CLOCK_BOOTTIME, os.O_CLOEXEC)
+        if self._clock < 0:
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        self._setting = (ctypes.c_long * 4)()
+        self._armed_for: int | None = None
+        self._asleep_ns = _asleep_ns()
+        self._stopping = False
+        self.watch(self._clock, self._rang)
+
+    def watch(self, fd: int, callback: Callback) -> None:
+        self._epoll.register(fd, select.EPOLLIN)
+        self._callbacks[fd] = callback
+
+    def unwatch(self, fd: int) -> None:
+        self._epoll.unregister(fd)
+        del self._callbacks[fd]
+
+    def timer(self, callback: Callback) -> Timer:
+        return Timer(self._timers, callback)
+
+    def on_signals(self, handlers: Mapping[int, Callback]) -> None:
+        read_end, write_end = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        signal.set_wakeup_fd(write_end, warn_on_full_buffer=False)
+        for number in handlers:
+            signal.signal(number, lambda number, frame: None)
+
+        def dispatch() -> None:
+            for number in dict.fromkeys(os.read(read_end, 256)):
+                handlers[number]()
+
+        self.watch(read_end, dispatch)
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def run(self) -> None:
+        while not self._stopping:
+            self.after_turn()
+            self._arm()
+            last = None
+            for fd, _ in self._epoll.poll(-1, 32):
+                callback = self._callbacks.get(fd)
+                if callback is not None and callback is not last:
+                    last = callback
+                    callback()
+
+    def _arm(self) -> None:
+        deadline = min(self._timers.values(), default=None)
+        if deadline != self._armed_for:
+            self._armed_for = deadline
+            seconds, ms = (0, 0) if deadline is None else divmod(max(deadline, 1), 1000)
+            self._setting[2:] = [seconds, ms * 1_000_000]
+            self._libc.timerfd_settime(self._clock, _ABSOLUTE, self._setting, None)
+
+    def _rang(self) -> None:
+        self._armed_for = -1  # setting the timer again also clears it
+        before, self._asleep_ns = self._asleep_ns, _asleep_ns()
+        if self._asleep_ns - before > _SUSPEND_NS:
+            self.on_resume()
+        time_now = now()
+        for timer in list(self._timers):
+            if self._timers.get(timer, time_now + 1) <= time_now:
+                del self._timers[timer]
+                timer.callback()
