@@ -1,0 +1,67 @@
+"""Decides when state is saved, and which of two copies to believe at start.
+
+The lasting copy is on flash, and is written seldom. The other is in the root, on tmpfs: it follows
+every change closely, so that a restart after a crash shows what was there, and it also holds what
+should survive a restart but not a reboot.
+"""
+
+from collections.abc import Mapping
+
+from ledd.daemon.board import Board, Saved
+from ledd.daemon.loop import Loop, now
+from ledd.daemon.state_file import StateFile
+from ledd.policy.led import Request
+
+LASTING_DELAY_MS = 4000
+_RECENT_GAP_MS = 20
+
+
+class Keeper:
+    def __init__(self, loop: Loop, board: Board, private: str, state_dir: str | None) -> None:
+        self._board = board
+        self._recent = StateFile(f"{private}/state.json", durable=False)
+        self._lasting = StateFile(f"{state_dir}/state.json", durable=True) if state_dir else None
+        self._recent_timer = loop.timer(self._save_recent)
+        self._lasting_timer = loop.timer(self._on_lasting_due)
+        self._recent_at = 0
+        self._stored: Mapping[str, Request] = {}
+
+    def load(self) -> Saved:
+        self._stored = self._lasting.load().leds if self._lasting else {}
+        recent = self._recent.load()
+        if recent.leds:
+            self._lasting_timer.set(now() + LASTING_DELAY_MS)
+        return recent._replace(leds={**self._stored, **recent.leds})
+
+    def changed(self, lasting: bool) -> None:
+        if not self._recent_timer.is_set:
+            self._recent_timer.set(self._recent_at + _RECENT_GAP_MS)
+        if lasting and self._lasting and not self._lasting_timer.is_set:
+            self._lasting_timer.set(now() + LASTING_DELAY_MS)
+
+    def save_at_stop(self) -> None:
+        saved = self._snapshot()
+        self._recent.save(saved._replace(leds={}) if self.save_lasting() else saved)
+
+    def save_lasting(self) -> bool:
+        self._lasting_timer.set(None)
+        if self._lasting is None:
+            return False
+        leds = self._board.leds
+        # An LED that is out of the config for a while finds its state again.
+        stored = {n: each for n, each in self._stored.items() if n not in leds}
+        stored.update({n: r for n, r in self._snapshot().leds.items() if leds[n].config.restore})
+        if stored != self._stored and not self._lasting.save(Saved(stored)):
+            return False
+        self._stored = stored
+        return True
+
+    def _on_lasting_due(self) -> None:
+        self.save_lasting()
+
+    def _save_recent(self) -> None:
+        self._recent_at = now()
+        self._recent.save(self._snapshot()._replace(after_crash=True))
+
+    def _snapshot(self) -> Saved:
+        return self._board.snapshot(now())

@@ -1,0 +1,142 @@
+"""One file of saved state: its format, and reading and writing it safely."""
+
+import json
+import os
+from contextlib import suppress
+from typing import Any
+
+from ledd import log
+from ledd.daemon.board import Saved
+from ledd.policy.led import Request
+from ledd.policy.triggers import TRIGGERS
+
+VERSION = 1
+_MAX_BYTES = 4 << 20
+
+
+class _Newer(Exception):
+    pass
+
+
+def encode(saved: Saved) -> bytes:
+    data: dict[str, Any] = {
+        "version": VERSION,
+        "leds": {name: request._asdict() for name, request in saved.leds.items()},
+    }
+    if chips := {name: memory for name, memory in saved.chips.items() if memory}:
+        data["chips"] = chips
+    if saved.holders:
+        data["holders"] = saved.holders
+    if saved.after_crash:
+        data["running"] = True
+    return json.dumps(data).encode() + b"\n"
+
+
+def decode(content: bytes) -> Saved:
+    data = _table(json.loads(content), object)
+    version = data.get("version")
+    if type(version) is not int or version < 1:
+        raise ValueError("it has no format version")
+    if version > VERSION:
+        raise _Newer(version)
+    leds, chips, holders = (_table(data.get(key, {}), dict) for key in ("leds", "chips", "holders"))
+    return Saved(
+        {name: _request(entry) for name, entry in leds.items()},
+        {name: _table(memory, str) for name, memory in chips.items()},
+        {name: _table(each, int | None) for name, each in holders.items()},
+        data.get("running") is True,
+    )
+
+
+def _request(entry: dict[str, Any]) -> Request:
+    level, trigger = entry.get("brightness"), entry.get("trigger")
+    if type(level) is not int or level < 0 or trigger not in tuple(TRIGGERS):
+        raise ValueError("an LED has no valid brightness or trigger")
+    settings = _table(entry.get("settings", {}), str)
+    "".join(settings.values()).encode("utf-8", "surrogateescape")  # raises if it cannot be written
+    return Request(level, str(trigger), settings)
+
+
+def _table(value: object, kind: Any) -> dict[str, Any]:
+    if not isinstance(value, dict) or not all(isinstance(each, kind) for each in value.values()):
+        raise ValueError("it does not have the expected structure")
+    return value
+
+
+class StateFile:
+    def __init__(self, path: str, durable: bool) -> None:
+        self.path = path
+        self._durable = durable
+        self._content = b""
+        self._protected = False
+        self._failing = False
+
+    def load(self) -> Saved:
+        try:
+            fd = os.open(self.path, os.O_RDONLY | os.O_NONBLOCK)
+            with open(fd, "rb") as file:
+                content = file.read(_MAX_BYTES) or b""
+            saved = decode(content)
+        except (FileNotFoundError, NotADirectoryError):
+            return Saved()
+        except _Newer as newer:
+            self._protect(f"it is from a newer ledd (format {newer}, and this one has {VERSION})")
+        except OSError as error:
+            self._protect(f"it cannot be read ({error.strerror})")
+        except (ValueError, RecursionError) as error:
+            self._set_aside(str(error))
+        else:
+            self._content = content
+            return saved
+        return Saved()
+
+    def save(self, saved: Saved) -> bool:
+        """True if the file now holds this state."""
+        content = encode(saved)
+        if self._protected or content == self._content:
+            return not self._protected
+        try:
+            self._replace(content)
+        except OSError as error:
+            with suppress(OSError):
+                os.unlink(f"{self.path}.new")
+            if not self._failing:
+                log.warning(f"cannot save to {self.path}, and will try again: {error.strerror}")
+            self._failing = True
+            return False
+        self._content, self._failing = content, False
+        return True
+
+    def _replace(self, content: bytes) -> None:
+        folder, new = os.path.dirname(self.path), f"{self.path}.new"
+        if self._durable:
+            os.makedirs(folder, 0o755, exist_ok=True)
+        flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOFOLLOW
+        with open(os.open(new, flags, 0o600), "wb") as file:
+            file.write(content)
+            if self._durable:
+                file.flush()
+                os.fsync(file.fileno())
+        os.rename(new, self.path)
+        if self._durable:
+            fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+            try:
+                os.fsync(fd)
+            finally:
+                os.close(fd)
+
+    def _protect(self, reason: str) -> None:
+        self._protected = True
+        log.warning(f"{self.path} is left as it is, and nothing is restored or saved: {reason}")
+
+    def _set_aside(self, reason: str) -> None:
+        aside, number = f"{self.path}.damaged", 1
+        while os.path.lexists(aside):
+            number += 1
+            aside = f"{self.path}.damaged{number}"
+        try:
+            os.rename(self.path, aside)
+        except OSError as error:
+            self._protect(f"it is damaged ({reason}) and cannot be moved ({error.strerror})")
+        else:
+            log.warning(f"{self.path} is damaged ({reason}): set aside as {aside}")
