@@ -1,0 +1,1 @@
+"""What happens outside ledd. Each source is imported only when something needs it."""

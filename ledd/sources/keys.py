@@ -1,0 +1,189 @@
+"""Keys and switches. Which key was pressed goes no further than the rules that name it."""
+
+import os
+from collections.abc import Callable, Sequence
+from fnmatch import fnmatchcase
+from functools import partial
+from typing import Any
+
+from evdev import ecodes
+
+from ledd import log
+from ledd.config.model import InputConfig, KeyMatch, Rule, SwitchMatch
+from ledd.daemon.loop import Loop
+from ledd.errors import Refused
+from ledd.sources.input_device import Device
+from ledd.sources.raiser import Raiser
+from ledd.sources.udev_monitor import Monitor
+
+FOLDER = "/dev/input"
+_MOTION = {ecodes.EV_REL, ecodes.EV_ABS}
+_TOUCHES = range(0x140, 0x150)  # a touchpad reports these as keys whenever a finger lands
+
+
+class _Listener:
+    """What is wanted of one device, and what is known of it."""
+
+    def __init__(self, name: str, rules: Sequence[Rule], activity: InputConfig | None) -> None:
+        self.keys: list[tuple[Rule, KeyMatch]] = []
+        self.switches: list[tuple[Rule, SwitchMatch]] = []
+        for rule in rules:
+            if isinstance(rule.match, KeyMatch) and fnmatchcase(name, rule.match.device):
+                self.keys.append((rule, rule.match))
+            elif isinstance(rule.match, SwitchMatch) and fnmatchcase(name, rule.match.device):
+                self.switches.append((rule, rule.match))
+        self.is_activity = activity is not None and fnmatchcase(name, activity.device)
+        self.wants_motion = self.is_activity and activity is not None and activity.motion
+        self.down: set[int] = set()  # of the keys that rules name
+        self.is_dropping = False
+
+    def wants(self, code: int) -> bool:
+        if self.wants_motion or (self.is_activity and code not in _TOUCHES):
+            return True
+        return any(_is_key(match, code) for _, match in self.keys)
+
+
+def _is_key(match: KeyMatch, code: int) -> bool:
+    return code not in _TOUCHES if match.codes is None else code in match.codes
+
+
+class Keys:
+    def __init__(
+        self,
+        loop: Loop,
+        raiser: Raiser,
+        rules: Sequence[Rule],
+        activity: InputConfig | None,
+        on_activity: Callable[[], None],
+    ) -> None:
+        self._loop = loop
+        self._raiser = raiser
+        self._rules = rules
+        self._activity = activity
+        self._on_activity = on_activity
+        self._open: dict[str, tuple[Device, _Listener]] = {}
+        self._was_refused = False
+        self._monitor = Monitor(loop, "input", self._hotplug)
+        self._scan()
+        self._read_switches()
+
+    def close(self) -> None:
+        self._monitor.close()
+        for path in list(self._open):
+            self._drop(path)
+
+    def simulate(self, name: str) -> None:
+        code = ecodes.ecodes.get(name if name.startswith(("KEY_", "BTN_")) else f"KEY_{name}")
+        if code is None:
+            raise Refused("write the name of a key, such as KEY_A")
+        self._press(_Listener("simulated keyboard", self._rules, self._activity), code)
+        self._on_activity()
+
+    def _scan(self) -> None:
+        for name in sorted(os.listdir(FOLDER)) if os.path.isdir(FOLDER) else ():
+            self._add(f"{FOLDER}/{name}")
+
+    def _hotplug(self, node: Any) -> None:
+        if node is None:
+            self._scan()
+        elif node.device_node is None:
+            return
+        elif node.action == "remove":
+            self._drop(node.device_node)
+            self._add(node.device_node)  # the name may already belong to a newer device
+        else:
+            self._add(node.device_node)
+        self._read_switches()
+
+    def _add(self, path: str) -> None:
+        if path in self._open or not os.path.basename(path).startswith("event"):
+            return
+        try:
+            device = Device(path)
+        except OSError as error:
+            if isinstance(error, PermissionError) and not self._was_refused:
+                self._was_refused = True
+                log.warning(f"no permission to read {path}: ledd has to be in the input group")
+            return
+        listener = _Listener(device.name, self._rules, self._activity)
+        switches = device.codes(ecodes.EV_SW)
+        listener.switches = [each for each in listener.switches if each[1].code in switches]
+        keys = set(filter(listener.wants, device.codes(ecodes.EV_KEY)))
+        types = {ecodes.EV_KEY} if keys else set()
+        if listener.switches:
+            types.add(ecodes.EV_SW)
+        if listener.wants_motion:
+            types.update(filter(device.codes, _MOTION))
+        if not types:
+            device.close()
+            return
+        device.listen_to(types, keys)
+        self._open[path] = device, listener
+        self._loop.watch(device.fd, partial(self._read, path))
+
+    def _drop(self, path: str) -> None:
+        if path in self._open:
+            device, _ = self._open.pop(path)
+            self._loop.unwatch(device.fd)
+            device.close()
+
+    def _read(self, path: str) -> None:
+        device, listener = self._open[path]
+        is_active = False
+        try:
+            for kind, code, value in device.read():
+                is_active |= self._handle(device, listener, kind, code, value)
+        except OSError:  # unplugged, and udev has yet to say so
+            self._drop(path)
+            self._read_switches()
+        if is_active and listener.is_activity:
+            self._on_activity()
+
+    def _handle(
+        self, device: Device, listener: _Listener, kind: int, code: int, value: int
+    ) -> bool:
+        """True if the event shows that someone is using the device."""
+        if kind == ecodes.EV_SYN:
+            was_dropping, listener.is_dropping = listener.is_dropping, code == ecodes.SYN_DROPPED
+            if was_dropping and not listener.is_dropping:
+                self._catch_up(device, listener)
+            return was_dropping
+        if listener.is_dropping:
+            return False
+        if kind == ecodes.EV_SW:
+            for rule, match in listener.switches:
+                if match.code == code:
+                    self._raiser.update(rule, device.path, bool(value) == match.state)
+        elif kind == ecodes.EV_KEY and listener.wants(code):
+            if value == 1:
+                self._press(listener, code)
+            elif value == 0:
+                listener.down.discard(code)
+            return value != 0
+        return kind in _MOTION and listener.wants_motion
+
+    def _press(self, listener: _Listener, code: int) -> None:
+        for rule, match in listener.keys:
+            if _is_key(match, code):
+                listener.down.add(code)
+                self._raiser.fire(rule)
+
+    def _catch_up(self, device: Device, listener: _Listener) -> None:
+        down = device.keys_down()
+        for code in down - listener.down:
+            self._press(listener, code)
+        listener.down &= down
+        self._read_switches()
+
+    def _read_switches(self) -> None:
+        true_of: dict[str, set[str]] = {}
+        for path, (device, listener) in self._open.items():
+            for rule, match in listener.switches:
+                try:
+                    if device.is_switch_on(match.code) == match.state:
+                        true_of.setdefault(rule.name, set()).add(path)
+                except OSError:  # unplugged: its own read will find that out
+                    continue
+        for rule in self._rules:
+            if isinstance(rule.match, SwitchMatch):
+                self._raiser.set(rule, true_of.get(rule.name, set()))

@@ -1,0 +1,77 @@
+"""Network links and counters, from rtnetlink (`man 7 rtnetlink`)."""
+
+import os
+import socket
+import struct
+from collections.abc import Callable
+from contextlib import suppress
+
+from ledd.daemon.loop import Loop
+from ledd.policy.light import Link
+
+_HEADER = struct.Struct("IHHII")
+_INFO = struct.Struct("BxHiII")
+_ATTRIBUTE = struct.Struct("HH")
+_NEW_LINK, _GET_LINK, _REQUEST, _LINK_GROUP = 16, 18, 1, 1
+_NAME, _STATS64 = 3, 23
+_LOWER_UP = 0x10000
+
+
+def _open() -> socket.socket:
+    kind = socket.SOCK_RAW | socket.SOCK_NONBLOCK
+    return socket.socket(socket.AF_NETLINK, kind, socket.NETLINK_ROUTE)
+
+
+def _ask(device: str) -> bytes:
+    """The kernel's description of a device, after the header. Empty if there is none."""
+    name = os.fsencode(device) + b"\0"
+    attribute = _ATTRIBUTE.pack(_ATTRIBUTE.size + len(name), _NAME) + name + bytes(-len(name) % 4)
+    body = _INFO.pack(0, 0, 0, 0, 0) + attribute
+    with suppress(OSError), _open() as sock:
+        sock.send(_HEADER.pack(_HEADER.size + len(body), _GET_LINK, _REQUEST, 1, 0) + body)
+        reply = sock.recv(32768)  # the kernel answers within `send`
+        if _HEADER.unpack_from(reply)[1] == _NEW_LINK:
+            return reply[_HEADER.size :]
+    return b""
+
+
+def link(device: str) -> Link:
+    reply = _ask(device)
+    if not reply or not _INFO.unpack_from(reply)[3] & _LOWER_UP:
+        return Link()
+    with suppress(OSError), open(f"/sys/class/net/{device}/duplex", encoding="ascii") as file:
+        return Link(True, file.read().strip())
+    return Link(True)
+
+
+def counters(device: str) -> dict[str, int]:
+    reply, at = _ask(device), _INFO.size
+    while at + _ATTRIBUTE.size <= len(reply):
+        length, kind = _ATTRIBUTE.unpack_from(reply, at)
+        if kind == _STATS64:
+            rx, tx, _, _, rx_err, tx_err = struct.unpack_from("=6Q", reply, at + _ATTRIBUTE.size)
+            return {"rx": rx, "tx": tx, "rx_err": rx_err, "tx_err": tx_err}
+        at += max(length + -length % 4, _ATTRIBUTE.size)
+    return {}
+
+
+class LinkWatch:
+    """Calls back when any link may have changed."""
+
+    def __init__(self, loop: Loop, callback: Callable[[], None]) -> None:
+        self._loop = loop
+        self._callback = callback
+        self._socket = _open()
+        self._socket.bind((0, _LINK_GROUP))
+        loop.watch(self._socket.fileno(), self._read)
+        callback()
+
+    def close(self) -> None:
+        self._loop.unwatch(self._socket.fileno())
+        self._socket.close()
+
+    def _read(self) -> None:
+        with suppress(OSError):  # nothing more, or an overflow: either way, look again
+            for _ in range(64):
+                self._socket.recv(1)
+        self._callback()
