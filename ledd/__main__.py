@@ -1,0 +1,5 @@
+import sys
+
+from ledd.cli import main
+
+sys.exit(main())

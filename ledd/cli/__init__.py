@@ -1,0 +1,38 @@
+"""The `ledd` command. Each subcommand is imported only when it runs, to keep start-up short."""
+
+import os
+import sys
+from importlib import import_module
+
+from ledd.cli.parser import parse
+from ledd.errors import LeddError
+from ledd.text import printable
+
+
+def main(argv: list[str] | None = None) -> int:
+    try:
+        options = parse(sys.argv[1:] if argv is None else argv)
+        module, function = options.handler.split(":")
+        status: int | None = getattr(import_module(f"ledd.cli.{module}"), function)(options)
+        sys.stdout.flush()
+        return status or 0
+    except LeddError as error:
+        return _fail(error.problems, error.exit_status)
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        cause = error.strerror or str(error)
+        return _fail([f"{error.filename}: {cause}" if error.filename else cause], 1)
+    except Exception as error:
+        if os.environ.get("LEDD_DEBUG"):
+            raise
+        return _fail([f"internal error, {error!r}: set LEDD_DEBUG=1 to see where"], 1)
+
+
+def _fail(lines: list[str], status: int) -> int:
+    for line in lines:
+        print(f"ledd: {printable(line)}", file=sys.stderr)
+    return status

@@ -1,0 +1,95 @@
+"""Commands that work from the config, with no daemon."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+from ledd import log
+from ledd.chips.contract import ChipError
+from ledd.chips.supervisor import explain
+from ledd.cli.parser import DEFAULT_CONFIG
+from ledd.config.load import load
+from ledd.config.model import Config, LedConfig
+from ledd.policy import pattern
+from ledd.policy.events import Look
+from ledd.text import printable
+
+
+def check(options: Namespace) -> None:
+    config = load(options.config or DEFAULT_CONFIG)
+    for line in _describe(config):
+        print(printable(line))
+    for warning in config.warnings:
+        log.warning(warning)
+
+
+def probe(options: Namespace) -> int:
+    status = 0
+    for name, chip in load(options.config or DEFAULT_CONFIG).chips.items():
+        driver = chip.setup.driver(chip.setup.port(), None)
+        try:
+            found = f"ok: {driver.connect()}"
+        except (OSError, ChipError) as error:
+            found, status = explain(error), 1
+        finally:
+            driver.disconnect()
+        print(printable(f"chip {name} ({chip.type} on {chip.setup.place}): {found}"))
+    return status
+
+
+def make_safe(options: Namespace) -> int:
+    status = 0
+    for name, chip in load(options.config or DEFAULT_CONFIG).chips.items():
+        try:
+            chip.setup.driver(chip.setup.port(), None).make_safe()
+        except (OSError, ChipError) as error:
+            log.error(f"chip {name}: {explain(error)}")
+            status = 1
+    return status
+
+
+def _describe(config: Config) -> Iterator[str]:
+    yield f"mode: {'relaxed' if config.relaxed else 'strict'}"
+    for name, chip in config.chips.items():
+        poll = f"every {chip.poll_ms / 1000:g} s" if chip.poll_ms else "off"
+        yield f"chip {name}: {chip.type} on {chip.setup.place}, fault poll {poll}"
+    for name, led in config.leds.items():
+        yield f"led {name}: {', '.join(_led(led))}"
+    for name, event in config.events.items():
+        timeout = f", ends after {event.timeout_ms / 1000:g} s" if event.timeout_ms else ""
+        yield f"event {name}: priority {event.priority}{timeout}"
+        for led_name, look in event.looks.items():
+            yield f"  {led_name}: {', '.join(_look(look))}"
+    for rule in config.rules:
+        verbs = (("raises", rule.raises), ("clears", rule.clears))
+        does = ", ".join(f"{verb} {' '.join(events)}" for verb, events in verbs if events)
+        source = type(rule.match).__name__.removesuffix("Match").lower()
+        yield f"rule {rule.name}: {source}, {does}"
+
+
+def _led(led: LedConfig) -> Iterator[str]:
+    traits, currents = led.traits, led.channel.currents_ua
+    yield f"{led.chip} channel {'+'.join(map(str, led.channels))}"
+    if traits.colors:
+        yield " ".join(traits.colors)
+    limit = f" ({currents[traits.top - 1] / 1000:g} mA)" if currents else ""
+    yield f"max_brightness {traits.top}{limit}"
+    default = traits.default
+    settings = "".join(f" {file}={value.strip()}" for file, value in default.settings.items())
+    yield f"default {default.brightness or 0} with {default.trigger}{settings}"
+    yield "restored" if led.restore else "not restored"
+    yield f"{'kept' if led.keep_at_stop else 'off'} at stop"
+    yield f"{'kept' if led.keep_in_suspend else 'off'} in suspend"
+    if led.export:
+        yield f"exported as {led.export}"
+
+
+def _look(look: Look) -> Iterator[str]:
+    yield f"level {look.level}"
+    if look.intensity:
+        yield f"colour {' '.join(map(str, look.intensity))}"
+    if look.blink:
+        yield f"blink {look.blink[0]}/{look.blink[1]} ms"
+    if look.pattern:
+        yield f"pattern {pattern.show(look.pattern)}"
+    if look.fade_in_ms or look.fade_out_ms:
+        yield f"fades {look.fade_in_ms}/{look.fade_out_ms} ms"

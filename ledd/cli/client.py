@@ -1,0 +1,100 @@
+"""The tree as a client sees it. The commands have no other way to the daemon."""
+
+import os
+import re
+import time
+
+from ledd.errors import LeddError, Refused, UsageError
+from ledd.text import quote, suggest
+from ledd.tree.presence import is_served
+
+_KINDS = {"leds": "LED", "chips": "chip", "events": "event"}
+_UNITS_MS = {"ms": 1, "s": 1000, "": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000}
+_RELAXED_PATIENCE_S, _RELAXED_SETTLE_S = 2, 0.04
+
+
+class NotRunning(LeddError):
+    pass
+
+
+class Client:
+    def __init__(self, root: str) -> None:
+        if not is_served(root):
+            raise NotRunning(
+                f"no daemon is running on {root}: start it with 'systemctl start ledd', or name "
+                "its tree with --root or LEDD_ROOT"
+            )
+        self.root = root
+
+    def names(self, kind: str) -> list[str]:
+        return sorted(os.listdir(f"{self.root}/{kind}"))
+
+    def folder(self, name: str, kind: str = "leds") -> str:
+        """Check a name, which may begin with its kind, and return its path below the root."""
+        if name.partition("/")[0] in _KINDS and "/" in name:
+            kind, _, name = name.partition("/")
+        names = self.names(kind)
+        if name not in names:
+            raise LeddError(f"there is no {_KINDS[kind]} {quote(name)}: {suggest(name, names)}")
+        return f"{kind}/{name}"
+
+    def has(self, folder: str, file: str) -> bool:
+        return os.path.exists(f"{self.root}/{folder}/{file}")
+
+    def read(self, folder: str, file: str) -> str:
+        with open(self._path(folder, file), "rb") as stream:
+            return stream.read().decode("utf-8", "surrogateescape").removesuffix("\n")
+
+    def write(self, folder: str, file: str, value: str) -> None:
+        """Raises Refused, with the daemon's reason."""
+        path = self._path(folder, file)
+        try:
+            with open(path, "wb") as stream:
+                stream.write(os.fsencode(value) + b"\n")
+        except PermissionError:
+            raise Refused(_why_denied(path)) from None
+        if self.read("daemon", "mode") == "relaxed":
+            self._wait_until_taken(path)
+        if reason := self.read(folder, "error"):
+            raise Refused(reason)
+
+    def _path(self, folder: str, file: str) -> str:
+        path = f"{self.root}/{folder}/{file}"
+        if "/" in file or not os.path.isfile(path):
+            files = sorted(os.listdir(f"{self.root}/{folder}"))
+            raise LeddError(f"{folder} has no file {quote(file)}: {suggest(file, files)}")
+        return path
+
+    def _wait_until_taken(self, path: str) -> None:
+        """The daemon sets a file's time back when it has read it."""
+        began = time.time()
+        while os.stat(path).st_mtime > began - 0.5 and time.time() < began + _RELAXED_PATIENCE_S:
+            time.sleep(0.002)
+        time.sleep(_RELAXED_SETTLE_S)
+
+
+def _why_denied(path: str) -> str:
+    import grp
+
+    info = os.stat(path)
+    if not info.st_mode & 0o200:
+        return f"{path} is read-only"
+    if not info.st_mode & 0o020:
+        return f"only root and the daemon's user may write to {path}"
+    try:
+        group = grp.getgrgid(info.st_gid).gr_name
+    except KeyError:
+        group = str(info.st_gid)
+    return f"no permission to write to {path}: join the group {group}, and log in again"
+
+
+def milliseconds(text: str) -> int:
+    match = re.fullmatch(r"([0-9]{1,10}(?:\.[0-9]{1,6})?) *([a-z]*)", text.strip().lower())
+    if not match or match[2] not in _UNITS_MS or not float(match[1]):
+        raise UsageError(f"{quote(text)} is not a time: write it as 500ms, 5s, 2m or 1h")
+    return max(1, round(float(match[1]) * _UNITS_MS[match[2]]))
+
+
+def config_path(given: str | None, root: str, default: str) -> str:
+    """The config that was asked for, or else the running daemon's."""
+    return given or (Client(root).read("daemon", "config") if is_served(root) else default)

@@ -1,0 +1,54 @@
+"""Commands that read or write one file."""
+
+import re
+from argparse import Namespace
+
+from ledd.cli.client import Client
+from ledd.errors import UsageError
+from ledd.text import printable
+
+
+def get(options: Namespace) -> None:
+    client = Client(options.root)
+    text = client.read(client.folder(options.led), options.file or "brightness")
+    print("\n".join(map(printable, text.split("\n"))))
+
+
+def set_(options: Namespace) -> None:
+    client = Client(options.root)
+    folder = client.folder(options.led)
+    for file, value in _writes([word.strip() for word in options.words]):
+        if file == "brightness":
+            value = _level(client, folder, value)
+        client.write(folder, file, value)
+
+
+def reload(options: Namespace) -> None:
+    Client(options.root).write("daemon", "reload", "1")
+
+
+def suspend(options: Namespace) -> None:
+    Client(options.root).write("daemon", "suspended", "1")
+
+
+def resume(options: Namespace) -> None:
+    Client(options.root).write("daemon", "suspended", "0")
+
+
+def _writes(words: list[str]) -> list[tuple[str, str]]:
+    if "=" not in words[0]:
+        return [(words[0], " ".join(words[1:])) if words[1:] else ("brightness", words[0])]
+    if not all("=" in word for word in words):
+        raise UsageError("write each as FILE=VALUE, with quotes round a value that has spaces")
+    return [word.partition("=")[::2] for word in words]
+
+
+def _level(client: Client, folder: str, value: str) -> str:
+    share = re.fullmatch(r"([-+]?)([0-9]{1,6}(?:\.[0-9]{1,6})?)%", value)
+    if not share:
+        return value
+    top, percent = int(client.read(folder, "max_brightness")), float(share[2])
+    levels = max(int(percent > 0), int(top * percent / 100 + 0.5))
+    if share[1]:
+        levels = int(client.read(folder, "brightness")) + int(f"{share[1]}{levels}")
+    return str(max(0, min(top, levels)))

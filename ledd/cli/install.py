@@ -1,0 +1,85 @@
+"""`ledd install`. It only writes files: starting anything is left to the user or the package."""
+
+import os
+import re
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from ledd.cli import manual
+from ledd.cli.parser import DEFAULT_CONFIG
+from ledd.errors import LeddError, UsageError
+from ledd.text import printable
+
+_PLACES = {
+    "systemd/ledd.service": "lib/systemd/system/ledd.service",
+    "systemd/ledd-sleep.service": "lib/systemd/system/ledd-sleep.service",
+    "systemd/ledd-notify@.service": "lib/systemd/system/ledd-notify@.service",
+    "systemd/ledd-bridge.service": "lib/systemd/user/ledd-bridge.service",
+    "systemd/ledd.sysusers": "lib/sysusers.d/ledd.conf",
+    "udev/70-ledd.rules": "lib/udev/rules.d/70-ledd.rules",
+}
+_IN_UNITS = "/usr/bin/ledd"
+_NEXT = """
+Next:
+  1. Describe your board in {config}. There are examples in {prefix}/share/doc/ledd.
+  2. systemd-sysusers && udevadm control --reload && udevadm trigger --settle
+  3. modprobe i2c-dev && ledd check && ledd probe
+  4. systemctl daemon-reload && systemctl enable --now ledd
+  5. usermod -aG leds USER, for each user who may write to /run/ledd"""
+
+
+def install(options: Namespace) -> None:
+    prefix = (options.prefix or "/usr/local").rstrip("/")
+    if options.prefix and not options.prefix.startswith("/"):
+        raise UsageError("--prefix has to be an absolute path, such as /usr")
+    executable = _executable(options, prefix)
+    data = _data_folder()
+    files = {
+        f"{prefix}/{place}": (data / source).read_text("utf-8").replace(_IN_UNITS, executable)
+        for source, place in _PLACES.items()
+    }
+    for example in sorted((data / "config").glob("*.toml")):
+        files[f"{prefix}/share/doc/ledd/{example.name}"] = example.read_text("utf-8")
+    files[f"{prefix}/share/man/man1/ledd.1"] = manual.man_page()
+    files[f"{prefix}/share/bash-completion/completions/ledd"] = manual.bash_completion()
+    files[DEFAULT_CONFIG] = files.pop(f"{prefix}/share/doc/ledd/starter.toml")
+
+    os.umask(0o022)
+    for place, text in files.items():
+        path = Path(f"{options.destdir or ''}/{place.lstrip('/')}")
+        if place == DEFAULT_CONFIG and os.path.lexists(path):
+            print(printable(f"kept  {path}"))
+            continue
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text, "utf-8")
+        except PermissionError:
+            raise LeddError(
+                f"no permission to write {path}: run as root, or use --destdir"
+            ) from None
+        print(printable(f"wrote {path}"))
+    print(_NEXT.format(config=DEFAULT_CONFIG, prefix=printable(prefix)))
+    if executable.startswith(("/home/", "/root/", "/tmp/")):
+        print(f"\nThe service cannot see {executable}: install ledd somewhere like /opt/ledd.")
+
+
+def _executable(options: Namespace, prefix: str) -> str:
+    if options.executable:
+        path = str(options.executable)
+    elif options.destdir and options.prefix:
+        path = f"{prefix}/bin/ledd"
+    elif sys.argv[0].endswith("__main__.py"):
+        path = os.path.join(os.path.dirname(sys.executable), "ledd")
+    else:
+        path = os.path.abspath(sys.argv[0])
+    if not re.fullmatch(r"/[\w/.+@:,=~-]+", path):
+        raise UsageError(
+            f"a unit cannot run {path}: give --executable an absolute path with no spaces or quotes"
+        )
+    return path
+
+
+def _data_folder() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    return package / "data" if (package / "data").is_dir() else package.parent  # else a checkout

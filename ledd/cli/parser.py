@@ -1,0 +1,216 @@
+"""Every command and option. The man page and the shell completion are made from this."""
+
+import os
+import re
+import sys
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from functools import partial
+from typing import Any, NamedTuple, NoReturn
+
+from ledd import __version__
+from ledd.text import printable, suggest
+
+DEFAULT_ROOT = "/run/ledd"
+DEFAULT_CONFIG = "/etc/ledd/ledd.toml"
+DEFAULT_STATE_DIR = "/var/lib/ledd"
+SUMMARY = "the Linux LED class, in plain files, for chips with no kernel driver"
+
+Argument = tuple[str, dict[str, Any]]
+
+
+class Command(NamedTuple):
+    handler: str
+    summary: str
+    arguments: tuple[Argument, ...] = ()
+    examples: tuple[str, ...] = ()
+
+
+def _argument(name: str, text: str, **more: Any) -> Argument:
+    return name, {"help": text, **more}
+
+
+def _flag(name: str, text: str) -> Argument:
+    return _argument(name, text, action="store_true")
+
+
+_ROOT = _argument("--root", f"the tree (default: $LEDD_ROOT, or {DEFAULT_ROOT})", metavar="DIR")
+_CONFIG = _argument("--config", f"the config (default: {DEFAULT_CONFIG})", metavar="FILE")
+_DAEMONS_CONFIG = _argument(
+    "--config", f"the config (default: the running daemon's, or {DEFAULT_CONFIG})", metavar="FILE"
+)
+_FOLDER = _argument("led", "an LED, or another folder such as chips/main", metavar="LED")
+
+COMMANDS = {
+    "run": Command(
+        "run:run",
+        "run the daemon",
+        (
+            _CONFIG,
+            _ROOT,
+            _argument(
+                "--state-dir",
+                f"where state is saved (default: {DEFAULT_STATE_DIR}; "
+                "nowhere with --root or --simulate)",
+                metavar="DIR",
+            ),
+            _flag("--simulate", "replace each chip by its simulator"),
+            _argument("--trace", "append a line to FILE for each transfer", metavar="FILE"),
+        ),
+    ),
+    "check": Command("check:check", "check the config and print what it sets up", (_CONFIG,)),
+    "probe": Command("check:probe", "open each configured bus and say what answers", (_CONFIG,)),
+    "demo": Command(
+        "demo:demo",
+        "take a tour on a simulated chip",
+        (_flag("--keep", "skip the tour, and keep the daemon running to play with"),),
+    ),
+    "list": Command("status:show_list", "show every LED", (_ROOT, _flag("--json", "print JSON"))),
+    "watch": Command("watch:watch", "show every LED, live", (_ROOT,)),
+    "get": Command(
+        "files:get",
+        "print an LED's brightness, or another of its files",
+        (_FOLDER, _argument("file", "default: brightness", nargs="?", metavar="FILE"), _ROOT),
+    ),
+    "set": Command(
+        "files:set_",
+        "write to an LED, and fail with the reason if that is refused",
+        (
+            _FOLDER,
+            _argument(
+                "words",
+                "a level, 50%%, +10%% or -10%%; FILE VALUE; or FILE=VALUE ...",
+                nargs="+",
+                metavar="VALUE",
+            ),
+            _ROOT,
+        ),
+        (
+            "ledd set backlight +10%",
+            "ledd set status trigger heartbeat",
+            "ledd set status trigger=timer delay_on=500 delay_off=2000",
+        ),
+    ),
+    "notify": Command(
+        "events:notify",
+        "raise an event, or with -- COMMAND hold it while the command runs",
+        (
+            _argument("event", "an event from the config", metavar="EVENT"),
+            _argument("--for", "end it after 500ms, 5s, 2m or 1h", dest="time", metavar="TIME"),
+            _argument("--as", "hold it under this name", dest="name", metavar="NAME"),
+            _ROOT,
+        ),
+        ("ledd notify message --for 5s", "ledd notify busy -- rsync -a photos/ backup/"),
+    ),
+    "clear": Command(
+        "events:clear",
+        "end an event",
+        (
+            _argument("event", "an event from the config", nargs="?", metavar="EVENT"),
+            _flag("--all", "end every event"),
+            _argument("--as", "let only this holder go", dest="name", metavar="NAME"),
+            _ROOT,
+        ),
+    ),
+    "preview": Command(
+        "preview:preview",
+        "draw the current that a trigger, pattern or event will produce",
+        (
+            _argument("led", "an LED from the config", metavar="LED"),
+            _argument(
+                "words",
+                "a trigger, a pattern in quotes, FILE=VALUE or event=NAME, applied in order",
+                nargs="*",
+                metavar="WHAT",
+            ),
+            _argument("--for", "how long to draw, such as 5s", dest="time", metavar="TIME"),
+            _argument("--svg", "write a picture to FILE, or - for the output", metavar="FILE"),
+            _DAEMONS_CONFIG,
+            _ROOT,
+        ),
+        (
+            "ledd preview status timer delay_on=500 delay_off=1000",
+            'ledd preview status "0 1000 32 1000" --svg breathe.svg',
+        ),
+    ),
+    "bridge": Command(
+        "bridge:bridge",
+        "raise events for the desktop notifications on your session bus",
+        (_DAEMONS_CONFIG, _ROOT),
+    ),
+    "reload": Command("files:reload", "have the daemon read its config again", (_ROOT,)),
+    "suspend": Command("files:suspend", "apply each LED's suspend policy", (_ROOT,)),
+    "resume": Command("files:resume", "undo suspend, and write every register again", (_ROOT,)),
+    "make-safe": Command(
+        "check:make_safe", "turn any flash off, after the daemon has died", (_CONFIG,)
+    ),
+    "install": Command(
+        "install:install",
+        "lay down the units, udev rules, starter config, completion and man page",
+        (
+            _argument("--destdir", "put everything below DIR, for a package", metavar="DIR"),
+            _argument("--prefix", "default: /usr/local", metavar="DIR"),
+            _argument(
+                "--executable",
+                "the ledd that the units run (default: this one, "
+                "or PREFIX/bin/ledd given both --destdir and --prefix)",
+                metavar="FILE",
+            ),
+        ),
+    ),
+}
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {printable(message)}\nTry '{self.prog} --help'.\n")
+
+
+# Giving the width saves importing shutil to find it.
+_new_parser = partial(_Parser, formatter_class=partial(RawDescriptionHelpFormatter, width=96))
+
+
+def command_parser(name: str) -> ArgumentParser:
+    command = COMMANDS[name]
+    examples = "".join(f"\n  {example}" for example in command.examples)
+    parser = _new_parser(
+        prog=f"ledd {name}",
+        description=f"{command.summary[0].upper()}{command.summary[1:]}.",
+        epilog=f"examples:{examples}" if examples else None,
+    )
+    for flag, settings in command.arguments:
+        parser.add_argument(flag, **settings)
+    parser.set_defaults(handler=command.handler)
+    return parser
+
+
+def parse(argv: list[str]) -> Namespace:
+    if argv[:1] == ["--root"] and len(argv) > 2:
+        argv = [argv[2], *argv[:2], *argv[3:]]
+    if not argv or argv[0] not in COMMANDS:
+        _no_command(argv)
+    name, words, command = argv[0], argv[1:], None
+    if name == "notify" and "--" in words:
+        words, command = words[: words.index("--")], words[words.index("--") + 1 :]
+    if name == "set":  # argparse would take -10% for an option, but not with a space before it
+        words = [f" {word}" if re.match(r"-[0-9]", word) else word for word in words]
+    options = command_parser(name).parse_intermixed_args(words)
+    options.command = command
+    options.given_root = getattr(options, "root", None) or os.environ.get("LEDD_ROOT")
+    options.root = options.given_root or DEFAULT_ROOT
+    return options
+
+
+def _no_command(argv: list[str]) -> NoReturn:
+    listing = "".join(f"\n  {name:<11}{command.summary}" for name, command in COMMANDS.items())
+    parser = _new_parser(
+        prog="ledd",
+        usage="ledd COMMAND [options]",
+        description=f"ledd: {SUMMARY}.\n\ncommands:{listing}",
+        epilog="Start with 'ledd demo'. 'ledd COMMAND --help' describes a command.",
+    )
+    parser.add_argument("--version", action="version", version=f"ledd {__version__}")
+    if argv and not argv[0].startswith("-"):
+        parser.error(f"there is no command {argv[0]}: {suggest(argv[0], COMMANDS)}")
+    parser.parse_args(argv)
+    parser.print_help(sys.stderr)
+    sys.exit(2)

@@ -1,0 +1,56 @@
+"""`ledd run`."""
+
+import grp
+import os
+from argparse import Namespace
+from contextlib import suppress
+from functools import partial
+
+from ledd.cli.parser import DEFAULT_CONFIG, DEFAULT_STATE_DIR
+from ledd.config.load import load
+from ledd.daemon.loop import now
+from ledd.daemon.service import Service
+from ledd.errors import LeddError, UsageError
+from ledd.tree.folder import TreeError
+from ledd.tree.root import Root
+
+_GROUP = "leds"
+
+
+def run(options: Namespace) -> None:
+    config = load(os.path.abspath(options.config or DEFAULT_CONFIG))
+    is_system = not options.given_root
+    state_dir = options.state_dir
+    if state_dir is None and is_system and not options.simulate:
+        state_dir = DEFAULT_STATE_DIR
+    os.umask(0o002)
+    trace = None
+    if options.trace:
+        flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND
+        trace = partial(_trace, os.open(options.trace, flags, 0o644))
+    try:
+        root = Root(os.path.abspath(options.root), _group_id(config.group, is_system))
+        Service(
+            config, root, state_dir and os.path.abspath(state_dir), options.simulate, trace
+        ).run()
+    except TreeError as error:
+        raise LeddError(str(error)) from None
+
+
+def _trace(fd: int, line: str) -> None:
+    with suppress(OSError):  # a full disk is no fault of the bus
+        os.write(fd, f"{now() / 1000:.3f} {line}\n".encode(errors="replace"))
+
+
+def _group_id(name: str, is_system: bool) -> int | None:
+    if not name:
+        with suppress(KeyError):
+            return grp.getgrnam(_GROUP).gr_gid if is_system and os.geteuid() == 0 else None
+        return None
+    try:
+        gid = grp.getgrnam(name).gr_gid
+    except KeyError:
+        raise UsageError(f'daemon.group = "{name}": no such group: create it first') from None
+    if os.geteuid() and gid not in (os.getegid(), *os.getgroups()):
+        raise UsageError(f'daemon.group = "{name}": the daemon\'s user has to be in that group')
+    return gid

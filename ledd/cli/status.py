@@ -1,0 +1,91 @@
+"""`ledd list`, and the table that `ledd watch` shares with it."""
+
+import json
+import sys
+from argparse import Namespace
+from typing import Any
+
+from ledd.cli.client import Client
+from ledd.text import printable
+
+_BAR = 10
+HEADINGS = ("LED", "", "LEVEL", "mA", "TRIGGER", "RUN BY", "OWNER", "FAULT")
+_ANIMATED = ("timer", "heartbeat", "pattern", "oneshot", "transient", "netdev", "input-events")
+
+
+def read_led(client: Client, name: str) -> dict[str, Any]:
+    def read(file: str) -> str:
+        return client.read(f"leds/{name}", file)
+
+    def numbers(file: str) -> list[int]:
+        return [int(word) for word in read(file).split() if word.isdecimal()]
+
+    # A file that someone is writing at this instant may read as empty.
+    brightness, top = (next(iter(numbers(file)), 0) for file in ("brightness", "max_brightness"))
+    channels, currents, owner = read("channels").split(), numbers("currents_ua"), read("owner")
+    colour = numbers("multi_intensity") if client.has(f"leds/{name}", "multi_index") else []
+    override = numbers("override")
+    levels = override or [brightness * part // top for part in colour] or [brightness]
+    total_ua = sum(
+        currents[min(level, len(currents)) - 1] for level in levels if level and currents
+    )
+    holders = client.read(f"events/{owner}", "holders").split("\n") if owner != "user" else []
+    return {
+        "name": name,
+        "chip": read("chip"),
+        "brightness": brightness,
+        "max_brightness": top,
+        "level": max(override, default=brightness),
+        "current_ma": total_ua * (len(channels) // len(levels)) / 1000 if currents else None,
+        "trigger": read("trigger").partition("[")[2].partition("]")[0],
+        "offloaded": read("offloaded") == "1",
+        "owner": owner,
+        "holders": list(filter(None, holders)),
+        "fault": read("fault"),
+    }
+
+
+def read_leds(client: Client) -> list[dict[str, Any]]:
+    return [read_led(client, name) for name in client.names("leds")]
+
+
+def row(led: dict[str, Any]) -> tuple[str, ...]:
+    filled = min(_BAR, -(-_BAR * led["level"] // max(1, led["max_brightness"])))
+    full, empty = "█░" if (sys.stdout.encoding or "").lower().startswith("utf") else "#."
+    is_animated = led["trigger"] in _ANIMATED or led["owner"] != "user"
+    cells = (
+        led["name"],
+        full * filled + empty * (_BAR - filled),
+        f"{led['level']}/{led['max_brightness']}",
+        "-" if led["current_ma"] is None else f"{led['current_ma']:.2f}",
+        led["trigger"],
+        "chip" if led["offloaded"] else "software" if is_animated else "-",
+        led["owner"] + (f" ({', '.join(led['holders'])})" if led["holders"] else ""),
+        led["fault"],
+    )
+    return tuple(map(printable, cells))
+
+
+def table(leds: list[dict[str, Any]]) -> list[str]:
+    rows = [HEADINGS, *map(row, leds)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in rows]
+
+
+def chip_notes(client: Client) -> list[str]:
+    notes = []
+    for name in client.names("chips"):
+        status, fault = (client.read(f"chips/{name}", file) for file in ("status", "fault"))
+        if (status, fault) != ("online", "none"):
+            detail = "" if fault == "none" else f": {fault}"
+            notes.append(printable(f"chip {name} is {status}{detail}"))
+    return notes
+
+
+def show_list(options: Namespace) -> None:
+    client = Client(options.root)
+    leds = read_leds(client)
+    if options.json:
+        print(json.dumps(leds, indent=2))
+    else:
+        print("\n".join(table(leds) + chip_notes(client)))

@@ -1,0 +1,209 @@
+"""The daemon: starts the parts, passes news between them, reloads and stops."""
+
+import gc
+import os
+import resource
+import signal
+from contextlib import suppress
+from functools import partial
+
+from ledd import log
+from ledd.chips.contract import Trace
+from ledd.config.load import load
+from ledd.config.model import Config
+from ledd.config.section import ConfigError
+from ledd.daemon import systemd
+from ledd.daemon.board import Board, Saved
+from ledd.daemon.board_led import RUNNING
+from ledd.daemon.event_folder import EventFolder
+from ledd.daemon.folders import BaseFolder, ChipFolder, Context, DaemonFolder, LedFolder
+from ledd.daemon.keeper import Keeper
+from ledd.daemon.loop import Loop, now
+from ledd.daemon.wiring import Wiring
+from ledd.errors import Refused
+from ledd.sources.processes import Processes
+from ledd.sources.surroundings import Machine
+from ledd.tree.base import Tree
+from ledd.tree.folder import TreeError
+from ledd.tree.inode import leases_work
+from ledd.tree.root import PRIVATE, Root
+
+_MOST_DESCRIPTORS = 65536
+_KERNEL_QUIET_MS = 900
+
+
+class Service:
+    def __init__(
+        self, config: Config, root: Root, state_dir: str | None, simulate: bool, trace: Trace | None
+    ) -> None:
+        self._config = config
+        self._root = root
+        self._loop = loop = Loop()
+        self._board = board = Board(Machine(), now if simulate else None, trace)
+        self._keeper = Keeper(loop, board, f"{root.path}/{PRIVATE}", state_dir)
+        self._wiring = Wiring(loop, board, self._on_kernel_level)
+        self._processes = Processes(loop, board)
+        warn = log.Limited()
+        self._tree, mode = _make_tree(root, config.relaxed, warn)
+        self._context = Context(board, now, self._tree.changed, warn)
+        self._folders: dict[str, BaseFolder] = {}
+        self._daemon_folder = DaemonFolder(
+            self._context,
+            {"config": os.path.abspath(config.files[0]), "mode": mode},
+            self._reload,
+            self._wiring.simulate_key if simulate else None,
+        )
+        self._board_timer = loop.timer(lambda: None)
+        self._tree_timer = loop.timer(self._pump)
+        self._watchdog_timer = loop.timer(self._feed_watchdog)
+        self._kernel_quiet_timer = loop.timer(partial(self._keeper.changed, lasting=True))
+        self._holders_changed = self._chips_changed = False
+
+    def run(self) -> None:
+        loop = self._loop
+        loop.on_signals(
+            {signal.SIGTERM: loop.stop, signal.SIGINT: loop.stop, signal.SIGHUP: self._on_hangup}
+        )
+        _raise_descriptor_limit()
+        self._board.on_change = self._on_change
+        self._apply(self._config, self._keeper.load())
+        pump = self._pump
+        for fd in self._tree.filenos():
+            loop.watch(fd, pump)
+        loop.after_turn, loop.on_resume = self._after_turn, self._on_resume
+        self._root.announce()
+        systemd.notify("READY=1")
+        log.info(f"serving {len(self._config.leds)} LEDs in {self._root.path}")
+        try:
+            self._feed_watchdog()
+            self._wiring.follow_hotplug()  # udev is slow to load, and ready need not wait for it
+            gc.freeze()
+            loop.run()
+        finally:
+            self._stop()
+
+    def _apply(self, config: Config, saved: Saved | None = None) -> None:
+        board, context = self._board, self._context
+        for warning in config.warnings:
+            log.warning(warning)
+        board.configure(config, now(), saved)
+        folders: list[BaseFolder] = [self._daemon_folder]
+        folders += [ChipFolder(context, c, config.chips[n].type) for n, c in board.chips.items()]
+        folders += [EventFolder(context, e, self._processes.follow) for e in board.events.values()]
+        folders += [
+            LedFolder(context, led, partial(self._on_write, name))
+            for name, led in board.leds.items()
+        ]
+        self._tree.claim(folders)  # before anything is written to a chip
+        for folder in folders:
+            if folder.path in self._folders:
+                folder.error = self._folders[folder.path].error
+        self._config, self._folders = config, {folder.path: folder for folder in folders}
+        self._processes.match_holders()
+        self._wiring.configure(config)
+        self._chips_changed = True
+        self._update_board()
+        self._tree.serve(folders, groups=("leds", "chips", "events"))
+
+    def _reload(self) -> None:
+        old = self._config
+        try:
+            config = load(old.files[0])
+            self._apply(config)
+        except ConfigError as error:
+            for problem in error.problems:
+                log.error(problem)
+            raise Refused(f"the old config stays: {error}") from None
+        except TreeError as error:
+            self._apply(old)
+            raise Refused(f"the old config stays: {error}") from None
+        if (config.relaxed, config.group) != (old.relaxed, old.group):
+            log.warning("a change of daemon.mode or daemon.group takes effect at the next start")
+        self._wiring.follow_hotplug()
+        self._keeper.changed(lasting=True)
+        log.info(f"reloaded {old.files[0]}")
+
+    def _on_hangup(self) -> None:
+        self._daemon_folder.write("reload", b"SIGHUP")
+
+    def _on_resume(self) -> None:
+        if self._board.mode == RUNNING:  # nothing announced the suspend
+            self._board.resume(now())
+
+    def _on_change(self, kind: str, name: str) -> None:
+        self._tree.changed(f"{kind}/{name}")
+        if kind == "leds":
+            self._wiring.mirror(name, was_written=False)
+        elif kind == "events":
+            self._holders_changed = True
+        else:
+            self._chips_changed = True
+
+    def _on_write(self, led: str, file: str) -> None:
+        self._keeper.changed(lasting=self._config.leds[led].restore)
+        if file == "brightness":
+            self._wiring.mirror(led, was_written=True)
+        self._wiring.follow_trigger(led)
+
+    def _on_kernel_level(self) -> None:
+        # A kernel trigger's every edge comes this way, and must not wear the flash out.
+        self._keeper.changed(lasting=False)
+        self._kernel_quiet_timer.set(now() + _KERNEL_QUIET_MS)
+
+    def _pump(self) -> None:
+        self._tree.pump(now())
+
+    def _update_board(self) -> None:
+        self._board.update(now())
+        while self._holders_changed or self._chips_changed:
+            self._holders_changed = self._chips_changed = False
+            self._keeper.changed(lasting=False)
+            self._processes.match_holders()
+            self._wiring.report_faults()
+            self._board.update(now())
+
+    def _after_turn(self) -> None:
+        self._update_board()
+        self._tree.flush(now())
+        self._board_timer.set(self._board.deadline)
+        self._tree_timer.set(self._tree.deadline)
+
+    def _feed_watchdog(self) -> None:
+        if interval := systemd.watchdog_ms():
+            systemd.notify("WATCHDOG=1")
+            self._watchdog_timer.set(now() + interval)
+
+    def _stop(self) -> None:
+        systemd.notify("STOPPING=1")
+        try:
+            self._pump()  # writes that were made before the signal
+        finally:
+            self._board.stop(now())
+            self._keeper.save_at_stop()
+        for path in self._folders:
+            self._tree.changed(path)
+        self._tree.close()
+
+
+def _make_tree(root: Root, relaxed: bool, warn: log.Limited) -> tuple[Tree, str]:
+    if not relaxed and leases_work(root):
+        from ledd.tree.strict import StrictTree
+
+        return StrictTree(root, warn), "strict"
+    from ledd.tree.relaxed import RelaxedTree
+
+    if not relaxed:
+        log.warning(
+            f"file leases are refused in {root.path}, so the mode is relaxed: only the last write "
+            "to each file is sure to take effect"
+        )
+    return RelaxedTree(root, warn), "relaxed"
+
+
+def _raise_descriptor_limit() -> None:
+    """Every file in the tree takes a descriptor."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _MOST_DESCRIPTORS if hard == resource.RLIM_INFINITY else min(hard, _MOST_DESCRIPTORS)
+    if 0 <= soft < wanted:
+        with suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
