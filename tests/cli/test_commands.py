@@ -1,0 +1,148 @@
+import json
+import os
+import pty
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+
+from ledd import __version__
+from ledd.cli.parser import COMMANDS
+from support import BOARD, CHIP, LEDD, led, ledd, wait_for
+
+
+def test_version_and_help():
+    assert ledd("--version").stdout == f"ledd {__version__}\n"
+    overview = ledd("--help").stdout
+    for name in COMMANDS:
+        assert f"\n  {name} " in overview
+        assert ledd(name, "--help").stdout.startswith(f"usage: ledd {name}")
+
+
+@pytest.mark.parametrize(
+    ("before", "value", "after"),
+    [(1, "7", 7), (1, "50%", 16), (9, "1%", 1), (9, "0%", 0), (9, "200%", 32), (10, "+10%", 13),
+     (10, "-10%", 7), (10, "+1%", 11), (10, "-0.1%", 9), (1, "-50%", 0), (31, "+50%", 32)],
+)  # fmt: skip
+def test_set_a_level(daemon, before, value, after):
+    daemon.write("status/brightness", before)
+    assert ledd("set", "status", value, "--root", daemon.root).returncode == 0
+    assert daemon.cli("get", "status").stdout == f"{after}\n"
+
+
+def test_set_other_files(daemon):
+    daemon.cli("set", "status", "trigger=timer", "delay_on=100")
+    assert daemon.cli("get", "status", "delay_on").stdout == "100\n"
+    daemon.cli("set", "status", "trigger", "pattern")
+    daemon.cli("set", "status", "pattern", "0", "500", "9", "500")
+    assert daemon.cli("set", "status", "repeat", "-1").returncode == 0
+    assert daemon.read("status/pattern") == "0 500 9 500"
+    assert daemon.cli("get", "chips/main", "status").stdout == "online\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "reason"),
+    [
+        ("set status dim", "0 to 32"),
+        ("set status -3", "0 to 32"),
+        ("set staus 1", 'did you mean "status"'),
+        ("set status triger none", 'did you mean "trigger"'),
+        ("set status ../status/brightness 1", "has no file"),
+        ("set status max_brightness 1", "read-only"),
+        ("get .. config", "no LED"),
+        ("notify nothing", "no event"),
+        ("notify nothing --for soon", "not a time"),
+        ("clear", "--all"),
+        ("lsit", 'did you mean "list"'),
+        ("preview status sparkle", "write one of"),
+    ],
+)
+def test_a_refusal_fails_with_the_reason(daemon, words, reason):
+    done = daemon.cli(*words.split())
+    assert done.returncode and reason in done.stderr and not done.stdout
+
+
+def test_list(start):
+    daemon = start(
+        CHIP + led("display", [1, 2]) + led("rgb", [3, 4, 5], 'colors = ["r", "g", "b"]')
+    )
+    daemon.cli("set", "display", "128")
+    daemon.cli("set", "rgb", "multi_intensity=32 16 0", "trigger=timer", "delay_off=1000")
+    display, rgb = json.loads(daemon.cli("list", "--json").stdout)
+    assert (display["current_ma"], rgb["current_ma"]) == (50.5, 6.6)
+    assert (rgb["trigger"], rgb["offloaded"], rgb["owner"]) == ("timer", True, "user")
+    last_row = daemon.cli("list").stdout.splitlines()[-1].split()
+    assert last_row[2:] == ["32/32", "6.60", "timer", "chip", "user", "none"]
+
+
+def test_watch_prints_plain_lines_when_piped(daemon):
+    command = [*LEDD, "watch", "--root", daemon.root]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as watch:
+        try:
+            assert [watch.stdout.readline().split()[1] for _ in range(2)] == ["backlight", "status"]
+            daemon.write("status/trigger", "heartbeat")
+            wanted = "status level=32/32 mA=5.00 trigger=heartbeat by=software owner=user"
+            line = next(line for line in watch.stdout if wanted in line)
+        finally:
+            watch.terminate()
+    assert "\x1b" not in line and watch.returncode == 0
+
+
+def test_watch_draws_on_a_terminal_and_gives_it_back(daemon):
+    ours, theirs = pty.openpty()
+    env, screen = {**os.environ, "TERM": "xterm"}, bytearray()
+
+    def shows(text):
+        screen.extend(os.read(ours, 4096))
+        return text in screen
+
+    with subprocess.Popen([*LEDD, "watch", "--root", daemon.root], stdout=theirs, env=env) as watch:
+        try:
+            wait_for(lambda: shows(b"Ctrl-C"))
+            daemon.write("backlight/brightness", 64)
+            wait_for(lambda: shows(b"10.10"))
+        finally:
+            watch.terminate()
+    assert wait_for(lambda: shows(b"\x1b[?25h"))
+
+
+@pytest.fixture
+def preview(tmp_path):
+    (tmp_path / "ledd.toml").write_text(BOARD + '[event.e]\nled = "status"\npattern = "breathe"')
+    return lambda *words: ledd("preview", "--config", tmp_path / "ledd.toml", *words).stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "verdict"),
+    [
+        (["status", "timer", "delay_off=1000"], "offloaded: the chip"),
+        (["status", "event=e"], "offloaded: the chip"),
+        (["backlight", "repeat=1", "0 1024 128 0"], "offloaded: the chip"),
+        (["status", "timer"], "nearest blink, 512 ms on and 1024 ms off"),
+        (["backlight", "timer"], "no blink timer"),
+        (["status", "heartbeat"], "only repeat one pulse"),
+        (["status", "repeat=2", "9 512 9 0 0 1024 0 0"], "cannot count repeats"),
+        (["status", "7"], "steady"),
+    ],
+)
+def test_preview_says_who_runs_it_and_why(preview, words, verdict):
+    assert verdict in preview(*words).splitlines()[-1]
+
+
+def test_preview_shows_a_blink_too_fast_for_the_ramp(preview):
+    # 32 ms of a 64 ms ramp reaches level 16, which is 1.6 mA.
+    assert "1.6 mA |" in preview("status", "timer", "delay_on=32", "delay_off=68")
+
+
+def test_preview_as_svg(preview):
+    picture = ElementTree.fromstring(preview("status", "0 1000 32 1000", "--svg", "-"))
+    assert {"5 mA", "4 s"} <= {element.text for element in picture.iter()}
+
+
+def test_the_demo_shows_commands_and_their_register_writes():
+    done = ledd("demo")
+    assert done.returncode == 0
+    assert (
+        "brightness\n    bus: write 0x0b = 0x3f 0x3f\n    bus: write 0x00 = 0x03\n" in done.stdout
+    )
+    assert "owner battery-low" in done.stdout and "demo --keep" in done.stdout

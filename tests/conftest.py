@@ -1,0 +1,63 @@
+import os
+import shutil
+import signal
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from support import BOARD, Daemon
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("EXAMPLES", 150)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def folder():
+    """On tmpfs where there is one, as the tree is meant to be."""
+    path = Path(tempfile.mkdtemp(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None))
+    path.chmod(0o755)
+    yield path
+    shutil.rmtree(path)
+
+
+@pytest.fixture
+def start(folder):
+    """Starts the real daemon, and checks afterwards that it never broke down."""
+    started = []
+
+    def start(config=BOARD, **options):
+        started.append(Daemon(folder, config, **options))
+        return started[-1].start()
+
+    yield start
+    for daemon in started:
+        if daemon.process.poll() is None:
+            daemon.process.send_signal(signal.SIGCONT)
+            assert daemon.stop() == 0, daemon.log
+        assert "Traceback" not in daemon.log and "internal error" not in daemon.log, daemon.log
+
+
+@pytest.fixture
+def daemon(start):
+    return start()
+
+
+@pytest.fixture(params=["any core", "one core"])
+def pinned(request):
+    core = min(os.sched_getaffinity(0))
+    return ["taskset", "-c", str(core)] if request.param == "one core" else []
+
+
+@pytest.fixture
+def as_root():
+    if os.geteuid():
+        pytest.skip("needs root, to act as another user or to mount")

@@ -1,0 +1,118 @@
+"""Events through the tree and the commands."""
+
+import os
+import signal
+import subprocess
+
+import pytest
+
+from support import BOARD, LEDD, wait_for
+
+CONFIG = (
+    BOARD
+    + '[event.busy]\nled = "status"\nbrightness = 20\n'
+    + '[event.alarm]\nled = ["status", "backlight"]\npriority = 90\n'
+)
+
+
+@pytest.fixture
+def daemon(start):
+    return start(CONFIG)
+
+
+@pytest.fixture
+def hold(daemon):
+    """Starts `ledd notify busy -- cat`, which runs until its input is closed."""
+    started = []
+
+    def hold():
+        command = [*LEDD, "notify", "busy", "--root", daemon.root, "--", "cat"]
+        started.append(process := subprocess.Popen(command, stdin=subprocess.PIPE))
+        wait_for(lambda: f"cat[{process.pid}]" in daemon.read("events/busy/holders"))
+        return process
+
+    yield hold
+    for process in started:
+        process.stdin.close()
+        process.wait()
+
+
+def test_echo_raises_and_clears_and_the_owner_is_never_stale(start, pinned):
+    output = start(CONFIG, prefix=pinned).sh(
+        "for i in $(seq 100); do for v in 1 0; do echo $v > ../../events/busy/active; "
+        "read owner < owner; echo $owner; done; done"
+    )
+    assert output.split() == ["busy", "user"] * 100
+
+
+def test_notify_and_clear(daemon):
+    daemon.cli("notify", "busy")
+    daemon.cli("notify", "alarm", "--as", "cron")
+    assert "alarm (cron)" in daemon.cli("list").stdout
+    daemon.cli("clear", "alarm", "--as", "someone-else")
+    assert daemon.read("status/owner") == "alarm"
+    daemon.cli("clear", "alarm")
+    assert (daemon.read("status/owner"), daemon.register(0x0D)) == ("busy", 19)
+    daemon.cli("clear", "--all")
+    assert (daemon.read("status/owner"), daemon.register(0x00)) == ("user", 0)
+
+
+def test_notify_for_a_time(daemon):
+    daemon.cli("notify", "busy", "--for", "300ms")
+    wait_for(lambda: daemon.transfers()[-2:] == [[0, 4], [0, 0]])
+    assert daemon.read("events/busy/active") == "0"
+
+
+def test_a_command_holds_the_event_and_keeps_its_status(daemon):
+    done = daemon.cli(
+        "notify", "busy", "--", "sh", "-c", f"cat {daemon.path('status/owner')}; exit 7"
+    )
+    assert (done.stdout, done.returncode, daemon.read("status/owner")) == ("busy\n", 7, "user")
+    assert daemon.cli("notify", "busy", "--", "no-such-command").returncode == 127
+    assert daemon.read("status/owner") == "user"
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+def test_no_signal_leaves_the_led_on(daemon, hold, how):
+    process = hold()
+    process.send_signal(how)
+    assert process.wait() in (-how, 128 + how)
+    wait_for(lambda: daemon.register(0x00) == 0)
+
+
+def test_two_holders_do_not_clear_each_other(daemon, hold):
+    first, second = hold(), hold()
+    daemon.write("events/busy/hold", "name=script")
+    first.kill()
+    daemon.write("events/busy/release", "name=script")
+    wait_for(lambda: daemon.read("events/busy/holders") == f"cat[{second.pid}]")
+    assert daemon.read("status/owner") == "busy"
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_holds_outlive_a_restart_if_their_process_does(daemon, hold, how):
+    stays, ends = hold(), hold()
+    daemon.falls_asleep()
+    daemon.stop(how)
+    ends.kill()
+    ends.wait()
+    daemon.start()
+    assert daemon.read("events/busy/holders") == f"cat[{stays.pid}]"
+    stays.kill()
+    wait_for(lambda: daemon.read("status/owner") == "user")
+
+
+@pytest.mark.parametrize(
+    "words", ["pid=0", "pid=2147483647", "name=a/b", "for=-1", "1", "name=rule:x"]
+)
+def test_a_bad_hold_is_refused(daemon, words):
+    daemon.write("events/busy/hold", words)
+    assert daemon.read("events/busy/error") and daemon.read("events/busy/active") == "0"
+
+
+def test_holders_are_limited(daemon):
+    before = daemon.descriptors()
+    daemon.sh("for i in $(seq 100); do echo name=n$i > hold; done", "events/busy")
+    daemon.write("events/busy/hold", f"pid={os.getpid()}")
+    assert "64 holders" in daemon.read("events/busy/error")
+    wait_for(lambda: daemon.descriptors() == before)

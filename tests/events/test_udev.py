@@ -1,0 +1,82 @@
+"""udev rules on stand-in devices. Real ones are in the system tests."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from ledd.config.load import load
+from ledd.config.model import UdevMatch
+from ledd.sources import udev_monitor
+from ledd.sources.raiser import Raiser
+from ledd.sources.udev import UdevRules
+from support import BOARD, REPO, Rig, load_text
+
+
+def device(path="/battery", action="change", **properties):
+    return SimpleNamespace(device_path=path, action=action, properties=properties)
+
+
+def battery(status, capacity, **more):
+    return device(POWER_SUPPLY_STATUS=status, POWER_SUPPLY_CAPACITY=str(capacity), **more)
+
+
+@pytest.fixture
+def listen(monkeypatch):
+    def listen(config, present):
+        rig, callbacks = Rig(config), []
+        monkeypatch.setattr(udev_monitor, "devices", lambda subsystem: present)
+        monkeypatch.setattr(
+            udev_monitor, "Monitor", lambda loop, name, heard: callbacks.append(heard)
+        )
+        rules = [rule for rule in config.rules if isinstance(rule.match, UdevMatch)]
+        UdevRules(None, Raiser(rig.board), rules)
+        return rig.board, callbacks[0]
+
+    return listen
+
+
+def active(board):
+    return {name for name, event in board.events.items() if event.holders}
+
+
+def test_the_examples_battery_rules(listen):
+    board, hear = listen(load(str(REPO / "config/handheld.toml")), [battery("Charging", 9)])
+    assert active(board) == {"charging"}
+    for news, events in [
+        (battery("Discharging", 16), set()),
+        (battery("Discharging", 15), {"battery-low"}),
+        (device("/mains", POWER_SUPPLY_ONLINE="0"), {"battery-low"}),
+        (battery("Discharging", "unknown"), set()),
+        (battery("Discharging", 9), {"battery-low"}),
+    ]:
+        hear(news)
+        assert active(board) == events
+    board.clear("battery-low")
+    hear(battery("Discharging", 8))
+    assert active(board) == set()
+
+
+STICK = (
+    BOARD
+    + '[event.e]\nled = "status"\n[rule.r]\nudev = "block"\nraise = "e"\n'
+    + 'properties.ID_BUS = "us*"\n'
+)
+
+
+def test_a_condition_holds_until_the_last_device_goes(listen):
+    present = [device("/a", ID_BUS="usb")]
+    board, hear = listen(load_text(STICK), present)
+    hear(device("/b", "add", ID_BUS="usb"))
+    hear(device("/a", "remove", ID_BUS="usb"))
+    assert active(board) == {"e"}
+    present.clear()
+    hear(None)  # news was lost, and with it the removal of the second
+    assert active(board) == set()
+
+
+def test_an_action_is_a_moment(listen):
+    board, hear = listen(load_text(STICK + 'action = "remove"'), [device("/a", ID_BUS="usb")])
+    hear(device("/a", "change", ID_BUS="usb"))
+    assert active(board) == set()
+    hear(device("/a", "remove", ID_BUS="usb"))
+    assert active(board) == {"e"}

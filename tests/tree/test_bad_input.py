@@ -1,0 +1,176 @@
+"""Whatever one client does, the others are served."""
+
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from support import BOARD, wait_for
+
+
+@pytest.fixture(params=["strict", "relaxed"])
+def either(request, start):
+    return start(f'[daemon]\nmode = "{request.param}"\n' + BOARD)
+
+
+def is_serving(daemon):
+    for value, shown in ((999, "128"), (3, "3")):
+        daemon.write("backlight/brightness", value)
+        wait_for(lambda shown=shown: daemon.read("backlight/brightness") == shown)
+    return True
+
+
+def test_a_value_takes_a_page_at_most(daemon):
+    daemon.write("status/brightness", b"0" * 4095 + b"7")
+    assert daemon.read("status/brightness") == "7"
+    daemon.write("status/brightness", b"0" * 4096 + b"8")
+    assert daemon.read("status/brightness") == "7"
+    assert "4096 bytes" in daemon.read("status/error")
+
+
+@pytest.mark.parametrize("flood", ["cat /dev/zero", "cat /dev/urandom", "yes 5"])
+def test_an_endless_writer(either, flood):
+    memory = either.status("VmRSS")
+    writer = subprocess.Popen(["sh", "-c", f"exec {flood} > brightness"], cwd=either.path("status"))
+    try:
+        wait_for(lambda: "refused" in either.log or [0x0D, 4] in either.transfers())
+        assert is_serving(either)
+        time.sleep(0.5)
+        held = Path(f"/proc/{writer.pid}/fd/1")
+        wait_for(lambda: held.stat().st_blocks * 512 < 16 << 20)
+    finally:
+        writer.kill()
+        writer.wait()
+    assert either.status("VmRSS") < memory + 8192
+    assert len(either.log.splitlines()) < 60
+    either.write("status/brightness", 99)
+    wait_for(lambda: either.read("status/brightness") == "32")
+
+
+def test_binary_data_never_reaches_a_log_or_terminal_raw(daemon):
+    daemon.write("status/trigger", b"\x1b[2J\xff\x07\xc2\x9b\r")
+    shown = daemon.read("status/error")
+    assert r"\x1b[2J\xff\x07\x9b\r" in shown and shown in daemon.log
+    daemon.sh(r"echo netdev > trigger; printf 'a\033b\377' > device_name")
+    assert daemon.cli("get", "status", "device_name").stdout == "a\\x1bb\\xff\n"
+
+
+def test_a_writer_that_never_closes(daemon):
+    with open(daemon.path("status/brightness"), "w"):
+        assert is_serving(daemon)
+        daemon.write("status/brightness", 99)
+        assert daemon.read("status/brightness") == "32"
+        assert daemon.falls_asleep()
+
+
+def test_a_writer_killed_before_or_after_its_open(daemon):
+    daemon.write("status/brightness", 7)
+    subprocess.run(["sh", "-c", "exec 3> brightness; kill -9 $$"], cwd=daemon.path("status"))
+    daemon.process.send_signal(signal.SIGSTOP)
+    waiting = subprocess.Popen(["sh", "-c", "echo 9 > brightness"], cwd=daemon.path("status"))
+    time.sleep(0.2)
+    waiting.kill()
+    waiting.wait()
+    daemon.process.send_signal(signal.SIGCONT)
+    daemon.falls_asleep()
+    assert daemon.sh("grep -r . . | grep ^./brightness") == "./brightness:7\n"
+
+
+def test_a_non_blocking_open_fails_and_leaves_no_trace(daemon):
+    with pytest.raises(BlockingIOError):
+        os.open(daemon.path("status/brightness"), os.O_WRONLY | os.O_NONBLOCK)
+    daemon.falls_asleep()
+    assert daemon.sh("grep -r . . | grep ^./brightness") == "./brightness:0\n"
+
+
+def test_descriptors_held_by_clients_are_limited(daemon):
+    before = daemon.descriptors()
+    held = [os.open(daemon.path("status/brightness"), os.O_WRONLY) for _ in range(400)]
+    assert is_serving(daemon)
+    wait_for(lambda: daemon.descriptors() <= before + 128)
+    assert "held open" in daemon.log and len(daemon.log.splitlines()) < 60
+    os.write(held[-1], b"9\n")
+    assert daemon.read("status/brightness") == "9"
+    for fd in held:
+        os.close(fd)
+    wait_for(lambda: daemon.descriptors() == before)
+
+
+def test_a_descriptor_written_for_long_does_not_grow(daemon):
+    fd = os.open(daemon.path("status/brightness"), os.O_WRONLY)
+    for _ in range(100):
+        for _ in range(10):
+            os.write(fd, b"7".rjust(999) + b"\n")
+        assert daemon.read("status/brightness") == "7"
+    wait_for(lambda: os.fstat(fd).st_blocks * 512 < 300_000)
+    os.close(fd)
+    assert daemon.read("status/error") == ""
+
+
+def test_a_flood_of_refusals_is_rate_limited(daemon):
+    daemon.sh("for i in $(seq 3000); do echo bad$i > brightness; done")
+    assert "bad3000" in daemon.read("status/error")
+    assert len(daemon.log.splitlines()) < 60 and "left out" in daemon.log
+
+
+def test_an_inotify_overflow(either):
+    queue = int(Path("/proc/sys/fs/inotify/max_queued_events").read_text())
+    fd = os.open(either.path("status/brightness"), os.O_WRONLY | os.O_TRUNC)
+    either.process.send_signal(signal.SIGSTOP)
+    for _ in range(queue):
+        either.path("status/litter").touch()
+        either.path("status/litter").unlink()
+    os.write(fd, b"9\n")
+    os.close(fd)
+    either.path("backlight/trigger").unlink()
+    either.process.send_signal(signal.SIGCONT)
+    wait_for(lambda: [0x0D, 8] in either.transfers() and either.path("backlight/trigger").exists())
+    assert "overflowed" in either.log and is_serving(either)
+
+
+@pytest.mark.parametrize(
+    "make", ["ln -s ../../../outside new", "ln ../../../outside new", "mkfifo new", "mkdir new"]
+)
+def test_a_file_replaced_by_something_else(either, make):
+    outside, path = either.folder / "outside", either.path("status/brightness")
+    outside.write_text("21\n")
+    pid = either.process.pid
+    either.sh(f"{make}; kill -STOP {pid}; rm brightness; mv new brightness; kill -CONT {pid}")
+    wait_for(lambda: path.is_file() and not path.samefile(outside))
+    assert either.read("status/brightness") == "0"
+    either.write("status/brightness", 99)
+    wait_for(lambda: either.read("status/brightness") == "32")
+    assert outside.read_text() == "21\n"
+
+
+def test_a_folder_replaced_by_a_link_is_not_followed(daemon):
+    outside = daemon.folder / "outside"
+    outside.mkdir()
+    pid = daemon.process.pid
+    daemon.sh(f"kill -STOP {pid}; rm -r status; ln -s {outside} status; kill -CONT {pid}", "leds")
+    assert is_serving(daemon)
+    assert os.listdir(outside) == []
+    daemon.path("status").unlink()
+    wait_for(daemon.path("status/brightness").exists)
+
+
+def test_a_full_tmpfs_is_survived(start, folder, as_root):
+    (folder / "run").mkdir()
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs", folder / "run"], check=True)
+    try:
+        daemon = start()
+        fd = os.open(daemon.path("status/brightness"), os.O_WRONLY)
+        os.write(fd, b"5\n")
+        daemon.falls_asleep()
+        daemon.sh("cat /dev/zero > ../../filler || true")
+        os.write(fd, b"99\n")
+        os.close(fd)
+        wait_for(lambda: "No space left" in daemon.log)
+        (daemon.root / "filler").unlink()
+        assert daemon.read("status/brightness") == "32" and is_serving(daemon)
+        assert daemon.stop() == 0
+    finally:
+        subprocess.run(["umount", "-l", folder / "run"], check=True)

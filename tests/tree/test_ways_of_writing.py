@@ -1,0 +1,158 @@
+import os
+
+import pytest
+
+from support import BOARD, wait_for
+
+RELAXED = '[daemon]\nmode = "relaxed"\n' + BOARD
+
+
+@pytest.fixture(params=["strict", "relaxed"])
+def either(request, start):
+    return start(RELAXED if request.param == "relaxed" else BOARD)
+
+
+def shows(daemon, level):
+    """Until the chip has the level and the file agrees."""
+    wait_for(
+        lambda: [each for each in daemon.transfers() if each[0] == 0x0B][-1:] == [[11, level - 1]]
+    )
+    return wait_for(lambda: daemon.path("backlight/brightness").read_text() == f"{level}\n")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "printf 12 > brightness",
+        "echo 12 >> brightness",
+        "echo 12 | tee brightness",
+        "echo 12 > ../../../value; cp ../../../value brightness",
+        "echo 12 | dd of=brightness",
+        "echo 12 | dd of=brightness conv=notrunc",
+        "sed -i s/100/12/ brightness",
+        "echo 12 > .new; mv .new brightness",
+        "mv brightness brightness~; echo 12 > brightness; rm brightness~",
+        "rm brightness; echo 12 > brightness",
+        r"printf '\357\273\277 12 \r\n' > brightness",
+    ],
+)
+def test_each_way_of_writing_works(either, command):
+    either.write("backlight/brightness", 100)
+    shows(either, 100)
+    either.sh(command, "leds/backlight")
+    assert shows(either, 12)
+    either.write("backlight/brightness", 13)
+    assert shows(either, 13)
+
+
+def test_a_short_value_with_no_truncation_and_no_newline_replaces_the_old(daemon):
+    for value in ("128", "5", "20", "10", "1"):
+        fd = os.open(daemon.path("backlight/brightness"), os.O_WRONLY)
+        os.write(fd, value.encode())
+        os.close(fd)
+        assert daemon.read("backlight/brightness") == value
+
+
+@pytest.mark.parametrize("seek", [False, True])
+@pytest.mark.parametrize("end", ["\n", ""])
+@pytest.mark.parametrize("flags", [0, os.O_TRUNC, os.O_APPEND])
+def test_a_descriptor_kept_open(daemon, seek, end, flags):
+    fd = os.open(daemon.path("backlight/brightness"), os.O_WRONLY | flags)
+    for level in (128, 5, 5, 52, 1, 12, 100, 7):
+        if seek:
+            os.lseek(fd, 0, os.SEEK_SET)
+        os.write(fd, f"{level}{end}".encode())
+        assert daemon.read("backlight/brightness") == str(level)
+    os.close(fd)
+    assert daemon.read("backlight/error") == ""
+
+
+@pytest.mark.parametrize("seek", [False, True])
+def test_a_descriptor_kept_open_needs_no_reader(either, seek):
+    with open(either.path("backlight/brightness"), "wb", buffering=0) as file:
+        for level in (128, 5, 52, 7):
+            if seek:
+                file.seek(0)
+            file.write(b"%d\n" % level)
+            assert shows(either, level)
+
+
+def test_every_line_on_a_kept_descriptor_is_applied_in_order(daemon):
+    daemon.sh(
+        "exec 3> brightness; for i in $(seq 3000); do echo $((i % 127 + 1)) >&3; done; exec 3>&-; "
+        "cat brightness",
+        "leds/backlight",
+    )
+    levels = [each[1] + 1 for each in daemon.transfers() if each[0] == 0x0B]
+    assert levels == [i % 127 + 1 for i in range(1, 3001)]
+
+
+def test_rewriting_from_the_start_at_full_speed_invents_nothing(daemon):
+    fd = os.open(daemon.path("backlight/brightness"), os.O_WRONLY | os.O_TRUNC)
+    for value in [b"117\n"] * 3 + [b"117\n", b"5\n"] * 2000:
+        os.pwrite(fd, value, 0)
+    os.close(fd)
+    assert daemon.read("backlight/brightness") == "5"
+    assert {each[1] + 1 for each in daemon.transfers() if each[0] == 0x0B} <= {117, 5}
+
+
+def test_the_same_value_again_counts_again(daemon):
+    daemon.sh("echo oneshot > trigger; echo 10 > delay_on; echo 10 > delay_off")
+    fd = os.open(daemon.path("status/shot"), os.O_WRONLY)
+    for shots in (1, 2, 3):
+        os.pwrite(fd, b"1\n", 0)
+        wait_for(lambda shots=shots: daemon.transfers().count([0, 0]) == shots)
+        daemon.wake_ups(0.05)
+    os.close(fd)
+    assert daemon.transfers().count([0, 4]) == 3
+
+
+def test_several_lines_in_one_write_are_one_value(daemon):
+    assert "refused" in daemon.sh(r"printf '5\n6\n' > brightness; cat error")
+    daemon.sh(r"echo pattern > trigger; printf '1 100\n2 200\n3 300\n' > pattern")
+    assert daemon.read("status/pattern") == "1 100 2 200 3 300"
+
+
+def test_a_deleted_file_or_folder_comes_back(either):
+    either.write("backlight/brightness", 9)
+    shows(either, 9)
+    names = sorted(os.listdir(either.path("backlight")))
+    either.path("backlight/brightness").unlink()
+    wait_for(either.path("backlight/brightness").exists)
+    assert either.read("backlight/brightness") == "9"
+    either.sh(
+        f"kill -STOP {either.process.pid}; rm -r backlight; kill -CONT {either.process.pid}", "leds"
+    )
+    wait_for(either.path("backlight").exists)
+    assert sorted(os.listdir(either.path("backlight"))) == names
+    either.write("backlight/brightness", 10)
+    assert shows(either, 10)
+
+
+def test_relaxed_mode_applies_the_last_write_to_each_file(start, pinned):
+    daemon = start(RELAXED, prefix=pinned)
+    inode = daemon.path("backlight/brightness").stat().st_ino
+    daemon.sh("for i in $(seq 2000) 77; do echo $i > brightness; done", "leds/backlight")
+    assert shows(daemon, 77)
+    daemon.write("backlight/brightness", 999)
+    assert shows(daemon, 128)
+    assert daemon.path("backlight/brightness").stat().st_ino == inode
+    assert daemon.cli("set", "backlight", "dim").returncode == 1
+    assert daemon.cli("set", "backlight", "3").returncode == 0
+    assert daemon.falls_asleep()
+
+
+def test_relaxed_mode_is_the_fallback_where_leases_are_refused(start, folder):
+    (folder / "sitecustomize.py").write_text(
+        "import fcntl\n"
+        "real = fcntl.fcntl\n"
+        "def refuse(fd, command, *more):\n"
+        "    if command == fcntl.F_SETLEASE:\n"
+        "        raise OSError(22, 'Invalid argument')\n"
+        "    return real(fd, command, *more)\n"
+        "fcntl.fcntl = refuse\n"
+    )
+    daemon = start(env={"PYTHONPATH": str(folder)})
+    assert daemon.log.count("leases are refused") == 1
+    daemon.write("backlight/brightness", 999)
+    assert shows(daemon, 128)
