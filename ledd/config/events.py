@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from ledd.config.leds import within_limit
 from ledd.config.model import LedConfig
 from ledd.config.section import Section
 from ledd.errors import Refused
@@ -84,8 +85,8 @@ def _blink(section: Section) -> tuple[int, int] | None:
 
 def _level(section: Section, written: object, led: LedConfig) -> int:
     top = led.traits.top
-    if type(written) is int and 0 <= written <= top:
-        return written
+    if type(written) is int and 0 <= written <= led.channel.levels:
+        return within_limit(section, "brightness", written, top)
     percent = re.fullmatch(r"([0-9]{1,3}) ?%", written) if isinstance(written, str) else None
     if percent and int(percent[1]) <= 100:
         return percent_of(top, int(percent[1]))

@@ -60,16 +60,22 @@ def _load(section: Section, channels: dict[ChannelId, Channel], offload: bool) -
     top = min(allowed, channel.torch_levels) if channel.flash_limit_ms else allowed
     ramps = [section.integer(f"ramp_{way}_ms", 0, 0, 60_000) for way in ("up", "down")]
     colors = _colors(section, len(channels))
+
+    def level(key: str) -> int:
+        return within_limit(section, key, section.integer(key, 0, 0, channel.levels), top)
+
     led = LedConfig(
         name=section.name,
         chip=str(section.get("chip")),
         channels=tuple(channels),
         channel=channel,
-        traits=Traits(top, channel.ramps_ms, colors, _default(section, top), *ramps),
+        traits=Traits(
+            top, channel.ramps_ms, colors, _default(section, level("default_brightness")), *ramps
+        ),
         flash_levels=allowed if channel.flash_limit_ms else 0,
         offload=section.flag("offload", offload),
         restore=section.flag("restore", not channel.flash_limit_ms),
-        restore_floor=section.integer("restore_floor", 0, 0, top),
+        restore_floor=level("restore_floor"),
         keep_at_stop=section.choice("on_stop", "keep", ("keep", "off")) == "keep",
         keep_in_suspend=section.choice("on_suspend", "off", ("keep", "off")) == "keep",
         export=_export(section),
@@ -77,6 +83,13 @@ def _load(section: Section, channels: dict[ChannelId, Channel], offload: bool) -
     if channels:
         _try_default(section, led)
     return led
+
+
+def within_limit(section: Section, key: str, level: int, top: int) -> int:
+    """Lowering an LED's current limit must not make the rest of the config invalid."""
+    if level > top:
+        section.warn(f"{key} = {level} is over the LED's current limit, so {top} is used")
+    return min(level, top)
 
 
 def _allowed_levels(section: Section, channel: Channel) -> int:
@@ -103,7 +116,7 @@ def _colors(section: Section, count: int) -> tuple[str, ...]:
     return tuple(color.lower() for color in colors)
 
 
-def _default(section: Section, top: int) -> Request:
+def _default(section: Section, level: int) -> Request:
     settings = {}
     table = section.table("trigger_settings")
     for name in table.values:
@@ -113,7 +126,7 @@ def _default(section: Section, top: int) -> Request:
         else:
             table.error(name, "use a whole number or text, as you would write to the file")
     return Request(
-        section.integer("default_brightness", 0, 0, top) or None,
+        level or None,
         section.choice("default_trigger", "none", TRIGGERS),
         settings,
     )

@@ -89,3 +89,10 @@ def test_check_prints_the_effective_set_up():
     output = ledd("check", "--config", REPO / "config/handheld.toml").stdout
     assert "max8831 on /dev/i2c-1 at 0x4d" in output
     assert "led backlight: main channel 1+2, max_brightness 107 (19.9 mA)" in output
+
+
+def test_a_level_over_the_current_limit_is_lowered_with_a_warning():
+    more = 'max_current_ma = 1\ndefault_brightness = 32\n[event.e]\nled = "status"\nbrightness = 20'
+    config = load_text(BOARD + more)
+    assert config.leds["status"].traits.default.brightness == 12
+    assert config.events["e"].looks["status"].level == 12 and len(config.warnings) == 2
