@@ -50,7 +50,6 @@ class ChipError(Exception):
 class Driver(ABC):
     """Methods that touch the chip raise OSError or ChipError, and leave retrying to the caller."""
 
-    has_check = False
     controls: Sequence[str] = ()  # the chip's own files
 
     @abstractmethod
@@ -97,6 +96,7 @@ class Setup(ABC):
 
     place: str  # where it is attached, in words; no two chips have the same
     hotplug = ""  # the udev subsystem in which that place comes and goes
+    has_check = False  # whether its driver can tell that something went wrong
 
     @abstractmethod
     def __init__(self, section: Section) -> None: ...

@@ -11,6 +11,7 @@ _FIRST_ADDRESS, _LAST_ADDRESS = 0x08, 0x77
 
 class I2cSetup(Setup):
     hotplug = "i2c-dev"
+    has_check = True
     default_address: int
     channels: Sequence[Channel]
 
@@ -58,6 +59,7 @@ class Registers:
         self._port = port
         self._trace = trace
         self._known: dict[int, int] = {}  # oldest first
+        self._runs: dict[int, list[int]] = {}  # as last passed to `write`: most calls repeat them
 
     def read(self, first: int, count: int = 1) -> list[int]:
         values = self._port.read(first, count)
@@ -71,21 +73,24 @@ class Registers:
         self._known.update(enumerate(values, first))
         return values
 
-    def write(self, first: int, values: Sequence[int]) -> None:
+    def write(self, first: int, values: list[int]) -> None:
         """Set neighbouring registers in one transfer. Pass several only if they auto-increment."""
+        if self._runs.get(first) == values:
+            return
         known = self._known
         stale = [at for at, value in enumerate(values, first) if known.get(at) != value]
-        if not stale:
-            return
-        span = list(values[stale[0] - first : stale[-1] - first + 1])
-        self._port.write(stale[0], span)
-        for at, value in enumerate(span, stale[0]):
-            known.pop(at, None)
-            known[at] = value
-        if self._trace:
-            self._trace(_describe("write", stale[0], span))
+        if stale:
+            span = values[stale[0] - first : stale[-1] - first + 1]
+            self._port.write(stale[0], span)
+            for at, value in enumerate(span, stale[0]):
+                known.pop(at, None)
+                known[at] = value
+            if self._trace:
+                self._trace(_describe("write", stale[0], span))
+        self._runs[first] = values.copy()
 
     def forget(self, register: int | None = None) -> None:
+        self._runs.clear()
         if register is None:
             self._known.clear()
         else:

@@ -91,8 +91,6 @@ class Max8821Setup(I2cSetup):
 
 
 class Max8821(Driver):
-    has_check = True
-
     def __init__(self, setup: Max8821Setup, port: I2cPort, trace: Trace | None) -> None:
         self._port = port
         self._registers = Registers(port, trace)

@@ -63,8 +63,6 @@ class Max8831Setup(I2cSetup):
 
 
 class Max8831(Driver):
-    has_check = True
-
     def __init__(self, setup: Max8831Setup, port: I2cPort, trace: Trace | None) -> None:
         self._setup = setup
         self._port = port

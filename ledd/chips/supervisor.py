@@ -25,7 +25,7 @@ _SLOW_SHARE = 50  # so wait this many times as long before the next
 
 
 class Chip:
-    def __init__(self, name: str, driver: Driver, poll_ms: int) -> None:
+    def __init__(self, name: str, driver: Driver, has_check: bool, poll_ms: int) -> None:
         self.name = name
         self.driver = driver
         self.wanted: dict[ChannelId, Output] = {}
@@ -33,6 +33,7 @@ class Chip:
         self.faults: list[str] = []
         self.deadline: int | None = None
         self.recovery = Recovery()
+        self._has_check = has_check
         self._poll_ms = poll_ms
         self._warn = log.Limited()
         self._connected = False
@@ -116,7 +117,7 @@ class Chip:
     def _show(self, now: int) -> None:
         allowed, retrying = self.recovery.allow(self.wanted, now)
         self.driver.apply(allowed)
-        if not self.driver.has_check:
+        if not self._has_check:
             return
         lit = {channel for channel, output in allowed.items() if output.level}
         turned_on = not lit <= self._lit

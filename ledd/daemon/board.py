@@ -216,7 +216,7 @@ class Board:
         else:
             port = self.simulators[name] = simulator(config.type, setup, self._simulator_clock)
         driver = setup.driver(port, (lambda line: trace(f"{name} {line}")) if trace else None)
-        return Chip(name, driver, config.poll_ms)
+        return Chip(name, driver, setup.has_check, config.poll_ms)
 
     def _configure_led(
         self, config: LedConfig, old: BoardLed | None, saved: Saved, now: int
