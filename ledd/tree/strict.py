@@ -24,6 +24,7 @@ MAX_LOANS = 128
 MAX_RETIRED = 256
 _RETIRED_MS = 200
 _BURST_LENGTH, _BURST_GAP_MS = 8, 2  # from then on, gates stay up between writes
+_BURST_REFRESH_MS = 10
 _READER_GRACE_MS = 10
 _LOOK_AGAIN_MS, _LAST_PROBE_MS = 2, 2048
 _COLLISION = "two writers overlapped, and their values have no newline to tell them apart"
@@ -44,10 +45,17 @@ class StrictTree(Tree):
         self._scan_leases = False
         self._burst_length = 0
         self._burst_ends = 0
+        self._refresh_due = 0
         self._retired_expire = 0
 
     def filenos(self) -> list[int]:
         return [self._signals.fd, *super().filenos()]
+
+    def flush(self, now: int) -> None:
+        if now >= self._refresh_due or not self._is_in_burst(now):
+            super().flush(now)
+        elif self._changed:
+            self.deadline = min(self.deadline or self._refresh_due, self._refresh_due)
 
     def close(self) -> None:
         super().close()
@@ -201,13 +209,20 @@ class StrictTree(Tree):
                 self._put(entry, is_gate=True)
         return gated
 
+    def _is_in_burst(self, now: int) -> bool:
+        return self._burst_length >= _BURST_LENGTH and now < self._burst_ends
+
     def _flush(self) -> None:
         now = self._now
-        in_burst = self._burst_length >= _BURST_LENGTH and now < self._burst_ends
+        in_burst = self._is_in_burst(now)
         gated = self._raise_gates()
         gated.update(inode.entry for inode in self._held_back)
-        self._refresh()
         deadlines = [loan.due for loan in self._lent.values() if loan.due is not None]
+        if in_burst and now < self._refresh_due:  # what the burst changes is behind gates anyway
+            deadlines.append(self._refresh_due)
+        else:
+            self._refresh()
+            self._refresh_due = now + _BURST_REFRESH_MS
         for entry in list(self._unsettled):
             if entry in gated or entry.being_made:
                 continue
