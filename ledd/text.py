@@ -1,8 +1,13 @@
 """Makes text from users safe and helpful to show."""
 
+import sys
 from collections.abc import Iterable
 
 _SHOWN = 60
+
+
+def has_unicode_output() -> bool:
+    return (sys.stdout.encoding or "").lower().startswith("utf")
 
 
 def printable(text: str) -> str:

@@ -31,9 +31,6 @@ class Output(NamedTuple):
     blink: tuple[int, int] | None = None
 
 
-OFF = Output(0)
-
-
 class Report(NamedTuple):
     """What went wrong since the last check."""
 

@@ -60,11 +60,9 @@ class Chip:
     def fault_of(self, channels: Iterable[ChannelId]) -> str:
         if self.problem:
             return "chip offline"
-        return (
-            next(filter(None, map(self.recovery.channel_fault, channels)), "")
-            if self.faults
-            else ""
-        )
+        if not self.faults:
+            return ""
+        return next(filter(None, map(self.recovery.channel_fault, channels)), "")
 
     def rearm(self, channels: Iterable[ChannelId], now: int) -> None:
         self.recovery.rearm(channels, now)

@@ -18,7 +18,6 @@ from jeepney.io.blocking import open_dbus_connection
 from ledd import log
 from ledd.cli.client import Client, NotRunning, config_path
 from ledd.cli.events import hold, release
-from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.config.load import load
 from ledd.config.model import NotificationMatch, Rule
 from ledd.errors import LeddError, UsageError
@@ -59,7 +58,7 @@ def _clear(client: Client, event: str, holder: Holder) -> None:
 
 
 def bridge(options: Namespace) -> None:
-    config = load(config_path(options.config, options.root, DEFAULT_CONFIG))
+    config = load(config_path(options.config, options.root))
     rules = [rule for rule in config.rules if isinstance(rule.match, NotificationMatch)]
     if not rules:
         raise UsageError(f"{config.files[0]} has no rule with a notification key: add one")

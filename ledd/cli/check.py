@@ -50,9 +50,8 @@ def make_safe(options: Namespace) -> int:
 def _describe(config: Config) -> Iterator[str]:
     yield f"mode: {'relaxed' if config.relaxed else 'strict'}"
     for name, chip in config.chips.items():
-        poll = (
-            f"every {chip.poll_ms / 1000:g} s" if chip.poll_ms and chip.setup.has_check else "off"
-        )
+        is_polled = chip.poll_ms and chip.setup.has_check
+        poll = f"every {chip.poll_ms / 1000:g} s" if is_polled else "off"
         yield f"chip {name}: {chip.type} on {chip.setup.place}, fault poll {poll}"
     for name, led in config.leds.items():
         yield f"led {name}: {', '.join(_led(led))}"

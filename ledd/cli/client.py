@@ -4,6 +4,7 @@ import os
 import re
 import time
 
+from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.errors import LeddError, Refused, UsageError
 from ledd.text import quote, suggest
 from ledd.tree.presence import is_served
@@ -95,6 +96,6 @@ def milliseconds(text: str) -> int:
     return max(1, round(float(match[1]) * _UNITS_MS[match[2]]))
 
 
-def config_path(given: str | None, root: str, default: str) -> str:
+def config_path(given: str | None, root: str) -> str:
     """The config that was asked for, or else the running daemon's."""
-    return given or (Client(root).read("daemon", "config") if is_served(root) else default)
+    return given or (Client(root).read("daemon", "config") if is_served(root) else DEFAULT_CONFIG)

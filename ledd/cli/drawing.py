@@ -1,10 +1,11 @@
 """Draws current over time, in a terminal or as SVG."""
 
 import shutil
-import sys
 from html import escape
 from itertools import groupby
 from typing import NamedTuple
+
+from ledd.text import has_unicode_output
 
 _ROWS = 8
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 760, 260, 70, 730, 60, 225
@@ -25,8 +26,7 @@ class Chart(NamedTuple):
 
 
 def terminal(chart: Chart) -> str:
-    is_unicode = (sys.stdout.encoding or "").lower().startswith("utf")
-    blocks = " ▁▂▃▄▅▆▇█" if is_unicode else " ___..###"
+    blocks = " ▁▂▃▄▅▆▇█" if has_unicode_output() else " ___..###"
     width = max(20, min(shutil.get_terminal_size().columns, 120) - 14)
     lines = [chart.title]
     for label, samples in chart.traces.items():

@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from ledd.cli.client import Client
 from ledd.errors import UsageError
+from ledd.policy.values import percent_of
 from ledd.text import printable
 
 
@@ -47,8 +48,8 @@ def _level(client: Client, folder: str, value: str) -> str:
     share = re.fullmatch(r"([-+]?)([0-9]{1,6}(?:\.[0-9]{1,6})?)%", value)
     if not share:
         return value
-    top, percent = int(client.read(folder, "max_brightness")), float(share[2])
-    levels = max(int(percent > 0), int(top * percent / 100 + 0.5))
+    top = int(client.read(folder, "max_brightness"))
+    levels = percent_of(top, float(share[2]))
     if share[1]:
         levels = int(client.read(folder, "brightness")) + int(f"{share[1]}{levels}")
     return str(max(0, min(top, levels)))

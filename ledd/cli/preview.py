@@ -4,7 +4,6 @@ from argparse import Namespace
 
 from ledd.cli import drawing
 from ledd.cli.client import config_path, milliseconds
-from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.config.load import load
 from ledd.config.model import Config
 from ledd.daemon.board import Board
@@ -86,7 +85,7 @@ class _Rehearsal:
 
 
 def preview(options: Namespace) -> None:
-    config = load(config_path(options.config, options.root, DEFAULT_CONFIG))
+    config = load(config_path(options.config, options.root))
     rehearsal = _Rehearsal(config, options.led, from_default=not options.words)
     for word in options.words:
         rehearsal.write(word)

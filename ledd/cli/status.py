@@ -1,16 +1,16 @@
 """`ledd list`, and the table that `ledd watch` shares with it."""
 
 import json
-import sys
 from argparse import Namespace
 from typing import Any
 
 from ledd.cli.client import Client
-from ledd.text import printable
+from ledd.ports.sysfs import current_trigger
+from ledd.text import has_unicode_output, printable
 
 _BAR = 10
 HEADINGS = ("LED", "", "LEVEL", "mA", "TRIGGER", "RUN BY", "OWNER", "FAULT")
-_ANIMATED = ("timer", "heartbeat", "pattern", "oneshot", "transient", "netdev", "input-events")
+_STILL = ("none", "default-on")
 
 
 def read_led(client: Client, name: str) -> dict[str, Any]:
@@ -37,7 +37,7 @@ def read_led(client: Client, name: str) -> dict[str, Any]:
         "max_brightness": top,
         "level": max(override, default=brightness),
         "current_ma": total_ua * (len(channels) // len(levels)) / 1000 if currents else None,
-        "trigger": read("trigger").partition("[")[2].partition("]")[0],
+        "trigger": current_trigger(read("trigger")),
         "offloaded": read("offloaded") == "1",
         "owner": owner,
         "holders": list(filter(None, holders)),
@@ -51,8 +51,8 @@ def read_leds(client: Client) -> list[dict[str, Any]]:
 
 def row(led: dict[str, Any]) -> tuple[str, ...]:
     filled = min(_BAR, -(-_BAR * led["level"] // max(1, led["max_brightness"])))
-    full, empty = "█░" if (sys.stdout.encoding or "").lower().startswith("utf") else "#."
-    is_animated = led["trigger"] in _ANIMATED or led["owner"] != "user"
+    full, empty = "█░" if has_unicode_output() else "#."
+    is_animated = led["trigger"] not in _STILL or led["owner"] != "user"
     cells = (
         led["name"],
         full * filled + empty * (_BAR - filled),

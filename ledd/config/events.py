@@ -8,8 +8,8 @@ from ledd.config.model import LedConfig
 from ledd.config.section import Section
 from ledd.errors import Refused
 from ledd.policy import pattern
-from ledd.policy.events import SHIPPED_PATTERNS, EventSpec, Look, percent_of
-from ledd.policy.values import UINT_MAX
+from ledd.policy.events import SHIPPED_PATTERNS, EventSpec, Look
+from ledd.policy.values import UINT_MAX, percent_of
 from ledd.text import suggest
 
 _MIXES = {  # percent of each channel's levels

@@ -22,7 +22,7 @@ class Keeper:
         self._recent = StateFile(f"{private}/state.json", durable=False)
         self._lasting = StateFile(f"{state_dir}/state.json", durable=True) if state_dir else None
         self._recent_timer = loop.timer(self._save_recent)
-        self._lasting_timer = loop.timer(self._on_lasting_due)
+        self._lasting_timer = loop.timer(self._save_lasting)
         self._recent_at = 0
         self._stored: Mapping[str, Request] = {}
 
@@ -41,9 +41,9 @@ class Keeper:
 
     def save_at_stop(self) -> None:
         saved = self._snapshot()
-        self._recent.save(saved._replace(leds={}) if self.save_lasting() else saved)
+        self._recent.save(saved._replace(leds={}) if self._save_lasting() else saved)
 
-    def save_lasting(self) -> bool:
+    def _save_lasting(self) -> bool:
         self._lasting_timer.set(None)
         if self._lasting is None:
             return False
@@ -55,9 +55,6 @@ class Keeper:
             return False
         self._stored = stored
         return True
-
-    def _on_lasting_due(self) -> None:
-        self.save_lasting()
 
     def _save_recent(self) -> None:
         self._recent_at = now()

@@ -11,7 +11,7 @@ import signal
 import time
 from collections.abc import Callable, Mapping
 
-Callback = Callable[[], None]
+Callback = Callable[[], object]
 _ABSOLUTE = 1
 _SUSPEND_NS = 500_000_000
 

@@ -28,10 +28,6 @@ class Arbiter:
         self._shown = Showing(DARK, ())
         self._fade: tuple[Showing, Showing] | None = None  # the fade, and what it leads to
 
-    @property
-    def is_fading(self) -> bool:
-        return self._fade is not None
-
     def decide(self, now: int) -> Showing:
         active = [event for event in self.events if event.holders]
         owner = max(active, key=lambda event: event.rank) if active else None

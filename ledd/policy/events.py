@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ledd.errors import Refused
 from ledd.policy.effects import Effect, Segment, Steady, Waveform, hold, ramp
 from ledd.policy.pattern import Pairs, segments
+from ledd.policy.values import percent_of
 
 MAX_HOLDERS = 64
 
@@ -25,11 +26,6 @@ SHIPPED_PATTERNS = {
 }
 
 _raises = count(1)
-
-
-def percent_of(top: int, percent: float) -> int:
-    """The nearest level, but never dark for a percentage above 0."""
-    return min(top, max(int(percent > 0), int(top * percent / 100 + 0.5)))
 
 
 class Look(NamedTuple):

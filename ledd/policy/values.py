@@ -33,6 +33,11 @@ def level(data: bytes, top: int) -> int:
     return min(value, top)
 
 
+def percent_of(top: int, percent: float) -> int:
+    """The nearest level, but never dark for a percentage above 0."""
+    return min(top, max(int(percent > 0), int(top * percent / 100 + 0.5)))
+
+
 def decimal(data: bytes, low: int = 0, high: int = UINT_MAX) -> int:
     return _within(digits(text(data)), low, high)
 
