@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+export PIP_DISABLE_PIP_VERSION_CHECK = 1
 
-.PHONY: demo test lint test-debian test-system bench soak fuzz
+.PHONY: demo test lint wheels test-install test-debian test-system bench soak fuzz
 
 demo: $(VENV)/.run
 	@$(BIN)/ledd demo
@@ -15,11 +16,44 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# ledd's wheel, and the two that Debian 12 does not package.
+wheels: $(VENV)/.run
+	rm -rf build/wheels
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheels . inotify_simple 'gpiod>=2'
+
+test-install: wheels
+	PYTHON=$(PYTHON) tests/install.sh
+
+# The suite on Debian's own python3-smbus2, -evdev, -pyudev and -jeepney.
+test-debian:
+	/usr/bin/python3 -m venv --system-site-packages .venv-debian
+	.venv-debian/bin/pip install --quiet inotify_simple pytest pyfakefs hypothesis
+	.venv-debian/bin/pip install --quiet --no-deps --editable .
+	.venv-debian/bin/python -m pytest
+
+test-system: wheels
+	GUEST_TIMEOUT=2400 tests/system/guest.sh . tests/system/in-guest.sh \
+		python3 -m pytest -v -rP --tb=short -p no:cacheprovider -c /dev/null --confcutdir tests/system \
+		-o faulthandler_timeout=240 --rootdir tests/system tests/system $(ONLY)
+
+# Measures the wheel as it is installed, byte code and all.
+bench: wheels
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --force-reinstall build/wheels/ledd-*.whl
+	.venv-bench/bin/python bench/bench.py
+
+soak: $(VENV)/.run
+	$(BIN)/python bench/soak.py
+
+# The property tests at length, and 200 SIGKILLs of each kind.
+fuzz: $(VENV)/.dev
+	EXAMPLES=5000 KILLS=200 $(BIN)/pytest -k 'fuzz or any_ or end_alike or Mishaps or sigkill'
+
 $(VENV)/.run: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.run
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[gpio,test,lint]'
+	$(BIN)/pip install --quiet --editable '.[gpio,test,lint]'
 	touch $@

@@ -61,3 +61,9 @@ def pinned(request):
 def as_root():
     if os.geteuid():
         pytest.skip("needs root, to act as another user or to mount")
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("NO_SKIPS") and reporter.stats.get("skipped"):
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

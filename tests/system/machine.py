@@ -1,0 +1,75 @@
+"""The guest, as an administrator and a user see it."""
+
+import subprocess
+import time
+from pathlib import Path
+
+CONFIG = Path("/etc/ledd/ledd.toml")
+ADAPTER = "SMBus stub driver"
+
+
+def run(script, user="root", check=True):
+    command = ["runuser", "-u", user, "--", "sh", "-ec", script]
+    done = subprocess.run(command, cwd="/", capture_output=True, text=True, timeout=180)
+    assert not check or done.returncode == 0, done.stdout + done.stderr
+    return done.stdout.strip() if check else done
+
+
+def member(script):
+    """As an unprivileged member of the group leds, in the tree."""
+    return run(f"cd /run/ledd/leds; {script}", user="member")
+
+
+def wait_for(condition, timeout=60):
+    deadline = time.monotonic() + timeout
+    while not condition():
+        assert time.monotonic() < deadline, run("journalctl -u ledd -n 30 -o cat")
+        time.sleep(0.05)
+    return True
+
+
+def stub_bus():
+    return next(path.name.removeprefix("i2c-") for path in Path("/sys/class/i2c-dev").iterdir())
+
+
+def register(number, address=0x4D):
+    return int(run(f"i2cget -y {stub_bus()} {address} {number}"), 16)
+
+
+def give_the_stub_an_id():
+    run(f"i2cset -y {stub_bus()} 0x4d 0x39 0x07")
+
+
+def is_enabled(channel):
+    return bool(register(0x00) & 1 << channel - 1)
+
+
+def read(name):
+    return Path("/run/ledd", name).read_text().strip()
+
+
+def unit(name):
+    return run(f"systemctl show --value -p {name} ledd")
+
+
+def wake_ups(seconds):
+    def count():
+        status = Path(f"/proc/{pid}/status").read_text()
+        return int(status.partition("\nvoluntary_ctxt_switches:")[2].split()[0])
+
+    pid = unit("MainPID")
+    before = count()
+    time.sleep(seconds)
+    return count() - before
+
+
+def serve(config):
+    """Start the shipped unit afresh on this config."""
+    run("systemctl stop ledd; rm -rf /run/ledd /var/lib/ledd/*")
+    CONFIG.write_text(config)
+    run("systemctl start ledd")
+
+
+def handheld():
+    example = Path("/usr/local/share/doc/ledd/handheld.toml").read_text()
+    return example.replace("bus = 1 ", f'bus = "{ADAPTER}" ').replace("8000", "3000")
