@@ -14,6 +14,7 @@ _DIE_TYPE = 0x07
 _CONVERTER_UA = 60_000
 
 _RAMPS_MS = (64, 128, 256, 512, 1024, 2048, 4096, 8192)
+_RAMP_CODES = {ms: code for code, ms in enumerate(_RAMPS_MS)}
 _ON_MS = (256, 512, 1024, 2048)
 _OFF_MS = (1024, 2048, 4096, 8192)
 _HIGH_UA = (
@@ -103,9 +104,9 @@ class Max8831(Driver):
         for channel, (level, up, down, blink) in outputs.items():
             index = int(channel) - 1
             if up is not None:
-                ramps[index] = ramps[index] & 0x38 | _RAMPS_MS.index(up)
+                ramps[index] = ramps[index] & 0x38 | _RAMP_CODES[up]
             if down is not None:
-                ramps[index] = ramps[index] & 0x07 | _RAMPS_MS.index(down) << 3
+                ramps[index] = ramps[index] & 0x07 | _RAMP_CODES[down] << 3
             if level:
                 enable |= 1 << index
                 self._currents[index] = level - 1

@@ -62,13 +62,18 @@ class BoardLed:
             self.plan = plan(effect, lamp, now, ())
         self._send(before, now)
         self.effect = effect
-        levels = lamp.levels(_headed_for(effect, now))
-        is_users = levels == self.lamp(self.user.intensity).levels(self.user.brightness(now))
-        self.override = None if is_users else levels
+        self.override = self._override(lamp, now)
         self.deadline = self._next_deadline(now) if mode == RUNNING else None
 
     def lamp(self, intensity: tuple[int, ...]) -> Lamp:
         return self.config.lamp(intensity, self.user.ramp_up, self.user.ramp_down)
+
+    def _override(self, lamp: Lamp, now: int) -> list[int] | None:
+        shown, own = _headed_for(self.effect, now), self.user.brightness(now)
+        if shown == own and lamp.intensity == self.user.intensity:
+            return None
+        levels = lamp.levels(shown)
+        return None if levels == self.lamp(self.user.intensity).levels(own) else levels
 
     def _is_kept(self, mode: str) -> bool:
         keep = self.config.keep_at_stop if mode == STOPPED else self.config.keep_in_suspend
@@ -93,7 +98,7 @@ class BoardLed:
             deadlines.append(self.flash.deadline)
         if isinstance(own, Waveform) and not own.is_over(now) and own.final != own.peak:
             deadlines.append(own.end if trigger.reported_level() is None else None)
-        return min((deadline for deadline in deadlines if deadline is not None), default=None)
+        return min([each for each in deadlines if each is not None], default=None)
 
     def _require_chip(self, wave: Waveform) -> None:
         require_chip(wave, self.lamp(self.user.intensity))
