@@ -12,6 +12,8 @@ from ledd.tree.presence import is_served
 _KINDS = {"leds": "LED", "chips": "chip", "events": "event"}
 _UNITS_MS = {"ms": 1, "s": 1000, "": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000}
 _RELAXED_PATIENCE_S, _RELAXED_SETTLE_S = 2, 0.04
+# A file that another program opens to write at the same instant may read as empty.
+_NEVER_EMPTY, _READS = ("brightness", "trigger", "active", "fault"), 50
 
 
 class NotRunning(LeddError):
@@ -43,8 +45,18 @@ class Client:
         return os.path.exists(f"{self.root}/{folder}/{file}")
 
     def read(self, folder: str, file: str) -> str:
-        with open(self._path(folder, file), "rb") as stream:
-            return stream.read().decode("utf-8", "surrogateescape").removesuffix("\n")
+        for _ in range(_READS if file in _NEVER_EMPTY else 1):
+            with open(self._path(folder, file), "rb") as stream:
+                if data := stream.read():
+                    break
+        return data.decode("utf-8", "surrogateescape").removesuffix("\n")
+
+    def numbers(self, folder: str, file: str) -> list[int]:
+        return [int(word) for word in self.read(folder, file).split() if word.isdecimal()]
+
+    def number(self, folder: str, file: str) -> int:
+        """0 if it catches another program's bad value on its way in."""
+        return next(iter(self.numbers(folder, file)), 0)
 
     def write(self, folder: str, file: str, value: str) -> None:
         """Raises Refused, with the daemon's reason."""

@@ -48,8 +48,8 @@ def _level(client: Client, folder: str, value: str) -> str:
     share = re.fullmatch(r"([-+]?)([0-9]{1,6}(?:\.[0-9]{1,6})?)%", value)
     if not share:
         return value
-    top = int(client.read(folder, "max_brightness"))
+    top = client.number(folder, "max_brightness")
     levels = percent_of(top, float(share[2]))
     if share[1]:
-        levels = int(client.read(folder, "brightness")) + int(f"{share[1]}{levels}")
+        levels = client.number(folder, "brightness") + int(f"{share[1]}{levels}")
     return str(max(0, min(top, levels)))

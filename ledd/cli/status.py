@@ -2,6 +2,7 @@
 
 import json
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 from ledd.cli.client import Client
@@ -14,16 +15,12 @@ _STILL = ("none", "default-on")
 
 
 def read_led(client: Client, name: str) -> dict[str, Any]:
-    def read(file: str) -> str:
-        return client.read(f"leds/{name}", file)
-
-    def numbers(file: str) -> list[int]:
-        return [int(word) for word in read(file).split() if word.isdecimal()]
-
-    # A file that someone is writing at this instant may read as empty.
-    brightness, top = (next(iter(numbers(file)), 0) for file in ("brightness", "max_brightness"))
+    folder = f"leds/{name}"
+    read, numbers = partial(client.read, folder), partial(client.numbers, folder)
+    top = client.number(folder, "max_brightness")
+    brightness = min(client.number(folder, "brightness"), top)
     channels, currents, owner = read("channels").split(), numbers("currents_ua"), read("owner")
-    colour = numbers("multi_intensity") if client.has(f"leds/{name}", "multi_index") else []
+    colour = numbers("multi_intensity") if client.has(folder, "multi_index") else []
     override = numbers("override")
     levels = override or [brightness * part // top for part in colour] or [brightness]
     total_ua = sum(

@@ -146,3 +146,15 @@ def test_the_demo_shows_commands_and_their_register_writes():
         "brightness\n    bus: write 0x0b = 0x3f 0x3f\n    bus: write 0x00 = 0x03\n" in done.stdout
     )
     assert "owner battery-low" in done.stdout and "demo --keep" in done.stdout
+
+
+def test_commands_work_while_another_program_writes(daemon):
+    daemon.write("status/brightness", 7)
+    loop = "while :; do echo 7 > brightness; done"
+    with subprocess.Popen(["sh", "-c", loop], cwd=daemon.path("status")) as writer:
+        try:
+            for _ in range(10):
+                assert daemon.cli("get", "status").stdout == "7\n"
+                assert daemon.cli("set", "status", "+0%").returncode == 0
+        finally:
+            writer.kill()
