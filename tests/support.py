@@ -131,6 +131,9 @@ class Daemon:
         lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
         return next(int(line.split()[1]) for line in lines if line.startswith(f"{field}:"))
 
+    def is_idle(self):
+        return Path(f"/proc/{self.process.pid}/stat").read_text().split()[2] == "S"
+
     def descriptors(self):
         return len(os.listdir(f"/proc/{self.process.pid}/fd"))
 

@@ -8,7 +8,10 @@ from contextlib import contextmanager, suppress
 
 from inotify_simple import INotify, flags
 
+from ledd.tree.displaced import Displaced
+from ledd.tree.entry import Directory, Entry
 from ledd.tree.folder import MAX_VALUE, READ_ONLY, TOO_LONG, Folder, TreeError
+from ledd.tree.news import read_news
 from ledd.tree.root import Root, proc_path
 
 MODIFY, CLOSE_WRITE = int(flags.MODIFY), int(flags.CLOSE_WRITE)
@@ -18,35 +21,10 @@ _OVERFLOW = int(flags.Q_OVERFLOW)
 _RETRY_MS = 200
 
 
-class Entry:
-    """One file name in a folder."""
-
-    __slots__ = ("being_made", "directory", "fd", "is_missing", "mode", "name", "text")
-
-    def __init__(self, directory: "Directory", name: str, mode: int) -> None:
-        self.directory = directory
-        self.name = name
-        self.mode = mode
-        self.text = ""
-        self.fd = -1  # the inode that we last put at this name
-        self.is_missing = False
-        self.being_made = False  # a client created its own file here and has not closed it
-
-    @property
-    def content(self) -> bytes:
-        return self.text.encode("utf-8", "surrogateescape")
-
-
-class Directory:
-    def __init__(self, folder: Folder) -> None:
-        self.folder = folder
-        self.fd = -1
-        self.watch = -1
-        self.entries: dict[str, Entry] = {}
-
-
 class Tree(ABC):
     """Call `pump` when a descriptor is ready, and `flush` after every turn of the loop."""
+
+    _FOLDER_EVENTS = MODIFY | CLOSE_WRITE | _NAMING
 
     def __init__(self, root: Root, warn: Callable[[str], None]) -> None:
         self.deadline: int | None = None  # when `pump` is due even if nothing is ready
@@ -55,6 +33,7 @@ class Tree(ABC):
         self._inotify = INotify(nonblocking=True)
         self._staging_watch = self._inotify.add_watch(proc_path(root.private), _MOVED_FROM)
         self._own_cookie = 0
+        self._displaced = Displaced(self._inotify)
         self._directories: dict[str, Directory] = {}
         self._by_watch: dict[int, Directory] = {}
         self._changed: set[str] = set()
@@ -113,7 +92,7 @@ class Tree(ABC):
     def _flush(self) -> None: ...
 
     @abstractmethod
-    def _place(self, entry: Entry) -> None:
+    def _place(self, entry: Entry, only_over: os.stat_result | None = None) -> None:
         """Put a new inode with the entry's text at its name."""
 
     @abstractmethod
@@ -181,8 +160,7 @@ class Tree(ABC):
 
     def _open_directory(self, directory: Directory) -> None:
         directory.fd = self._root.open(directory.folder.path)
-        mask = MODIFY | CLOSE_WRITE | _NAMING
-        directory.watch = self._inotify.add_watch(proc_path(directory.fd), mask)
+        directory.watch = self._inotify.add_watch(proc_path(directory.fd), self._FOLDER_EVENTS)
         self._by_watch[directory.watch] = directory
 
     def _close_directory(self, directory: Directory) -> None:
@@ -195,6 +173,7 @@ class Tree(ABC):
 
     def _drop(self, entry: Entry) -> None:
         self._suspects.pop(entry, None)
+        self._displaced.forget(entry)
         self._forget(entry)
 
     def _refresh(self) -> None:
@@ -207,10 +186,12 @@ class Tree(ABC):
                         entry.text = text
                         self._text_changed(entry)
 
-    def _rename_into_place(self, entry: Entry) -> None:
+    def _rename_into_place(self, entry: Entry, only_over: os.stat_result | None = None) -> None:
         """Give the staged inode the entry's name, unless a client is putting its own file there."""
         directory = entry.directory
         private = self._root.private
+        if only_over and not _is_at_name(entry, only_over):
+            return  # what is there now is a write that we have yet to read
         if entry.is_missing:
             entry.is_missing = False
             with suppress(FileExistsError):
@@ -225,13 +206,6 @@ class Tree(ABC):
             self._warn(f"{directory.folder.path}/{entry.name} was a folder, now kept as {aside}")
             self._rename_into_place(entry)
 
-    def _is_ours(self, entry: Entry) -> bool:
-        try:
-            found = os.stat(entry.name, dir_fd=entry.directory.fd, follow_symlinks=False)
-        except FileNotFoundError:
-            return False
-        return os.path.samestat(found, os.fstat(entry.fd))
-
     def _deliver(self, entry: Entry, data: bytes) -> None:
         if len(data) > MAX_VALUE:
             entry.directory.folder.refuse(entry.name, data, TOO_LONG)
@@ -239,12 +213,13 @@ class Tree(ABC):
             entry.directory.folder.write(entry.name, data)
 
     def _drain(self) -> None:
-        for watch, mask, cookie, name in self._inotify.read(0):
+        for watch, mask, cookie, name in read_news(self._inotify):
             if not name:
                 if mask & _OVERFLOW:
                     self._warn("inotify's queue overflowed: looking at every file again")
                     self._overflowed()
                 else:
+                    self._displaced.heard(watch)
                     self._written(watch, mask, None)
             elif watch == self._staging_watch:
                 self._own_cookie = cookie
@@ -253,7 +228,8 @@ class Tree(ABC):
             elif (directory := self._by_watch.get(watch)) and name in directory.entries:
                 entry = directory.entries[name]
                 if mask & _NAMING or (entry.being_made and mask & CLOSE_WRITE):
-                    entry.being_made = bool(mask & _CREATE)
+                    # After a removal, a file found there is new, and its own events are to come.
+                    entry.being_made = not mask & (_MOVED_TO | CLOSE_WRITE)
                     self._suspects[entry] = None
                 else:
                     self._written(watch, mask, entry)
@@ -266,6 +242,8 @@ class Tree(ABC):
         self._recheck_all()
 
     def _inspect_suspects(self) -> None:
+        for entry, data in self._displaced.late_writes():
+            self._deliver(entry, data)
         while self._suspects:
             entry = next(iter(self._suspects))
             del self._suspects[entry]
@@ -280,6 +258,7 @@ class Tree(ABC):
         try:
             found = os.open(entry.name, os.O_PATH | os.O_NOFOLLOW, dir_fd=directory.fd)
         except FileNotFoundError:
+            entry.being_made = False
             self._restore(entry)
             return
         try:
@@ -293,7 +272,7 @@ class Tree(ABC):
                 if entry.being_made:
                     return
                 with suppress(OSError):
-                    data = _read_all(found)
+                    data = self._displaced.read(entry, found)
         finally:
             os.close(found)
         entry.being_made = False
@@ -303,7 +282,7 @@ class Tree(ABC):
             self._deliver(entry, data)
         self._refresh()
         if directory.entries.get(entry.name) is entry:
-            self._place(entry)
+            self._place(entry, only_over=info)
 
     def _restore(self, entry: Entry) -> None:
         directory = entry.directory
@@ -324,9 +303,9 @@ def _names(folders: Sequence[Folder]) -> dict[str, Collection[str]]:
     return {folder.path: folder.modes.keys() for folder in folders}
 
 
-def _read_all(path_fd: int) -> bytes:
-    fd = os.open(proc_path(path_fd), os.O_RDONLY | os.O_NONBLOCK)
+def _is_at_name(entry: Entry, expected: os.stat_result) -> bool:
     try:
-        return os.read(fd, MAX_VALUE + 1)
-    finally:
-        os.close(fd)
+        found = os.stat(entry.name, dir_fd=entry.directory.fd, follow_symlinks=False)
+    except FileNotFoundError:
+        return False
+    return os.path.samestat(found, expected)

@@ -8,7 +8,7 @@ import struct
 from contextlib import suppress
 from fcntl import F_GETLEASE, F_RDLCK, F_SETLEASE, F_SETSIG, F_UNLCK, F_WRLCK, fcntl
 
-from ledd.tree.base import Entry
+from ledd.tree.entry import Entry
 from ledd.tree.loan import Loan
 from ledd.tree.root import Root, proc_path
 
@@ -45,12 +45,13 @@ class Inode:
     A gate is open read-write, under a write lease: everyone waits, and we can still fill it.
     """
 
-    __slots__ = ("entry", "fd", "filled", "is_gate", "leased", "loan", "readers", "watch")
+    __slots__ = ("entry", "fd", "filled", "is_gate", "kept", "leased", "loan", "readers", "watch")
 
     def __init__(self, entry: Entry, fd: int, is_gate: bool) -> None:
         self.entry = entry
         self.fd = fd
         self.is_gate = is_gate
+        self.kept = False  # it has a name in the private directory too
         self.leased = False
         self.filled = b""
         self.watch = -1  # for writes
@@ -84,8 +85,10 @@ class Inode:
 
     def release(self) -> None:
         self.leased = False
-        with suppress(BlockingIOError):  # the kernel already took it: we were stopped for long
+        try:
             fcntl(self.fd, F_SETLEASE, F_UNLCK)
+        except BlockingIOError:  # the kernel already took it: we were stopped for long
+            return
 
     def is_awaited(self) -> bool:
         return self.leased and fcntl(self.fd, F_GETLEASE) != (F_WRLCK if self.is_gate else F_RDLCK)

@@ -6,6 +6,7 @@ arrives.
 
 from inotify_simple import INotify, flags
 
+from ledd.tree.news import read_news
 from ledd.tree.root import proc_path
 
 _OPEN, _CLOSE = int(flags.OPEN), int(flags.CLOSE_NOWRITE)
@@ -26,7 +27,7 @@ class Readers:
         self._open.pop(watch, None)
 
     def may_be_reading(self, watch: int) -> bool:
-        for each, mask, _, _ in self._inotify.read(0):
+        for each, mask, _, _ in read_news(self._inotify):
             if mask & _OVERFLOW:
                 self._open = dict.fromkeys(self._open, 1)
             elif each in self._open and not mask & _GONE:

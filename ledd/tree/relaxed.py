@@ -7,7 +7,10 @@ Our own text goes back only once the client has been quiet, lest it wipe out a n
 import os
 from collections.abc import Callable
 
-from ledd.tree.base import Entry, Tree
+from inotify_simple import flags
+
+from ledd.tree.base import Tree
+from ledd.tree.entry import Entry
 from ledd.tree.folder import MAX_VALUE
 from ledd.tree.root import Root
 
@@ -16,6 +19,9 @@ _MAX_TAIL = 64
 
 
 class RelaxedTree(Tree):
+    # Or closing a deleted file would look like the close of the one that a client is making.
+    _FOLDER_EVENTS = Tree._FOLDER_EVENTS | int(flags.EXCL_UNLINK)
+
     def __init__(self, root: Root, warn: Callable[[str], None]) -> None:
         super().__init__(root, warn)
         self._stamp_s = int(os.fstat(root.private).st_mtime) - 1
@@ -84,16 +90,19 @@ class RelaxedTree(Tree):
         os.utime(entry.fd, (self._stamp_s, self._stamp_s))
 
     def _was_written(self, entry: Entry) -> bool:
-        return os.fstat(entry.fd).st_mtime != self._stamp_s
+        if os.fstat(entry.fd).st_mtime != self._stamp_s:
+            return True
+        # A write that came between our own and its stamp shows only in the content.
+        return os.pread(entry.fd, MAX_VALUE + 1, 0) != self._seen[entry]
 
-    def _place(self, entry: Entry) -> None:
+    def _place(self, entry: Entry, only_over: os.stat_result | None = None) -> None:
         fd = self._root.stage(entry.mode)
         old, entry.fd = entry.fd, fd
         if old >= 0:
             os.close(old)
         self._seen.pop(entry, None)
         self._show(entry)
-        self._rename_into_place(entry)
+        self._rename_into_place(entry, only_over)
 
     def _text_changed(self, entry: Entry) -> None:
         self._write_back.setdefault(entry, self._now)

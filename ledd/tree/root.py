@@ -71,6 +71,17 @@ class Root:
             os.fchown(fd, -1, self._gid)
         return fd
 
+    def keep(self, fd: int) -> None:
+        """Give the staged file a second name, so that it can be staged again."""
+        self._link("new", f"kept-{fd}")
+
+    def stage_again(self, fd: int) -> None:
+        self._link(f"kept-{fd}", "new")
+
+    def stop_keeping(self, fd: int) -> None:
+        with suppress(OSError):
+            os.unlink(f"kept-{fd}", dir_fd=self.private)
+
     def claim(self, wanted: dict[str, Collection[str]]) -> None:
         """Record these folders and files as ours, before they exist, or refuse if they are not."""
         for path, names in wanted.items():
@@ -123,6 +134,13 @@ class Root:
         """Make sure that a top-level directory exists, even with no folders in it."""
         os.close(_subdirectory(self._fd, name, 0o755))
 
+    def _link(self, name: str, new_name: str) -> None:
+        try:
+            os.link(name, new_name, src_dir_fd=self.private, dst_dir_fd=self.private)
+        except FileExistsError:
+            os.unlink(new_name, dir_fd=self.private)
+            self._link(name, new_name)
+
     def _parent(self, path: str) -> tuple[int, str]:
         group, _, name = path.rpartition("/")
         return _subdirectory(self._fd, group, 0o755) if group else os.dup(self._fd), name
@@ -132,6 +150,8 @@ class Root:
             if name.startswith("folder-"):
                 _empty(self.private, name, os.listdir(f"{proc_path(self.private)}/{name}"))
                 os.rmdir(name, dir_fd=self.private)
+            elif name.startswith("kept-"):
+                os.unlink(name, dir_fd=self.private)
 
     def _read_manifest(self) -> dict[str, list[str]]:
         try:

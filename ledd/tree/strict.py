@@ -7,14 +7,17 @@
   has been applied. So each client finds its own earlier writes applied.
 - When the last writer has closed, resting inodes go back. We never wait for a client.
 - An inode that left its name stays leased or watched for a while, since a client may have looked
-  the name up just before.
+  the name up just before. In a burst of writes, gates are used again, which is cheaper than making
+  them.
 """
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 
-from ledd.tree.base import CLOSE_WRITE, MODIFY, Entry, Tree
+from ledd.tree.base import CLOSE_WRITE, MODIFY, Tree
 from ledd.tree.collect import collect, keep_tidy
+from ledd.tree.entry import Entry
 from ledd.tree.inode import Inode, LeaseSignals
 from ledd.tree.loan import Collision, Loan
 from ledd.tree.readers import Readers
@@ -41,6 +44,7 @@ class StrictTree(Tree):
         self._lent: dict[Inode, Loan] = {}
         self._unread: dict[Inode, None] = {}  # in the order of their latest write
         self._retired: dict[Inode, None] = {}  # oldest first
+        self._spares: dict[Entry, Inode] = {}  # a retired gate that may be fit to use again
         self._unsettled: dict[Entry, None] = {}  # a gate or outdated text is at its name
         self._scan_leases = False
         self._burst_length = 0
@@ -109,6 +113,8 @@ class StrictTree(Tree):
         if inode.watch >= 0:
             inode.empty()
         inode.fill(inode.entry.content)
+        if inode.watch >= 0:
+            self._drain()  # while it has no loan, so that these writes are not taken for a client's
         inode.loan = Loan(inode.filled)  # in case a writer slips in beside the reader
         inode.loan.modified_ns = os.fstat(inode.fd).st_mtime_ns
         self._watch(inode)
@@ -181,6 +187,8 @@ class StrictTree(Tree):
             inode.loan = None
             self._unread.pop(inode, None)
             self._retire(inode)
+            if inode.kept:
+                self._spares[entry] = inode
             return
         self._retired.pop(inode, None)
         self._lent[inode] = loan
@@ -229,7 +237,7 @@ class StrictTree(Tree):
             if in_burst and self._inodes[entry.fd].is_gate:
                 deadlines.append(self._burst_ends)
             else:
-                self._put(entry, is_gate=False, only_over_ours=True)
+                self._put(entry, is_gate=False, only_over=os.fstat(entry.fd))
         while len(self._retired) > (MAX_RETIRED if now < self._retired_expire else 0):
             self._expire(next(iter(self._retired)))
         if self._retired:
@@ -238,22 +246,24 @@ class StrictTree(Tree):
             deadlines.append(now + 1)
         self.deadline = min(deadlines, default=None)
 
-    def _place(self, entry: Entry) -> None:
-        self._put(entry, is_gate=False)
+    def _place(self, entry: Entry, only_over: os.stat_result | None = None) -> None:
+        self._put(entry, is_gate=False, only_over=only_over)
 
-    def _put(self, entry: Entry, is_gate: bool, only_over_ours: bool = False) -> None:
-        inode = Inode.stage(self._root, entry, is_gate)
+    def _put(self, entry: Entry, is_gate: bool, only_over: os.stat_result | None = None) -> None:
+        spare = self._stage_spare(entry) if is_gate else None
+        inode = spare or Inode.stage(self._root, entry, is_gate)
+        self._inodes[inode.fd] = inode
         try:
             if not is_gate:
                 inode.readers = self._readers.follow(inode.fd)
-            # A file that a client has just renamed into place is a write that we have yet to read.
-            if not only_over_ours or self._is_ours(entry):
-                self._rename_into_place(entry)
+            elif not spare and self._is_in_burst(self._now):
+                with suppress(OSError):  # not every file system has hard links
+                    self._root.keep(inode.fd)
+                    inode.kept = True
+            self._rename_into_place(entry, only_over)
         except OSError:
-            self._readers.forget(inode.readers)
-            os.close(inode.fd)
+            self._discard(inode)
             raise
-        self._inodes[inode.fd] = inode
         old, entry.fd = self._inodes.get(entry.fd), inode.fd
         if old:
             self._retire(old)
@@ -261,6 +271,14 @@ class StrictTree(Tree):
             self._unsettled[entry] = None
         else:
             self._unsettled.pop(entry, None)
+
+    def _stage_spare(self, entry: Entry) -> Inode | None:
+        spare = self._spares.pop(entry, None)
+        if not spare or not spare.is_gate or not spare.leased or spare.is_awaited():
+            return None
+        self._root.stage_again(spare.fd)
+        self._retired.pop(spare, None)
+        return spare
 
     def _retire(self, inode: Inode) -> None:
         self._retired[inode] = None
@@ -276,6 +294,10 @@ class StrictTree(Tree):
     def _discard(self, inode: Inode) -> None:
         for table in (self._held_back, self._lent, self._unread, self._retired):
             table.pop(inode, None)
+        if self._spares.get(inode.entry) is inode:
+            del self._spares[inode.entry]
+        if inode.kept:
+            self._root.stop_keeping(inode.fd)
         self._watched.pop(inode.watch, None)
         self._readers.forget(inode.readers)
         del self._inodes[inode.fd]

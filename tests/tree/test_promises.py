@@ -141,3 +141,18 @@ def test_descriptors_return_to_where_they_were(daemon):
     before = daemon.descriptors()
     daemon.sh("for i in $(seq 200); do echo timer > trigger; echo 0 > brightness; done")
     wait_for(lambda: daemon.descriptors() == before)
+
+
+def test_readers_among_writers_leave_the_tree_at_rest(start, pinned):
+    daemon = start(prefix=pinned)
+    before = daemon.descriptors()
+    daemon.sh(
+        "for i in $(seq 2000); do echo 9 > brightness; echo 7 > brightness; done & "
+        "for i in $(seq 4000); do read v < brightness || true; done; wait"
+    )
+    wait_for(lambda: daemon.descriptors() == before)
+    daemon.falls_asleep()
+    before = daemon.status("voluntary_ctxt_switches")
+    assert daemon.read("status/brightness") == "7"
+    assert daemon.status("voluntary_ctxt_switches") == before
+    assert [name for name in os.listdir(daemon.root / ".private") if "kept" in name] == []

@@ -1,4 +1,5 @@
 import os
+import time
 
 import pytest
 
@@ -18,6 +19,13 @@ def shows(daemon, level):
         lambda: [each for each in daemon.transfers() if each[0] == 0x0B][-1:] == [[11, level - 1]]
     )
     return wait_for(lambda: daemon.path("backlight/brightness").read_text() == f"{level}\n")
+
+
+def spin(seconds):
+    """For a delay that sweeps across the daemon's reaction."""
+    until = time.perf_counter() + seconds
+    while time.perf_counter() < until:
+        pass
 
 
 @pytest.mark.parametrize(
@@ -43,6 +51,27 @@ def test_each_way_of_writing_works(either, command):
     assert shows(either, 12)
     either.write("backlight/brightness", 13)
     assert shows(either, 13)
+
+
+def test_a_file_made_anew_while_it_is_being_restored(either):
+    path = either.path("backlight/brightness")
+    for level in range(2, 129):
+        path.unlink()
+        spin(level * 4e-6)
+        with open(path, "w") as file:
+            time.sleep(0.002)
+            file.write(f"{level}\n")
+        assert shows(either, level) and wait_for(either.is_idle)
+
+
+def test_a_write_straight_after_a_rename_is_not_lost(either):
+    path, new = either.path("backlight/brightness"), either.path("backlight/.new")
+    for level in range(3, 129):
+        new.write_text("2\n")
+        new.rename(path)
+        spin(level * 8e-6)
+        path.write_text(f"{level}\n")
+        assert shows(either, level) and wait_for(either.is_idle)
 
 
 def test_a_short_value_with_no_truncation_and_no_newline_replaces_the_old(daemon):
