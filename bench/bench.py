@@ -39,13 +39,13 @@ def latency():
                 time.sleep(0.08)
                 if turn >= 0:
                     found.append((max(subject.transfers()) - began) / 1e6)
-        descriptors = large.descriptors()
+        descriptors, is_running = large.descriptors(), large.process.poll() is None
     bare, small, large = samples.values()
     ratio("open to bus write, median", median(small), median(bare), "bare loop", "ms", 4)
     p99 = [quantiles(each, n=100)[-1] for each in (small, bare)]
     ratio("open to bus write, p99", *p99, "bare loop", "ms")
     ratio("50 LEDs on 10 chips, median", median(large), median(small), "5 LEDs", "ms", 1.3)
-    report("50 LEDs, descriptors", str(descriptors), "soft limit 1024 at start", "runs", True)
+    report("50 LEDs, descriptors", str(descriptors), "soft limit of 1024", "runs", is_running)
 
 
 def guest():
@@ -92,9 +92,8 @@ def traffic():
             time.sleep(0.3)
             stamps = daemon.transfers()
             writes = sum(stamp > 0 for stamp in stamps)
-            ours = f"{writes}" + (
-                f" (+{len(stamps) - writes} fault reads)" * (len(stamps) > writes)
-            )
+            reads = len(stamps) - writes
+            ours = f"{writes} (+{reads} fault reads)" if reads else str(writes)
             beside = kernel and f"{kernel}, shipped kernel drivers"
             report(f"bus writes, {name}", ours, beside, f"{goal} or fewer", writes <= goal)
 
@@ -135,14 +134,8 @@ def memory():
     for name, config, limit in (("", board(), 2.3), (", key rules", board() + KEY_RULE, 3.2)):
         with Daemon(config) as daemon:
             daemon.sh(counting_loop(1000))
-            ratio(
-                f"resident memory{name}",
-                daemon.status("VmRSS") / 1024,
-                bare,
-                "python3",
-                "MB",
-                limit,
-            )
+            ours = daemon.status("VmRSS") / 1024
+        ratio(f"resident memory{name}", ours, bare, "python3", "MB", limit)
 
 
 def start():
