@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 
-_SHOWN = 60
+_SHOWN, _CHOICES = 60, 40
 
 
 def has_unicode_output() -> bool:
@@ -37,5 +37,5 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"did you mean {quote(names[near[0]])}?"
     if not names:
         return "none is defined"
-    shown = ", ".join(list(names.values())[:16])
-    return f"choose from {shown}{', ...' if len(names) > 16 else ''}"
+    shown = ", ".join(list(names.values())[:_CHOICES])
+    return f"choose from {shown}{', ...' if len(names) > _CHOICES else ''}"

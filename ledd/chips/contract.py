@@ -30,6 +30,9 @@ class Output(NamedTuple):
     ramp_down: int | None = None
     blink: tuple[int, int] | None = None
 
+    def dark(self) -> "Output":
+        return self._replace(level=0, blink=None)
+
 
 class Report(NamedTuple):
     """What went wrong since the last check."""

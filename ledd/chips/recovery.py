@@ -7,7 +7,7 @@
 - A fault of the chip itself holds everything off, for longer each time, and is retried for ever.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
 from ledd.chips.contract import ChannelId, Output, Report
@@ -34,22 +34,24 @@ class Recovery:
         self._halt_ms = 0
         self._searching = False
 
-    def allow(self, wanted: Wanted, now: int) -> tuple[Wanted, bool]:
+    def allow(self, wanted: Wanted, now: int, may_retry: bool) -> tuple[Wanted, bool]:
         """What may be shown, and whether a retry has just begun."""
         if not self._suspects and self._halt_ends is None:
             return wanted, False
         retrying = False
         if self._halt_ends is not None:
-            if now < self._halt_ends:
-                return {channel: _dark(output) for channel, output in wanted.items()}, False
+            if now < self._halt_ends or not may_retry:
+                return {channel: output.dark() for channel, output in wanted.items()}, False
             self._halt_ends, retrying = None, True
-        if self._trial is None:
+        if not may_retry:
+            self.cancel_trial()
+        elif self._trial is None:
             for channel, due in self._waiting(wanted):
                 if due <= now:
                     self._trial, retrying = (channel, wanted[channel]._replace(blink=None)), True
                     break
         allowed = {
-            c: _dark(output) if c in self._suspects else output for c, output in wanted.items()
+            c: output.dark() if c in self._suspects else output for c, output in wanted.items()
         }
         if self._trial and self._trial[0] in wanted:
             allowed[self._trial[0]] = self._trial[1]
@@ -90,6 +92,9 @@ class Recovery:
     def cancel_trial(self) -> None:
         self._trial = None
 
+    def keep_only(self, channels: Container[ChannelId]) -> None:
+        self._suspects = {c: each for c, each in self._suspects.items() if c in channels}
+
     def rearm(self, channels: Iterable[ChannelId], now: int) -> None:
         """Forget what is known against these channels. They are still tried one by one."""
         self._halt, self._halt_ms = "", 0
@@ -125,7 +130,3 @@ class Recovery:
         failures = self._suspects.get(channel, _Suspect(now)).failures + 1
         due = now + (_FIRST_WAIT_MS << failures - 1) if failures < MAX_FAILURES else None
         self._suspects[channel] = _Suspect(due, failures, cause)
-
-
-def _dark(output: Output) -> Output:
-    return output._replace(level=0, blink=None)

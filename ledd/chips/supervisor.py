@@ -5,11 +5,12 @@
   follow closely. Then the chip is offline, and is tried less and less often.
 - The status is read shortly after a channel is turned on and then now and again, but only while
   something is lit. The edges of a software blink do not each count as turning on.
+- At rest, which is in suspend and at a stop, nothing is checked and no faulty channel is tried.
 """
 
 import errno
 import time
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 
 from ledd import log
@@ -29,6 +30,8 @@ class Chip:
         self.name = name
         self.driver = driver
         self.wanted: dict[ChannelId, Output] = {}
+        self.groups: list[tuple[ChannelId, ...]] = []  # channels that have to blink in phase
+        self.is_at_rest = False
         self.problem = ""  # why it is offline
         self.faults: list[str] = []
         self.deadline: int | None = None
@@ -48,6 +51,8 @@ class Chip:
         self._check_at: int | None = None
         self._poll_at = 0
         self._missed_check = False
+        self._check_failed = False
+        self._shown: Mapping[ChannelId, Output] = {}
 
     @property
     def is_failing(self) -> bool:
@@ -68,6 +73,11 @@ class Chip:
         self.recovery.rearm(channels, now)
         self.faults = self.recovery.faults()
         self.retry_soon(now)
+
+    def take_faults_from(self, old: "Chip", channels: Container[ChannelId]) -> None:
+        self.recovery = old.recovery
+        self.recovery.keep_only(channels)
+        self.faults = self.recovery.faults()
 
     def retry_soon(self, now: int) -> None:
         if self._retry_at is not None:
@@ -96,8 +106,13 @@ class Chip:
         self.deadline = self._retry_at
 
     def stop(self, now: int, hand_back: bool) -> None:
+        self.is_at_rest = True
         self.retry_soon(now)
         self.update(now)
+        while hand_back and self._retry_at is not None and not self.problem:
+            time.sleep(min(self._retry_at - now, _QUICK_RETRIES_MS[-1]) / 1000)  # no later chance
+            now = self._retry_at
+            self.update(now)
         if hand_back and self._connected:
             with suppress(OSError, ChipError):
                 self.driver.hand_back()
@@ -113,9 +128,12 @@ class Chip:
             self._show(now)
 
     def _show(self, now: int) -> None:
-        allowed, retrying = self.recovery.allow(self.wanted, now)
+        allowed, retrying = self.recovery.allow(self.wanted, now, not self.is_at_rest)
+        if self.groups:
+            self._keep_in_phase(allowed)
         self.driver.apply(allowed)
-        if not self._has_check:
+        if not self._has_check or self.is_at_rest:
+            self._check_at = self._settled_at = None
             return
         lit = {channel for channel, output in allowed.items() if output.level}
         turned_on = not lit <= self._lit
@@ -136,8 +154,22 @@ class Chip:
             if self._poll_at <= now:
                 self._settled_at = self._check_at
 
+    def _keep_in_phase(self, allowed: Mapping[ChannelId, Output]) -> None:
+        """A blink timer starts with its channel, so a group's channels have to start together."""
+        shown, self._shown = self._shown, dict(allowed)
+        dark = {}
+        for group in self.groups:
+            before = {channel: shown[channel] for channel in group if channel in shown}
+            starts = any(allowed[c].blink not in (None, was.blink) for c, was in before.items())
+            if starts and any(was.level for was in before.values()):
+                dark.update({channel: was.dark() for channel, was in before.items()})
+        if dark:
+            self.driver.apply({**allowed, **dark})
+
     def _check(self, now: int) -> None:
+        self._check_failed = True
         report = self.driver.check()
+        self._check_failed = False
         self.recovery.learn(report, self._were_lit, self.wanted, now)
         self._were_lit = set()
         self._missed_check = False
@@ -163,10 +195,12 @@ class Chip:
         self.faults = faults
 
     def _succeeded(self) -> None:
-        if self.problem:
-            self._warn(f"chip {self.name} is online")
-        self.problem, self._failures, self._back_off_ms, self._retry_at = "", 0, 0, None
-        retry, check = self.recovery.deadline(self.wanted), self._check_at
+        self._retry_at, check = None, self._check_at
+        if not self._check_failed or check is None:  # or else only that check can clear it
+            if self.problem:
+                self._warn(f"chip {self.name} is online")
+            self.problem, self._failures, self._back_off_ms = "", 0, 0
+        retry = None if self.is_at_rest else self.recovery.deadline(self.wanted)
         self.deadline = check if retry is None else retry if check is None else min(retry, check)
 
     def _failed(self, error: OSError | ChipError, now: int, took_ms: int) -> None:

@@ -20,7 +20,7 @@ class SysfsSetup(Setup):
 
     def __init__(self, section: Section) -> None:
         self.path = section.text("path", "/sys/class")
-        self.place = f"{self.path} for {section.name}"
+        self.place = f"{self.path} ({section.name})"
         self.channels: dict[ChannelId, Channel] = {}
         self._absent: list[str] = []
 

@@ -38,6 +38,8 @@ class Client:
             kind, _, name = name.partition("/")
         names = self.names(kind)
         if name not in names:
+            if (kind, name) == ("leds", "daemon"):
+                return name
             raise LeddError(f"there is no {_KINDS[kind]} {quote(name)}: {suggest(name, names)}")
         return f"{kind}/{name}"
 
@@ -104,7 +106,7 @@ def _why_denied(path: str) -> str:
 def milliseconds(text: str) -> int:
     match = re.fullmatch(r"([0-9]{1,10}(?:\.[0-9]{1,6})?) *([a-z]*)", text.strip().lower())
     if not match or match[2] not in _UNITS_MS or not float(match[1]):
-        raise UsageError(f"{quote(text)} is not a time: write it as 500ms, 5s, 2m or 1h")
+        raise UsageError(f"{quote(text)} is not a time above 0: write it as 500ms, 5s, 2m or 1h")
     return max(1, round(float(match[1]) * _UNITS_MS[match[2]]))
 
 

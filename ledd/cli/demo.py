@@ -45,7 +45,7 @@ blink = [256, 4096]
 priority = 80
 
 [input]
-device = "simulated keyboard"
+device = "no real keyboard"
 """
 
 _TOUR = (

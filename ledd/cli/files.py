@@ -1,44 +1,62 @@
 """Commands that read or write one file."""
 
 import re
+import time
 from argparse import Namespace
 
 from ledd.cli.client import Client
-from ledd.errors import UsageError
+from ledd.errors import Refused, UsageError
 from ledd.policy.values import percent_of
 from ledd.text import printable
+
+_MAIN_FILES = {"leds": "brightness", "events": "active", "chips": "status", "daemon": "mode"}
+_SUSPEND_PATIENCE_S = 3
 
 
 def get(options: Namespace) -> None:
     client = Client(options.root)
-    text = client.read(client.folder(options.led), options.file or "brightness")
+    folder = client.folder(options.led)
+    text = client.read(folder, options.file or _main_file(folder))
     print("\n".join(map(printable, text.split("\n"))))
 
 
 def set_(options: Namespace) -> None:
     client = Client(options.root)
     folder = client.folder(options.led)
-    for file, value in _writes([word.strip() for word in options.words]):
+    for file, value in _writes([word.strip() for word in options.words], _main_file(folder)):
         if file == "brightness":
             value = _level(client, folder, value)
         client.write(folder, file, value)
 
 
 def reload(options: Namespace) -> None:
-    Client(options.root).write("daemon", "reload", "1")
+    try:
+        Client(options.root).write("daemon", "reload", "1")
+    except Refused as reason:
+        raise Refused(str(reason).removeprefix('daemon: reload: refused "1": ')) from None
 
 
 def suspend(options: Namespace) -> None:
-    Client(options.root).write("daemon", "suspended", "1")
+    """Returns once each chip has taken its policy or gone offline, as the machine sleeps next."""
+    client = Client(options.root)
+    client.write("daemon", "suspended", "1")
+    give_up = time.monotonic() + _SUSPEND_PATIENCE_S
+    for chip in client.names("chips"):
+        while client.read(f"chips/{chip}", "status") == "online" and time.monotonic() < give_up:
+            time.sleep(0.01)
 
 
 def resume(options: Namespace) -> None:
     Client(options.root).write("daemon", "suspended", "0")
 
 
-def _writes(words: list[str]) -> list[tuple[str, str]]:
+def _main_file(folder: str) -> str:
+    return _MAIN_FILES[folder.partition("/")[0]]
+
+
+def _writes(words: list[str], main_file: str) -> list[tuple[str, str]]:
     if "=" not in words[0]:
-        return [(words[0], " ".join(words[1:])) if words[1:] else ("brightness", words[0])]
+        return [(words[0], " ".join(words[1:])) if words[1:] else (main_file, words[0])]
     if not all("=" in word for word in words):
         raise UsageError("write each as FILE=VALUE, with quotes round a value that has spaces")
     return [word.partition("=")[::2] for word in words]

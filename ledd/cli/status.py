@@ -26,6 +26,8 @@ def read_led(client: Client, name: str) -> dict[str, Any]:
     total_ua = sum(
         currents[min(level, len(currents)) - 1] for level in levels if level and currents
     )
+    fault = read("fault")
+    is_known = currents and fault == "none"
     holders = client.read(f"events/{owner}", "holders").split("\n") if owner != "user" else []
     return {
         "name": name,
@@ -33,12 +35,12 @@ def read_led(client: Client, name: str) -> dict[str, Any]:
         "brightness": brightness,
         "max_brightness": top,
         "level": max(override, default=brightness),
-        "current_ma": total_ua * (len(channels) // len(levels)) / 1000 if currents else None,
+        "current_ma": total_ua * (len(channels) // len(levels)) / 1000 if is_known else None,
         "trigger": current_trigger(read("trigger")),
         "offloaded": read("offloaded") == "1",
         "owner": owner,
         "holders": list(filter(None, holders)),
-        "fault": read("fault"),
+        "fault": fault,
     }
 
 

@@ -43,6 +43,8 @@ def load_events(top: Section, leds: Mapping[str, LedConfig | None]) -> dict[str,
             for name in section.references("led", "LED", leds)
             if (led := leds[name])
         }
+        if color is not None and looks and not any(each.intensity for each in looks.values()):
+            section.warn("color does nothing, since none of its LEDs has colors")
         priority = section.integer("priority", 50, -1_000_000, 1_000_000)
         timeout_s = section.number("timeout_s", 0, 0, UINT_MAX // 1000)
         timeout_ms = max(1, round(1000 * timeout_s)) if timeout_s else None

@@ -26,6 +26,7 @@ def load_leds(
         led = _load(section, channels, offload)
         leds[section.name] = led if channels else None
         if chip and channels:
+            chip.used.update(channels)
             currents = led.channel.currents_ua[: led.flash_levels or led.traits.top]
             chip.max_ua.update(dict.fromkeys(channels, currents[-1] if currents else 0))
         section.finish()
@@ -121,7 +122,9 @@ def _default(section: Section, level: int) -> Request:
     table = section.table("trigger_settings")
     for name in table.values:
         words = [int(word) if isinstance(word, bool) else word for word in table.sequence(name)]
-        if all(isinstance(word, str | int) for word in words):
+        if name == "trigger":
+            table.error(name, "choose the trigger with default_trigger")
+        elif all(isinstance(word, str | int) for word in words):
             settings[name] = " ".join(map(str, words)) or "\n"
         else:
             table.error(name, "use a whole number or text, as you would write to the file")
@@ -138,7 +141,8 @@ def _try_default(section: Section, config: LedConfig) -> None:
     lamp = config.lamp((), 0, 0)
     led = Led(traits, Surroundings(), lambda wave: require_chip(wave, lamp))
     for name, reason in led.apply(traits.default, 0).items():
-        section.table("trigger_settings").error(name, reason)
+        fix = ", with default_trigger" if reason.startswith("select") else ""
+        section.table("trigger_settings").error(name, reason + fix)
 
 
 def _export(section: Section) -> str:

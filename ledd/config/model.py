@@ -16,9 +16,10 @@ class ChipConfig(NamedTuple):
     poll_ms: int
     written: Mapping[str, Any]  # its table, as in the file
     max_ua: dict[ChannelId, int]  # for each channel in use
+    used: dict[ChannelId, Channel]
 
     def is_like(self, other: "ChipConfig") -> bool:
-        return (self.written, self.max_ua) == (other.written, other.max_ua)
+        return (self.written, self.max_ua, self.used) == (other.written, other.max_ua, other.used)
 
 
 class LedConfig(NamedTuple):

@@ -42,6 +42,7 @@ class Board:
         self._simulator_clock = simulator_clock
         self._trace = trace
         self._chip_configs: dict[str, ChipConfig] = {}
+        self._absent: dict[str, Request] = {}  # for LEDs that may return to the config
         self._due: dict[BoardLed | Event | Chip, int] = {}
         self._stale_leds: dict[BoardLed, None] = {}
         self._stale_chips: dict[Chip, None] = {}
@@ -54,9 +55,14 @@ class Board:
         """Take on a config. What it leaves unchanged is not disturbed."""
         saved = saved or Saved()
         self._configure_chips(config, saved, now)
+        self._absent.update(saved.leds)
         old_leds, self.leds = self.leds, {}
         for name, led_config in config.leds.items():
-            self.leds[name] = self._configure_led(led_config, old_leds.get(name), saved, now)
+            old = old_leds.pop(name, None)
+            self.leds[name] = self._configure_led(led_config, old, saved.after_crash, now)
+        for name, old in old_leds.items():
+            if old.config.restore and not old.is_default:
+                self._absent[name] = old.user.request(now)
         old_events, self.events = self.events, {}
         for name, spec in config.events.items():
             self.events[name] = old_events.get(name) or Event(spec)
@@ -68,14 +74,16 @@ class Board:
         self._stale_leds, self._stale_chips = {}, {}
         for chip in self.chips.values():
             chip.wanted.clear()
+            chip.groups = [e.config.channels for e in self.leds_of(chip) if e.config.channels[1:]]
         for name, led in self.leds.items():
             led.arbiter.events = [e for e in self.events.values() if name in e.spec.looks]
         self._touch_all()
 
     def snapshot(self, now: int) -> Saved:
         events = sorted(self.events.values(), key=lambda event: event.raised)
+        leds = {n: led.user.request(now) for n, led in self.leds.items() if not led.is_default}
         return Saved(
-            {n: led.user.request(now) for n, led in self.leds.items() if not led.is_default},
+            {**leds, **self._absent},
             {name: chip.driver.memory() for name, chip in self.chips.items()},
             {event.spec.name: event.holders for event in events if event.holders},
         )
@@ -144,17 +152,21 @@ class Board:
                 self._event_changed(due)
         while self._stale_leds:
             led = self._stale_leds.popitem()[0]
+            rested_at = led.rests_at
             led.update(now, self.mode)
+            if led.rests_at != rested_at and not led.is_default:
+                self.on_change("state", led.config.name)
             self._stale_chips[led.chip] = None
             self._schedule(led, led.deadline)
             self.on_change("leds", led.config.name)
         if self._stale_chips:
             chips, self._stale_chips = self._stale_chips, {}
             for chip in sorted(chips, key=_is_failing):  # the sound ones must not wait
-                before = chip.problem, chip.faults
+                before = chip.problem, chip.faults, chip.is_failing
+                chip.is_at_rest = self.mode != RUNNING
                 chip.update(now)
-                self._schedule(chip, chip.deadline if self.mode == RUNNING else None)
-                if (chip.problem, chip.faults) != before:
+                self._schedule(chip, chip.deadline)
+                if (chip.problem, chip.faults, chip.is_failing) != before:
                     self._chip_changed(chip)
 
     def leds_of(self, chip: Chip) -> Iterable[BoardLed]:
@@ -184,7 +196,7 @@ class Board:
         self.on_change("chips", chip.name)
 
     def _configure_chips(self, config: Config, saved: Saved, now: int) -> None:
-        memories = dict(saved.chips)
+        staying: dict[str, Chip] = {}
         for name, old in self._chip_configs.items():
             new = config.chips.get(name)
             if new and new.is_like(old):
@@ -193,17 +205,22 @@ class Board:
             stays = new is not None and (new.type, new.setup.place) == (old.type, old.setup.place)
             chip = self.chips.pop(name)
             for channel, output in chip.wanted.items():
-                if not (new and stays and channel in new.max_ua):
-                    chip.wanted[channel] = output._replace(level=0, blink=None)
+                if not (new and stays and channel in new.used):
+                    chip.wanted[channel] = output.dark()
             chip.stop(now, hand_back=not stays)
             if stays:
-                memories[name] = chip.driver.memory()
+                staying[name] = chip
             else:
                 self.simulators.pop(name, None)
         for name, chip_config in config.chips.items():
             if name not in self.chips:
-                self.chips[name] = self._make_chip(chip_config)
-                self.chips[name].driver.recall(memories.get(name, {}))
+                chip = self.chips[name] = self._make_chip(chip_config)
+                earlier = staying.get(name)
+                chip.driver.recall(
+                    earlier.driver.memory() if earlier else saved.chips.get(name, {})
+                )
+                if earlier:
+                    chip.take_faults_from(earlier, chip_config.used)
         self._chip_configs = config.chips
 
     def _make_chip(self, config: ChipConfig) -> Chip:
@@ -219,18 +236,20 @@ class Board:
         return Chip(name, driver, setup.has_check, config.poll_ms)
 
     def _configure_led(
-        self, config: LedConfig, old: BoardLed | None, saved: Saved, now: int
+        self, config: LedConfig, old: BoardLed | None, after_crash: bool, now: int
     ) -> BoardLed:
         if old and old.config == config:
             old.chip = self.chips[config.chip]
             return old
         led = BoardLed(config, self.chips[config.chip], self._surroundings)
-        request = None
+        request, saved = None, self._absent.pop(config.name, None)
         if old and not old.is_default:
             request = old.user.request(now)
-        elif not old and config.restore and (request := saved.leds.get(config.name)):
-            floor = 0 if saved.after_crash else config.restore_floor
-            request = request._replace(brightness=max(request.brightness or 0, floor))
+        elif saved and config.restore:
+            request = saved if after_crash else saved.at_least(config.restore_floor)
+        earlier_top = old.config.traits.top if old else (saved and saved.brightness) or 0
+        if earlier_top > config.traits.top:
+            led.hurry_down(now)
         led.is_default = request is None
         for file, reason in led.user.apply(request or config.traits.default, now).items():
             log.warning(f"{config.name}: the earlier value of {file} no longer fits: {reason}")

@@ -6,7 +6,7 @@ from ledd.planner.direct import require_chip
 from ledd.planner.plan import Lamp, Plan, plan
 from ledd.policy import flash
 from ledd.policy.arbiter import Arbiter
-from ledd.policy.effects import DARK, Effect, Steady, Waveform, lit_level
+from ledd.policy.effects import DARK, FLOOR_MS, Effect, Steady, Waveform, lit_level
 from ledd.policy.led import Led
 from ledd.policy.light import Surroundings
 
@@ -28,6 +28,12 @@ class BoardLed:
         self.override: list[int] | None = None  # the channels' levels, if they are not the user's
         self.deadline: int | None = None
         self.is_default = True  # nobody has written to it, so there is nothing to save
+        self.rests_at: int | None = None
+        self._hurry_until: int | None = None
+
+    def hurry_down(self, now: int) -> None:
+        """Its current limit has been lowered, and a slow ramp must not keep it over that."""
+        self._hurry_until = now + self.config.channel.ramps_ms[0] + FLOOR_MS
 
     def write(self, name: str, data: bytes, now: int) -> None:
         if self.flash and name in flash.FILES:
@@ -41,7 +47,6 @@ class BoardLed:
             self.arbiter.end_fade()
 
     def update(self, now: int, mode: str) -> None:
-        before = self.plan
         self.user.advance(now)
         effect, intensity = self.arbiter.decide(now)
         lamp = self.lamp(intensity)
@@ -56,11 +61,16 @@ class BoardLed:
             effect = _at_rest(self.user.light.effect, now) if self._is_kept(mode) else DARK
         elif mode == SUSPENDED and not self._is_kept(mode):
             effect = Steady(0, sharp=True)
-        self.plan = plan(effect, lamp, now, before.outputs)
+        if self._hurry_until is not None:
+            lamp = self._hurried(lamp, self._hurry_until, now)
+        self.plan = plan(effect, lamp, now, self.plan.outputs)
         if mode != RUNNING and self.plan.deadline is not None:  # the chip cannot go on alone
             effect = _at_rest(effect, now)
             self.plan = plan(effect, lamp, now, ())
-        self._send(before, now)
+        outputs = self.plan.outputs
+        for index, channel in enumerate(self.config.channels):
+            self.chip.wanted[channel] = outputs[index % len(outputs)]
+        self.rests_at = self.user.rests_at(now)
         self.effect = effect
         self.override = self._override(lamp, now)
         self.deadline = self._next_deadline(now) if mode == RUNNING else None
@@ -79,19 +89,15 @@ class BoardLed:
         keep = self.config.keep_at_stop if mode == STOPPED else self.config.keep_in_suspend
         return keep and not self.flash
 
-    def _send(self, before: Plan, now: int) -> None:
-        outputs, channels = self.plan.outputs, self.config.channels
-        if len(channels) > 1 and _falls_out_of_phase(before, self.plan):
-            # Blink timers start with their channels, so the channels have to start together.
-            for channel, output in zip(channels, before.outputs, strict=False):
-                self.chip.wanted[channel] = output._replace(level=0, blink=None)
-            self.chip.update(now)
-        for index, channel in enumerate(channels):
-            self.chip.wanted[channel] = outputs[index % len(outputs)]
+    def _hurried(self, lamp: Lamp, until: int, now: int) -> Lamp:
+        if now < until:
+            return lamp._replace(ramp_down=lamp.channel.ramps_ms[0])
+        self._hurry_until = None
+        return lamp
 
     def _next_deadline(self, now: int) -> int | None:
         trigger, own = self.user.trigger, self.user.light.effect
-        deadlines = [self.plan.deadline, self.arbiter.deadline]
+        deadlines = [self.plan.deadline, self.arbiter.deadline, self._hurry_until]
         if not (trigger.polls and self.arbiter.owner):
             deadlines.append(trigger.deadline)
         if self.flash:
@@ -121,9 +127,3 @@ def _at_rest(effect: Effect, now: int) -> Steady:
     if effect.end is not None:
         return Steady(effect.final)
     return Steady(effect.peak if effect.lowest == effect.peak else 0)
-
-
-def _falls_out_of_phase(before: Plan, after: Plan) -> bool:
-    old, new = ([output.blink for output in each.outputs] for each in (before, after))
-    starts = any(blink and blink != was for blink, was in zip(new, old, strict=False))
-    return starts and any(output.level for output in before.outputs)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ledd.chips.contract import ChannelId
 from ledd.chips.supervisor import Chip
 from ledd.daemon.board import Board
-from ledd.daemon.board_led import STOPPED, SUSPENDED, BoardLed
+from ledd.daemon.board_led import RUNNING, SUSPENDED, BoardLed
 from ledd.errors import Refused
 from ledd.policy import flash, values
 from ledd.policy.led import RAMP_FILES
@@ -158,10 +158,11 @@ class ChipFolder(BaseFolder):
     def texts(self) -> dict[str, str]:
         chip, mode = self._chip, self.context.board.mode
         status = "offline" if chip.problem else "online"
+        is_retrying = chip.is_failing and not chip.problem
         texts = {
             **chip.driver.read_controls(),
             "type": self._type,
-            "status": mode if mode in (SUSPENDED, STOPPED) else status,
+            "status": status if mode == RUNNING or is_retrying else mode,
             "fault": printable(chip.problem or "; ".join(chip.faults) or "none"),
             "simulator": self._simulator_text or "write show here, then read the chip's state",
         }
@@ -204,7 +205,8 @@ class DaemonFolder(BaseFolder):
     def reach(self, name: str) -> Reach:
         leds = self.context.board.leds if name != "reload" else ()
         shown = [(f"leds/{led}", file) for led in leds for file in SHOWN_FILES]
-        return [(self.path, "error"), *shown]
+        chips = self.context.board.chips if name == "suspended" else ()
+        return [(self.path, "error"), *shown, *((f"chips/{chip}", "status") for chip in chips)]
 
     def accept(self, name: str, data: bytes, now: int) -> None:
         if name == "reload":

@@ -47,10 +47,10 @@ class Keeper:
         self._lasting_timer.set(None)
         if self._lasting is None:
             return False
-        leds = self._board.leds
-        # An LED that is out of the config for a while finds its state again.
-        stored = {n: each for n, each in self._stored.items() if n not in leds}
-        stored.update({n: r for n, r in self._snapshot().leds.items() if leds[n].config.restore})
+        unwanted = {name for name, led in self._board.leds.items() if not led.config.restore}
+        stored = {
+            name: each for name, each in self._snapshot().leds.items() if name not in unwanted
+        }
         if stored != self._stored and not self._lasting.save(Saved(stored)):
             return False
         self._stored = stored

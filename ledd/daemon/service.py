@@ -39,7 +39,9 @@ class Service:
         self._config = config
         self._root = root
         self._loop = loop = Loop()
-        self._board = board = Board(Machine(), now if simulate else None, trace)
+        self._started_with = config.relaxed, config.group
+        self._simulator_clock = now if simulate else None
+        self._board = board = Board(Machine(), self._simulator_clock, trace)
         self._keeper = Keeper(loop, board, f"{root.path}/{PRIVATE}", state_dir)
         self._wiring = Wiring(loop, board, self._on_kernel_level)
         self._processes = Processes(loop, board)
@@ -73,7 +75,7 @@ class Service:
         loop.after_turn, loop.on_resume = self._after_turn, self._on_resume
         self._root.announce()
         systemd.notify("READY=1")
-        log.info(f"serving {len(self._config.leds)} LEDs in {self._root.path}")
+        log.info(f"serving {self._root.path} (LEDs: {len(self._config.leds)})")
         try:
             self._feed_watchdog()
             self._wiring.follow_hotplug()  # udev is slow to load, and ready need not wait for it
@@ -83,18 +85,10 @@ class Service:
             self._stop()
 
     def _apply(self, config: Config, saved: Saved | None = None) -> None:
-        board, context = self._board, self._context
         for warning in config.warnings:
             log.warning(warning)
-        board.configure(config, now(), saved)
-        folders: list[BaseFolder] = [self._daemon_folder]
-        folders += [ChipFolder(context, c, config.chips[n].type) for n, c in board.chips.items()]
-        folders += [EventFolder(context, e, self._processes.follow) for e in board.events.values()]
-        folders += [
-            LedFolder(context, led, partial(self._on_write, name))
-            for name, led in board.leds.items()
-        ]
-        self._tree.claim(folders)  # before anything is written to a chip
+        self._board.configure(config, now(), saved)
+        folders = self._claim_folders(self._board, config)  # before anything is written to a chip
         for folder in folders:
             if folder.path in self._folders:
                 folder.error = self._folders[folder.path].error
@@ -105,19 +99,38 @@ class Service:
         self._update_board()
         self._tree.serve(folders, groups=("leds", "chips", "events"))
 
+    def _claim_folders(self, board: Board, config: Config) -> list[BaseFolder]:
+        context = self._context._replace(board=board)
+        folders: list[BaseFolder] = [self._daemon_folder]
+        folders += [ChipFolder(context, c, config.chips[n].type) for n, c in board.chips.items()]
+        folders += [EventFolder(context, e, self._processes.follow) for e in board.events.values()]
+        folders += [
+            LedFolder(context, led, partial(self._on_write, name))
+            for name, led in board.leds.items()
+        ]
+        self._tree.claim(folders)
+        return folders
+
     def _reload(self) -> None:
         old = self._config
         try:
             config = load(old.files[0])
-            self._apply(config)
+            # On a spare board, so that a config that does not fit the tree disturbs nothing.
+            spare = Board(Machine(), self._simulator_clock)
+            spare.configure(config, now())
+            self._claim_folders(spare, config)
         except ConfigError as error:
             for problem in error.problems:
                 log.error(problem)
             raise Refused(f"the old config stays: {error}") from None
         except TreeError as error:
+            raise Refused(f"the old config stays: {error}") from None
+        try:
+            self._apply(config)
+        except TreeError as error:
             self._apply(old)
             raise Refused(f"the old config stays: {error}") from None
-        if (config.relaxed, config.group) != (old.relaxed, old.group):
+        if (config.relaxed, config.group) != self._started_with:
             log.warning("a change of daemon.mode or daemon.group takes effect at the next start")
         self._wiring.follow_hotplug()
         self._keeper.changed(lasting=True)
@@ -131,6 +144,9 @@ class Service:
             self._board.resume(now())
 
     def _on_change(self, kind: str, name: str) -> None:
+        if kind == "state":
+            self._keeper.changed(lasting=False)
+            return
         self._tree.changed(f"{kind}/{name}")
         if kind == "leds":
             self._wiring.mirror(name, was_written=False)

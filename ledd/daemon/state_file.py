@@ -21,7 +21,10 @@ class _Newer(Exception):
 def encode(saved: Saved) -> bytes:
     data: dict[str, Any] = {
         "version": VERSION,
-        "leds": {name: request._asdict() for name, request in saved.leds.items()},
+        "leds": {
+            name: {key: value for key, value in request._asdict().items() if value is not None}
+            for name, request in saved.leds.items()
+        },
     }
     if chips := {name: memory for name, memory in saved.chips.items() if memory}:
         data["chips"] = chips
@@ -50,11 +53,13 @@ def decode(content: bytes) -> Saved:
 
 def _request(entry: dict[str, Any]) -> Request:
     level, trigger = entry.get("brightness"), entry.get("trigger")
-    if type(level) is not int or level < 0 or trigger not in tuple(TRIGGERS):
+    rests_at = entry.get("rests_at")
+    levels = [level] if rests_at is None else [level, rests_at]
+    if any(type(each) is not int or each < 0 for each in levels) or trigger not in tuple(TRIGGERS):
         raise ValueError("an LED has no valid brightness or trigger")
     settings = _table(entry.get("settings", {}), str)
     "".join(settings.values()).encode("utf-8", "surrogateescape")  # raises if it cannot be written
-    return Request(level, str(trigger), settings)
+    return Request(level, str(trigger), settings, rests_at)
 
 
 def _table(value: object, kind: Any) -> dict[str, Any]:

@@ -26,6 +26,7 @@ class Arbiter:
         self._look: Look | None = None
         self._event_effect: Effect = DARK
         self._shown = Showing(DARK, ())
+        self._is_new = True  # an event that is already active has had its fade
         self._fade: tuple[Showing, Showing] | None = None  # the fade, and what it leads to
 
     def decide(self, now: int) -> Showing:
@@ -34,7 +35,7 @@ class Arbiter:
         look = owner.spec.looks[self._name] if owner else None
         if owner is not self.owner or look != self._look:
             self._hand_over(owner, look, now)
-        self._shown = self._wanted()
+        self._shown, self._is_new = self._wanted(), False
         self.deadline = None
         if self._fade:
             fading, goal = self._fade
@@ -69,7 +70,7 @@ class Arbiter:
             self._event_effect = look.effect(now)
         goal = self._wanted()
         target = level_at(goal.effect, now if look else now + fade_ms)
-        fading = fade(level, target, fade_ms, now)
+        fading = fade(level, target, 0 if self._is_new else fade_ms, now)
         if isinstance(fading, Waveform):
             if look and fading.end is not None:
                 self._event_effect = look.effect(fading.end)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ledd.errors import Refused
 from ledd.policy import values
-from ledd.policy.effects import DARK, Steady, Waveform, lit_level
+from ledd.policy.effects import DARK, Waveform, lit_level
 from ledd.policy.light import Light, Surroundings
 from ledd.policy.triggers import TRIGGERS
 from ledd.policy.triggers.base import Trigger
@@ -29,6 +29,11 @@ class Request(NamedTuple):
     brightness: int | None = None
     trigger: str = "none"
     settings: Mapping[str, str] = {}  # file by file, in the order of writing
+    rests_at: int | None = None  # the level shown, if a trigger that blinks has come to rest
+
+    def at_least(self, floor: int) -> "Request":
+        rests_at = None if self.rests_at is None else max(self.rests_at, floor)
+        return self._replace(brightness=max(self.brightness or 0, floor), rests_at=rests_at)
 
 
 class Traits(NamedTuple):
@@ -106,10 +111,11 @@ class Led:
             for name in (*self._own_settings, *names)
             if name in texts
         }
-        level = self.brightness(now)
-        if not self.trigger.steady and not (level and isinstance(self.light.effect, Steady)):
-            level = self.light.blink_level
-        return Request(level, self.trigger.name, settings)
+        level = self.brightness(now) if self.trigger.steady else self.light.blink_level
+        return Request(level, self.trigger.name, settings, self.rests_at(now))
+
+    def rests_at(self, now: int) -> int | None:
+        return None if self.trigger.steady else self.trigger.rests_at(now)
 
     def apply(self, request: Request, now: int) -> dict[str, str]:
         """Do as much of a request as is possible. Returns the reason for each file refused."""
@@ -125,6 +131,8 @@ class Led:
                 self.write(name, value.encode("utf-8", "surrogateescape"), now)
             except Refused as refusal:
                 refusals[name] = str(refusal)
+        if request.rests_at is not None:
+            self.trigger.rest_at(min(request.rests_at, self.light.top), now)
         return refusals
 
     def _write_trigger(self, name: str, now: int) -> None:

@@ -34,7 +34,7 @@ _DEBOUNCE_MS = 16
 
 
 class Max8831Simulator(Simulator):
-    commands = ", open N, short N, overvoltage [N], thermal, diode, repair"
+    commands = ", open N, short N, overvoltage [N], thermal, diode, repair; N is 1 to 5"
 
     def __init__(self, setup: Any, clock: Callable[[], float]) -> None:
         super().__init__(setup, clock)

@@ -24,15 +24,17 @@ _TOUCHES = range(0x140, 0x150)  # a touchpad reports these as keys whenever a fi
 class _Listener:
     """What is wanted of one device, and what is known of it."""
 
-    def __init__(self, name: str, rules: Sequence[Rule], activity: InputConfig | None) -> None:
+    def __init__(
+        self, is_named: Callable[[str], bool], rules: Sequence[Rule], activity: InputConfig | None
+    ) -> None:
         self.keys: list[tuple[Rule, KeyMatch]] = []
         self.switches: list[tuple[Rule, SwitchMatch]] = []
         for rule in rules:
-            if isinstance(rule.match, KeyMatch) and fnmatchcase(name, rule.match.device):
+            if isinstance(rule.match, KeyMatch) and is_named(rule.match.device):
                 self.keys.append((rule, rule.match))
-            elif isinstance(rule.match, SwitchMatch) and fnmatchcase(name, rule.match.device):
+            elif isinstance(rule.match, SwitchMatch) and is_named(rule.match.device):
                 self.switches.append((rule, rule.match))
-        self.is_activity = activity is not None and fnmatchcase(name, activity.device)
+        self.is_activity = activity is not None and is_named(activity.device)
         self.wants_motion = self.is_activity and activity is not None and activity.motion
         self.down: set[int] = set()  # of the keys that rules name
         self.is_dropping = False
@@ -76,7 +78,7 @@ class Keys:
         code = ecodes.ecodes.get(name if name.startswith(("KEY_", "BTN_")) else f"KEY_{name}")
         if code is None:
             raise Refused("write the name of a key, such as KEY_A")
-        self._press(_Listener("simulated keyboard", self._rules, self._activity), code)
+        self._press(_Listener(lambda device: True, self._rules, self._activity), code)
         self._on_activity()
 
     def _scan(self) -> None:
@@ -105,7 +107,7 @@ class Keys:
                 self._was_refused = True
                 log.warning(f"no permission to read {path}: ledd has to be in the input group")
             return
-        listener = _Listener(device.name, self._rules, self._activity)
+        listener = _Listener(partial(fnmatchcase, device.name), self._rules, self._activity)
         switches = device.codes(ecodes.EV_SW)
         listener.switches = [each for each in listener.switches if each[1].code in switches]
         keys = set(filter(listener.wants, device.codes(ecodes.EV_KEY)))

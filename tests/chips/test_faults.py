@@ -170,6 +170,23 @@ def test_a_chip_that_times_out_does_not_delay_another(monkeypatch):
     assert rig.trace == ["good write 0x0b = 0x7f", "good write 0x00 = 0x01", "main timed out"]
 
 
+def test_a_status_read_that_always_fails_backs_off_too(monkeypatch):
+    rig = lit_rig()
+    read = rig.sim.read
+
+    def fail_on_status(register, count):
+        if register == 0x2D:
+            raise OSError(5, "Input/output error")
+        return read(register, count)
+
+    monkeypatch.setattr(rig.sim, "read", fail_on_status)
+    rig.run(60_000)
+    assert "Input/output error" in rig.chip.problem and rig.wake_ups < 40
+    monkeypatch.undo()
+    rig.run(11_000)
+    assert (rig.chip.problem, rig.level(1)) == ("", 10)
+
+
 def test_faults_from_the_shell(start):
     rules = '[event.broken]\nled = "backlight"\n[rule.broken]\nfault = "main"\nraise = "broken"\n'
     daemon = start(BOARD + rules)
@@ -239,6 +256,12 @@ class Mishaps(RuleBasedStateMachine):
     )
     def mishap(self, command):
         self.rig.sim.command(command)
+
+    @rule(ms=st.sampled_from([0, 30, 5000]))
+    def sleep(self, ms):
+        self.rig.do("suspend")
+        self.rig.run(ms)
+        self.rig.do("resume", self.rig.now)
 
     @rule(ms=st.sampled_from([1, 20, 45, 600, 11_000]))
     def wait(self, ms):

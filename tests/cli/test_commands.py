@@ -148,6 +148,13 @@ def test_the_demo_shows_commands_and_their_register_writes():
     assert "owner battery-low" in done.stdout and "demo --keep" in done.stdout
 
 
+def test_other_folders_have_a_main_file(start):
+    daemon = start(BOARD + '[event.e]\nled = "status"')
+    assert daemon.cli("set", "events/e", "1").returncode == 0
+    shown = [daemon.cli("get", name).stdout for name in ("events/e", "chips/main", "daemon")]
+    assert shown == ["1\n", "online\n", "strict\n"]
+
+
 def test_commands_work_while_another_program_writes(daemon):
     daemon.write("status/brightness", 7)
     loop = "while :; do echo 7 > brightness; done"

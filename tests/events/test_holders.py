@@ -76,7 +76,7 @@ def test_a_command_holds_the_event_and_keeps_its_status(daemon):
 def test_no_signal_leaves_the_led_on(daemon, hold, how):
     process = hold()
     process.send_signal(how)
-    assert process.wait() in (-how, 128 + how)
+    assert process.wait(20) in (-how, 128 + how)
     wait_for(lambda: daemon.register(0x00) == 0)
 
 

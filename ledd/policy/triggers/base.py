@@ -40,6 +40,17 @@ class Trigger:
         """What `brightness` reads, if that is not the effect's lit level."""
         return None
 
+    def rests_at(self, now: int) -> int | None:
+        """The level that it will stay at, for saved state. None if its settings say it all."""
+        effect = self.light.effect
+        if isinstance(effect, Steady):
+            return effect.level
+        return None if effect.end is None else effect.final
+
+    def rest_at(self, level: int, now: int) -> None:
+        """Take up what `rests_at` gave."""
+        self.light.effect = Steady(level)
+
     def tick(self, now: int) -> None:
         """The deadline has come."""
 

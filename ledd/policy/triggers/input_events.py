@@ -43,6 +43,13 @@ class InputEvents(Trigger):
     def reported_level(self) -> int:
         return self.light.blink_level
 
+    def rests_at(self, now: int) -> int:
+        return 0 if self.deadline is None else self.light.blink_level
+
+    def rest_at(self, level: int, now: int) -> None:
+        if level:
+            self.set_level(self.light.blink_level, now)
+
     def notify(self, now: int) -> None:
         if self.deadline is None:
             self._fade(self.light.blink_level, "fade_in_ms", now)

@@ -47,6 +47,10 @@ class Netdev(Trigger):
         else:
             super().set_level(level, now)
 
+    def rest_at(self, level: int, now: int) -> None:
+        if self._is_lit() == bool(level) or not any(self._modes.values()):  # the link may differ
+            super().rest_at(level, now)
+
     def notify(self, now: int) -> None:
         link = self._look()
         if link != self._link:

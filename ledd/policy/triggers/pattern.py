@@ -42,6 +42,13 @@ class Pattern(Trigger):
         segment, began = self._playing.segment_at(now)
         self.deadline = began + segment.sample(now - began)[1]
 
+    def rests_at(self, now: int) -> int | None:
+        return None if self._playing and not self._playing.is_over(now) else super().rests_at(now)
+
+    def rest_at(self, level: int, now: int) -> None:
+        self._playing = None
+        super().rest_at(level, now)
+
     def tick(self, now: int) -> None:
         self.deadline = None
         if self._playing:
