@@ -63,6 +63,16 @@ def wake_ups(seconds):
     return count() - before
 
 
+def traced(event, action):
+    """The lines that the kernel's trace has for this event during the action."""
+    tracing = Path("/sys/kernel/tracing")
+    (tracing / "trace").write_text("")
+    (tracing / f"events/{event}/enable").write_text("1")
+    action()
+    (tracing / f"events/{event}/enable").write_text("0")
+    return [line for line in (tracing / "trace").read_text().splitlines() if line[0] != "#"]
+
+
 def serve(config):
     """Start the shipped unit afresh on this config."""
     run("systemctl stop ledd; rm -rf /run/ledd /var/lib/ledd/*")

@@ -46,18 +46,6 @@ def lines(*numbers):
     return [int((chip / f"sim_gpio{number}/value").read_text()) for number in numbers]
 
 
-def gpio_writes(action):
-    """The line and value of each write, from the kernel's trace."""
-    tracing = Path("/sys/kernel/tracing")
-    (tracing / "trace").write_text("")
-    (tracing / "events/gpio/enable").write_text("1")
-    action()
-    (tracing / "events/gpio/enable").write_text("0")
-    return [
-        line.split()[-3:] for line in (tracing / "trace").read_text().splitlines() if line[0] != "#"
-    ]
-
-
 @pytest.fixture(scope="module", autouse=True)
 def served():
     run(
@@ -110,7 +98,7 @@ def test_the_max8631s_pulses_are_counted():
         wait_for(lambda: read("chips/wire/status") == "online" and lines(4) == [1])
 
     member("ledd set dimmed 32")
-    values = "".join(value for _, _, value in gpio_writes(dim))
+    values = "".join(line[-1] for line in machine.traced("gpio", dim))
     assert values.endswith("010101")
 
 

@@ -2,6 +2,7 @@
 
 import re
 import threading
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -73,13 +74,7 @@ def test_reload():
     member("ledd clear --all")
 
 
-def bus_writes_during(action):
-    tracing = Path("/sys/kernel/tracing")
-    (tracing / "trace").write_text("")
-    (tracing / "events/smbus/smbus_write/enable").write_text("1")
-    action()
-    (tracing / "events/smbus/smbus_write/enable").write_text("0")
-    return re.findall(r"smbus_write: .*", (tracing / "trace").read_text())
+bus_writes_during = partial(machine.traced, "smbus/smbus_write")
 
 
 @pytest.mark.parametrize("how", ["systemctl restart ledd", "kill -KILL {}", "kill -STOP {}"])
