@@ -1,28 +1,40 @@
 """Every command and option. The man page and the shell completion are made from this."""
 
+from __future__ import annotations
+
 import os
 import re
 import sys
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from functools import partial
-from typing import Any, NamedTuple, NoReturn
 
 from ledd import __version__
 from ledd.text import printable, suggest
+
+TYPE_CHECKING = False  # importing typing would add a tenth to the time of `ledd set`
+if TYPE_CHECKING:
+    from typing import Any, NoReturn
+
+    Argument = tuple[str, dict[str, Any]]
 
 DEFAULT_ROOT = "/run/ledd"
 DEFAULT_CONFIG = "/etc/ledd/ledd.toml"
 DEFAULT_STATE_DIR = "/var/lib/ledd"
 SUMMARY = "the Linux LED class, in plain files, for chips with no kernel driver"
 
-Argument = tuple[str, dict[str, Any]]
 
-
-class Command(NamedTuple):
-    handler: str
-    summary: str
-    arguments: tuple[Argument, ...] = ()
-    examples: tuple[str, ...] = ()
+class Command:
+    def __init__(
+        self,
+        handler: str,
+        summary: str,
+        arguments: tuple[Argument, ...],
+        examples: tuple[str, ...] = (),
+    ) -> None:
+        self.handler = handler
+        self.summary = summary
+        self.arguments = arguments
+        self.examples = examples
 
 
 def _argument(name: str, text: str, **more: Any) -> Argument:
