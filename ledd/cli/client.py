@@ -47,10 +47,14 @@ class Client:
         return os.path.exists(f"{self.root}/{folder}/{file}")
 
     def read(self, folder: str, file: str) -> str:
-        for _ in range(_READS if file in _NEVER_EMPTY else 1):
+        for _ in range(_READS):
             with open(self._path(folder, file), "rb") as stream:
-                if data := stream.read():
-                    break
+                data = stream.read()
+                if not data and file in _NEVER_EMPTY:
+                    time.sleep(0.002)  # for that program's value to arrive
+                    data = stream.read()
+            if data or file not in _NEVER_EMPTY:
+                break
         return data.decode("utf-8", "surrogateescape").removesuffix("\n")
 
     def numbers(self, folder: str, file: str) -> list[int]:

@@ -64,13 +64,14 @@ def _collect_rest(
         writes = loan.writes
         info = os.fstat(inode.fd)
         head = os.pread(inode.fd, CHUNK, 0)
-        chunk = os.pread(inode.fd, CHUNK, loan.offset)
+        # From the one read where it can be, or a writer in between would make them disagree.
+        chunk = head[loan.offset :] if len(head) < CHUNK else os.pread(inode.fd, CHUNK, loan.offset)
         drain()
         if loan.writes == writes:
             break
     if head == loan.head and not chunk:
         return loan.take_again() if info.st_mtime_ns != loan.modified_ns else []
-    if patient and not loan.closes and b"\n" not in head + chunk:
+    if patient and (not loan.closes or loan.is_shared()) and b"\n" not in head + chunk:
         loan.deferred = True
         return []
     if not loan.is_appending(head):

@@ -31,6 +31,7 @@ class Loan:
         self.modified_ns = 0
         self.due: int | None = None  # when to look again even if nothing is reported
         self.probe_ms = 0
+        self.finished = False  # nobody has it open any more
         self.deferred = False
         self.flooded = False
         self.freed = 0
@@ -51,6 +52,13 @@ class Loan:
     def is_plain(self, head: bytes) -> bool:
         """Whether the file holds its first value, and that a whole line: the usual `echo`."""
         return not self.offset and head.find(b"\n") == len(head) - 1 >= 0
+
+    def is_shared(self) -> bool:
+        """Whether it is known to have had more than one writer."""
+        if self.closes != 1:
+            return self.closes > 1
+        is_still_open = not self.finished and not self._taken and self.writes > 2
+        return is_still_open or self.writes > self._writes_at_close[1]
 
     def is_appending(self, head: bytes) -> bool:
         return not self._rewinds and head.startswith(self.head)
@@ -83,7 +91,11 @@ class Loan:
             surplus = writes_before - self._counted - len(lines) - first
             if surplus > 0 or (self.closes > 1 and self.writes > 2):
                 return self.take_rewritten(head)
+        # Another writer's 117 on top of a 1 only looks like a 17 that was appended.
+        overlaps = not first and self.is_shared() and b"\n" not in self.head
         self.head, self.offset = head, self.offset + len(chunk)
+        if overlaps:
+            raise Collision
         if not whole:
             self._refuse_overlap(chunk)
         if len(lines) > 1 and self._writes_match(len(lines), first):
@@ -101,8 +113,10 @@ class Loan:
         return 2 * writes > lines + 1
 
     def _refuse_overlap(self, value: bytes) -> None:
+        """It is whole only if the last writer truncated and wrote after all others had closed."""
         before_last, last = self._writes_at_close
-        if self.closes > 1 and len(value) > 1 and last - before_last != 2:
+        is_whole = self.finished and 2 * self.closes == self.writes == last == before_last + 2
+        if self.is_shared() and len(value) > 1 and not is_whole:
             raise Collision
 
     def _took(self, values: list[bytes], writes: int) -> list[bytes]:

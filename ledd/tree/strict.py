@@ -170,7 +170,7 @@ class StrictTree(Tree):
         finished = (loan.closes > 0 or overdue or urgent) and inode.lease()
         if finished and not loan.closes:  # it closed just now: count its last events
             self._drain()
-        entry, was_deferred = inode.entry, loan.deferred
+        entry, was_deferred, loan.finished = inode.entry, loan.deferred, finished
         while True:
             offset = loan.offset
             try:
