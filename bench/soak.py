@@ -1,6 +1,6 @@
 """A million mixed writes. Fails if descriptors grow, or memory does in the second half.
 
-Resident memory rises in a few small steps at first, and then stays.
+Resident memory rises in small steps, most of them early.
 """
 
 import sys
