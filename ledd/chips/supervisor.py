@@ -58,6 +58,11 @@ class Chip:
     def is_failing(self) -> bool:
         return self._retry_at is not None
 
+    @property
+    def is_retrying(self) -> bool:
+        """A transfer has failed, and the quick tries are not yet used up."""
+        return self.is_failing and not self.problem
+
     def expect_change(self) -> None:
         """Someone asked for something: if that turns a channel on, check it."""
         self._asked = True
@@ -109,7 +114,8 @@ class Chip:
         self.is_at_rest = True
         self.retry_soon(now)
         self.update(now)
-        while hand_back and self._retry_at is not None and not self.problem:
+        while hand_back and self.is_retrying:
+            assert self._retry_at is not None
             time.sleep(min(self._retry_at - now, _QUICK_RETRIES_MS[-1]) / 1000)  # no later chance
             now = self._retry_at
             self.update(now)

@@ -158,11 +158,10 @@ class ChipFolder(BaseFolder):
     def texts(self) -> dict[str, str]:
         chip, mode = self._chip, self.context.board.mode
         status = "offline" if chip.problem else "online"
-        is_retrying = chip.is_failing and not chip.problem
         texts = {
             **chip.driver.read_controls(),
             "type": self._type,
-            "status": status if mode == RUNNING or is_retrying else mode,
+            "status": status if mode == RUNNING or chip.is_retrying else mode,
             "fault": printable(chip.problem or "; ".join(chip.faults) or "none"),
             "simulator": self._simulator_text or "write show here, then read the chip's state",
         }

@@ -115,26 +115,29 @@ class Service:
         old = self._config
         try:
             config = load(old.files[0])
-            # On a spare board, so that a config that does not fit the tree disturbs nothing.
-            spare = Board(Machine(), self._simulator_clock)
-            spare.configure(config, now())
-            self._claim_folders(spare, config)
+            self._switch_to(config)
         except ConfigError as error:
             for problem in error.problems:
                 log.error(problem)
             raise Refused(f"the old config stays: {error}") from None
         except TreeError as error:
             raise Refused(f"the old config stays: {error}") from None
-        try:
-            self._apply(config)
-        except TreeError as error:
-            self._apply(old)
-            raise Refused(f"the old config stays: {error}") from None
         if (config.relaxed, config.group) != self._started_with:
             log.warning("a change of daemon.mode or daemon.group takes effect at the next start")
         self._wiring.follow_hotplug()
         self._keeper.changed(lasting=True)
         log.info(f"reloaded {old.files[0]}")
+
+    def _switch_to(self, config: Config) -> None:
+        # First on a spare board, so that a config that does not fit the tree disturbs nothing.
+        old, spare = self._config, Board(Machine(), self._simulator_clock)
+        spare.configure(config, now())
+        self._claim_folders(spare, config)
+        try:
+            self._apply(config)
+        except TreeError:
+            self._apply(old)
+            raise
 
     def _on_hangup(self) -> None:
         self._daemon_folder.write("reload", b"SIGHUP")
