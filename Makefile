@@ -16,10 +16,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# ledd's wheel, and the two that Debian 12 does not package.
+# ledd's wheel, and the one that Debian 12 has too old.
 wheels: $(VENV)/.run
 	rm -rf build/wheels
-	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheels . inotify_simple 'gpiod>=2'
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheels . 'gpiod>=2'
 
 test-install: wheels
 	PYTHON=$(PYTHON) tests/install.sh
@@ -27,7 +27,7 @@ test-install: wheels
 # The suite on Debian's own python3-smbus2, -evdev, -pyudev and -jeepney.
 test-debian:
 	/usr/bin/python3 -m venv --system-site-packages .venv-debian
-	.venv-debian/bin/pip install --quiet inotify_simple pytest pyfakefs hypothesis
+	.venv-debian/bin/pip install --quiet pytest pytest-xdist pyfakefs hypothesis python-periphery
 	.venv-debian/bin/pip install --quiet --no-deps --editable .
 	.venv-debian/bin/python -m pytest
 

@@ -35,12 +35,13 @@ def ioctl(fd, request, argument):
 
 
 def bare(path):
-    from inotify_simple import INotify, flags
+    from ledd.linux.inotify import CLOSE_WRITE, Inotify
 
-    bus, inotify = smbus.SMBus("/dev/null"), INotify()
-    inotify.add_watch(path, flags.CLOSE_WRITE)
+    bus, inotify = smbus.SMBus("/dev/null"), Inotify()
+    inotify.add(path, CLOSE_WRITE)
+    os.set_blocking(inotify.fd, True)
     print(flush=True)
-    while inotify.read():
+    while os.read(inotify.fd, 4096):
         with open(path, "rb", buffering=0) as file:
             bus.write_byte_data(0x4D, 0x0B, int(file.read() or 1) - 1)
 

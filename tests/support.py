@@ -11,8 +11,8 @@ from pathlib import Path
 
 from ledd.config.load import load
 from ledd.daemon.board import Board
+from ledd.linux.presence import is_served
 from ledd.policy.light import Surroundings
-from ledd.tree.presence import is_served
 
 REPO = Path(__file__).parents[1]
 DATA = REPO / "tests/data"
@@ -127,12 +127,34 @@ class Daemon:
         lines = map(str.split, (self.folder / "trace").read_text().splitlines())
         return [[int(n, 16) for n in (line[3], *line[5:])] for line in lines if line[2] == verb]
 
+    def level(self, channel):
+        """The level that a MAX8831's registers ask for, once every finished write is applied."""
+        shown = self.simulator()
+        is_on = int(shown["0x00"], 16) >> channel - 1 & 1
+        return is_on * (int(shown[f"{0x0A + channel:#04x}"], 16) + 1)
+
+    def levels(self, channel):
+        """Each change of that level so far, from the trace alone."""
+        registers, found = dict.fromkeys(range(0x20), 0), [0]
+        for first, *values in self.transfers():
+            registers.update(enumerate(values, first))
+            level = (registers[0] >> channel - 1 & 1) * (registers[0x0A + channel] + 1)
+            if level != found[-1]:
+                found.append(level)
+        return found[1:]
+
+    def last_level(self, channel):
+        return [0, *self.levels(channel)][-1]
+
     def status(self, field):
         lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
         return next(int(line.split()[1]) for line in lines if line.startswith(f"{field}:"))
 
+    def state_letter(self):
+        return Path(f"/proc/{self.process.pid}/stat").read_text().split()[2]
+
     def is_idle(self):
-        return Path(f"/proc/{self.process.pid}/stat").read_text().split()[2] == "S"
+        return self.state_letter() == "S"
 
     def descriptors(self):
         return len(os.listdir(f"/proc/{self.process.pid}/fd"))
@@ -142,8 +164,8 @@ class Daemon:
         time.sleep(seconds)
         return self.status("voluntary_ctxt_switches") - before
 
-    def falls_asleep(self):
-        return wait_for(lambda: self.wake_ups(0.6) == 0)
+    def falls_asleep(self, seconds=0.6):
+        return wait_for(lambda: self.is_idle() and self.wake_ups(seconds) == 0 and self.is_idle())
 
 
 class Rig:

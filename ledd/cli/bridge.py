@@ -10,7 +10,6 @@ from argparse import Namespace
 from contextlib import suppress
 from typing import Any
 
-from inotify_simple import INotify, flags
 from jeepney import DBusErrorResponse, MessageType
 from jeepney.bus_messages import Monitoring
 from jeepney.io.blocking import open_dbus_connection
@@ -22,6 +21,7 @@ from ledd.config.load import load
 from ledd.config.model import NotificationMatch, Rule
 from ledd.errors import LeddError, UsageError
 from ledd.holders import Holder
+from ledd.linux.inotify import ATTRIB, Inotify
 from ledd.sources.notifications import MATCH_RULES, Notifications
 
 
@@ -64,17 +64,17 @@ def bridge(options: Namespace) -> None:
         raise UsageError(f"{config.files[0]} has no rule with a notification key: add one")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     notifications, holds = Notifications(rules), _Holds(options.root)
-    connection, inotify = _monitor(), INotify()
+    connection, inotify = _monitor(), Inotify()
     root = os.path.abspath(options.root)
     # A new daemon touches its root, and the parent sees that even if the root is new too.
-    inotify.add_watch(os.path.dirname(root), flags.ATTRIB)
+    inotify.add(os.path.dirname(root), ATTRIB)
     log.info("watching desktop notifications")
     with suppress(KeyboardInterrupt):
         while True:
             for message in _waiting(connection):
                 opened = notifications.see(message)
                 holds.update(notifications.open_rules(), opened, opened)
-            if any(event.name == os.path.basename(root) for event in inotify.read(0)):
+            if any(name == os.path.basename(root) for *_, name in inotify.read()):
                 holds.update(notifications.open_rules(), notifications.open_rules(), [])
             select.select([connection.sock, inotify], [], [])
 

@@ -6,13 +6,13 @@ import time
 
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.errors import LeddError, Refused, UsageError
+from ledd.linux.presence import is_served
 from ledd.text import quote, suggest
-from ledd.tree.presence import is_served
 
 _KINDS = {"leds": "LED", "chips": "chip", "events": "event"}
 _UNITS_MS = {"ms": 1, "s": 1000, "": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000}
 _RELAXED_PATIENCE_S, _RELAXED_SETTLE_S = 2, 0.04
-# A file that another program opens to write at the same instant may read as empty.
+# A file that another program opens to write at the same instant may read as empty, or padded.
 _NEVER_EMPTY, _READS = ("brightness", "trigger", "active", "fault"), 50
 
 
@@ -55,7 +55,7 @@ class Client:
                     data = stream.read()
             if data or file not in _NEVER_EMPTY:
                 break
-        return data.decode("utf-8", "surrogateescape").removesuffix("\n")
+        return data.decode("utf-8", "surrogateescape").lstrip(" ").removesuffix("\n")
 
     def numbers(self, folder: str, file: str) -> list[int]:
         return [int(word) for word in self.read(folder, file).split() if word.isdecimal()]

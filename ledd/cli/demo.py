@@ -13,7 +13,7 @@ from contextlib import suppress
 from ledd.cli import status
 from ledd.cli.client import Client
 from ledd.errors import LeddError
-from ledd.tree.presence import is_served
+from ledd.linux.presence import is_served
 
 _CONFIG = """
 [chip.main]

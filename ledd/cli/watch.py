@@ -1,6 +1,7 @@
 """`ledd watch`. It sleeps until the tree changes, so it costs no wake-ups either."""
 
 import os
+import select
 import signal
 import sys
 import time
@@ -8,13 +9,12 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
 
-from inotify_simple import INotify, flags
-
 from ledd.cli import status
 from ledd.cli.client import Client
 from ledd.errors import LeddError
+from ledd.linux.inotify import ATTRIB, CREATE, DELETE, MODIFY, MOVED_TO, Inotify
 
-_CHANGES = flags.MOVED_TO | flags.MODIFY | flags.CREATE | flags.DELETE | flags.ATTRIB
+_CHANGES = MOVED_TO | MODIFY | CREATE | DELETE | ATTRIB
 _FRAME_S = 0.05
 _ENTER, _LEAVE, _HOME = "\x1b[?1049h\x1b[?25l\x1b[?7l", "\x1b[?7h\x1b[?25h\x1b[?1049l", "\x1b[H"
 
@@ -28,22 +28,22 @@ def watch(options: Namespace) -> None:
 
 
 def _frames(client: Client, as_table: bool) -> Iterator[list[str]]:
-    inotify, shown = INotify(), None
+    inotify, shown = Inotify(), None
     while True:
         with suppress(LeddError, FileNotFoundError):  # a reload is taking a folder away
-            inotify.add_watch(client.root, _CHANGES)
+            inotify.add(client.root, _CHANGES)
             for kind in ("leds", "chips", "events"):
                 for name in ("", *client.names(kind)):
-                    inotify.add_watch(f"{client.root}/{kind}/{name}", _CHANGES)
+                    inotify.add(f"{client.root}/{kind}/{name}", _CHANGES)
             leds = status.read_leds(client)
             lines = status.table(leds) if as_table else list(map(_plain, map(status.row, leds)))
             lines += status.chip_notes(client)
             if lines != shown:
                 shown = lines
                 yield lines
-        inotify.read()
+        select.select([inotify], [], [])
         time.sleep(_FRAME_S)
-        inotify.read(0)
+        inotify.read()
 
 
 def _plain(row: tuple[str, ...]) -> str:

@@ -15,7 +15,7 @@ _UNKNOWN_CHANNEL = Channel(2**31)
 
 
 def load_leds(
-    top: Section, chips: Mapping[str, ChipConfig | None], offload: bool
+    top: Section, chips: Mapping[str, ChipConfig | None], offload: bool, export: bool
 ) -> dict[str, LedConfig | None]:
     """An LED whose channel is unknown is None, so that its events raise no further errors."""
     leds: dict[str, LedConfig | None] = {}
@@ -23,7 +23,7 @@ def load_leds(
     for section in top.named_tables("led"):
         chip = chips.get(section.reference("chip", "chip", chips))
         channels = _channels(section, chip, owners)
-        led = _load(section, channels, offload)
+        led = _load(section, channels, offload, export)
         leds[section.name] = led if channels else None
         if chip and channels:
             chip.used.update(channels)
@@ -55,7 +55,9 @@ def _channels(
     return channels
 
 
-def _load(section: Section, channels: dict[ChannelId, Channel], offload: bool) -> LedConfig:
+def _load(
+    section: Section, channels: dict[ChannelId, Channel], offload: bool, export: bool
+) -> LedConfig:
     channel = min(channels.values(), key=lambda c: len(c.blink_on_ms), default=_UNKNOWN_CHANNEL)
     allowed = _allowed_levels(section, channel)
     top = min(allowed, channel.torch_levels) if channel.flash_limit_ms else allowed
@@ -79,7 +81,7 @@ def _load(section: Section, channels: dict[ChannelId, Channel], offload: bool) -
         restore_floor=level("restore_floor"),
         keep_at_stop=section.choice("on_stop", "keep", ("keep", "off")) == "keep",
         keep_in_suspend=section.choice("on_suspend", "off", ("keep", "off")) == "keep",
-        export=_export(section),
+        export=_export(section, export),
     )
     if channels:
         _try_default(section, led)
@@ -145,16 +147,17 @@ def _try_default(section: Section, config: LedConfig) -> None:
         section.table("trigger_settings").error(name, reason + fix)
 
 
-def _export(section: Section) -> str:
-    name = section.get("export", False)
+def _export(section: Section, default: bool) -> str:
+    name = section.get("export", default)
     if name is False:
         return ""
     name = section.name if name is True else name
     is_text = isinstance(name, str) and name.isprintable() and not set(name) & set("/.")
-    if not is_text or not 0 < len(name.encode()) <= _MAX_EXPORT_NAME:
-        section.error(
-            "export",
-            f'use true, or a name of 1 to {_MAX_EXPORT_NAME} bytes with no "/" or "."',
-        )
-        return ""
-    return str(name)
+    if is_text and 0 < len(name.encode()) <= _MAX_EXPORT_NAME:
+        return str(name)
+    fix = f'a name of 1 to {_MAX_EXPORT_NAME} bytes with no "/" or "."'
+    if section.has("export"):
+        section.error("export", f"use true, or {fix}")
+    else:
+        section.warn(f"it is not exported, as the kernel would refuse its name: give export {fix}")
+    return ""

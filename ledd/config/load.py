@@ -23,7 +23,7 @@ def load(path: str) -> Config:
 
     chip_sections = list(top.named_tables("chip"))
     chips = _load_chips(chip_sections)
-    leds = load_leds(top, chips, offload)
+    leds = load_leds(top, chips, offload, daemon.flag("export", False))
     events = load_events(top, leds)
     rules = load_rules(top, events, chips)
     for section in chip_sections:

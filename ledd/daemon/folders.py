@@ -7,12 +7,13 @@ from ledd.chips.contract import ChannelId
 from ledd.chips.supervisor import Chip
 from ledd.daemon.board import Board
 from ledd.daemon.board_led import RUNNING, SUSPENDED, BoardLed
+from ledd.daemon.forms import form_of
 from ledd.errors import Refused
 from ledd.policy import flash, values
 from ledd.policy.led import RAMP_FILES
-from ledd.policy.triggers import MULTILINE_FILES, TRIGGER_FILES
+from ledd.policy.triggers import TRIGGER_FILES
 from ledd.text import printable, quote
-from ledd.tree.folder import OWNER_WRITABLE, READ_ONLY, WRITABLE
+from ledd.tree.folder import OWNER_WRITABLE, READ_ONLY, WRITABLE, Form
 
 Reach = Iterable[tuple[str, str]]
 SHOWN_FILES = ("owner", "offloaded", "override")
@@ -68,8 +69,15 @@ class BaseFolder:
     def reach(self, name: str) -> Reach:
         return [(self.path, each) for each in self.modes]
 
-    def is_multiline(self, name: str) -> bool:
-        return name in MULTILINE_FILES
+    def form(self, name: str) -> Form:
+        return form_of(name)
+
+    def guessed(self, name: str, data: bytes) -> None:
+        taken = f"were taken as {quote(data.strip())}" if data else "one was lost"
+        self.context.warn(
+            f"{self.path.rpartition('/')[2]}: {name}: writes on a descriptor that is kept open ran "
+            f"together, and {taken}: leave 5 ms between them, or export the LED"
+        )
 
     def _rearm(self, chip: Chip, channels: Iterable[ChannelId], data: bytes, now: int) -> None:
         if values.text(data).lower() not in ("none", "0"):
@@ -126,6 +134,10 @@ class LedFolder(BaseFolder):
         else:
             self.context.board.write(self.led, name, data, now)
             self._on_write(name)
+
+    def form(self, name: str) -> Form:
+        traits = self.led.config.traits
+        return form_of(name, traits.top, len(traits.colors))
 
     def reach(self, name: str) -> Reach:
         # Each file named here costs two renames, so the usual write names as few as it can.

@@ -25,8 +25,8 @@ from ledd.sources.processes import Processes
 from ledd.sources.surroundings import Machine
 from ledd.tree.base import Tree
 from ledd.tree.folder import TreeError
-from ledd.tree.inode import leases_work
 from ledd.tree.root import PRIVATE, Root
+from ledd.tree.strict import StrictTree, leases_work
 
 _MOST_DESCRIPTORS = 65536
 _KERNEL_QUIET_MS = 900
@@ -73,6 +73,7 @@ class Service:
         for fd in self._tree.filenos():
             loop.watch(fd, pump)
         loop.after_turn, loop.on_resume = self._after_turn, self._on_resume
+        self._pump()  # writes that were made while no daemon ran
         self._root.announce()
         systemd.notify("READY=1")
         log.info(f"serving {self._root.path} (LEDs: {len(self._config.leds)})")
@@ -206,8 +207,6 @@ class Service:
 
 def _make_tree(root: Root, relaxed: bool, warn: log.Limited) -> tuple[Tree, str]:
     if not relaxed and leases_work(root):
-        from ledd.tree.strict import StrictTree
-
         return StrictTree(root, warn), "strict"
     from ledd.tree.relaxed import RelaxedTree
 

@@ -36,13 +36,31 @@ class Wiring:
         self._follow_triggers()
         udev_rules = self._rules(UdevMatch)
         self._keep("udev", udev_rules, partial(self._start_udev, udev_rules))
-        exported = {f"export {name}": led for name, led in config.leds.items() if led.export}
+        self._keep_exports()
+        self.report_faults()
+
+    def _keep_exports(self, is_retry: bool = False) -> None:
+        exported = {f"export {n}": e.config for n, e in self._board.leds.items() if e.config.export}
         for key in [key for key in self._running if key.startswith("export ")]:
             if key not in exported:
                 self._keep(key, None, lambda: None)
         for key, led in exported.items():
-            self._keep(key, (led.export, led.traits.top), partial(self._start_export, led.name))
-        self.report_faults()
+            start = partial(self._start_export, led.name)
+            self._keep(key, (led.export, led.traits.top), start, is_retry)
+            self.mirror(led.name, was_written=False)
+        if not is_retry:
+            self._keep("uleds", not exported.keys() <= self._running.keys(), self._await_uleds)
+
+    def _await_uleds(self) -> Source:
+        from ledd.sources.udev_monitor import Monitor
+
+        def heard(device: Any) -> None:
+            if device is None or device.sys_name == "uleds":
+                self._keep_exports(is_retry=True)
+
+        monitor = Monitor(self._loop, "misc", heard)
+        heard(None)  # it may have come just before we listened
+        return monitor
 
     def follow_hotplug(self) -> None:
         chips = self._config.chips.values() if self._config else ()
@@ -87,7 +105,9 @@ class Wiring:
         wanted = (rules, activity) if rules or activity else None
         self._keep("keys", wanted, partial(self._start_keys, rules, activity))
 
-    def _keep(self, key: str, wanted: object, start: Callable[[], Source | None]) -> None:
+    def _keep(
+        self, key: str, wanted: object, start: Callable[[], Source | None], is_retry: bool = False
+    ) -> None:
         """Run a source if it is wanted, and start it afresh if what is wanted of it has changed."""
         made_from, source = self._running.pop(key, (None, None))
         if source and made_from != wanted:
@@ -97,7 +117,8 @@ class Wiring:
             try:
                 source = start()
             except (LeddError, ImportError, OSError) as error:
-                log.warning(f"{key}: {error}; ledd carries on without it")
+                if not is_retry:
+                    log.warning(f"{key}: {error}; ledd carries on without it")
         if source:
             self._running[key] = wanted, source
 

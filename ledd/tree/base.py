@@ -6,18 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from inotify_simple import INotify, flags
-
+from ledd.linux import inotify
+from ledd.linux.inotify import CLOSE_WRITE, MODIFY, MOVED_FROM, MOVED_TO, OVERFLOW
 from ledd.tree.displaced import Displaced
 from ledd.tree.entry import Directory, Entry
-from ledd.tree.folder import MAX_VALUE, READ_ONLY, TOO_LONG, Folder, TreeError
-from ledd.tree.news import read_news
+from ledd.tree.folder import READ_ONLY, Folder, TreeError
+from ledd.tree.inode import Inode
 from ledd.tree.root import Root, proc_path
+from ledd.tree.store import Store
 
-MODIFY, CLOSE_WRITE = int(flags.MODIFY), int(flags.CLOSE_WRITE)
-_CREATE, _MOVED_FROM, _MOVED_TO = int(flags.CREATE), int(flags.MOVED_FROM), int(flags.MOVED_TO)
-_NAMING = _CREATE | _MOVED_FROM | _MOVED_TO | int(flags.DELETE)
-_OVERFLOW = int(flags.Q_OVERFLOW)
+_NAMING = inotify.CREATE | inotify.DELETE | MOVED_FROM | MOVED_TO
 _RETRY_MS = 200
 
 
@@ -30,8 +28,10 @@ class Tree(ABC):
         self.deadline: int | None = None  # when `pump` is due even if nothing is ready
         self._root = root
         self._warn = warn
-        self._inotify = INotify(nonblocking=True)
-        self._staging_watch = self._inotify.add_watch(proc_path(root.private), _MOVED_FROM)
+        with self._building():
+            self._store = Store(root)
+            self._inotify = inotify.Inotify()
+            self._staging_watch = self._inotify.add(proc_path(root.private), MOVED_FROM)
         self._own_cookie = 0
         self._displaced = Displaced(self._inotify)
         self._directories: dict[str, Directory] = {}
@@ -42,7 +42,7 @@ class Tree(ABC):
         self._now = 0
 
     def filenos(self) -> list[int]:
-        return [self._inotify.fileno()]
+        return [self._inotify.fd]
 
     def changed(self, path: str) -> None:
         """Have a folder read again."""
@@ -65,6 +65,8 @@ class Tree(ABC):
             self._root.prune(wanted)
             for name in groups:
                 self._root.make_group(name)
+            for inode in self._store.leftovers(self._entries()):
+                self._take_over(inode)
 
     def pump(self, now: int) -> None:
         self._guarded(self._pump, now)
@@ -77,13 +79,11 @@ class Tree(ABC):
         """Leave the files readable but not writable, so that a write fails and is not lost."""
         with suppress(OSError):
             self._refresh()
-        for directory in self._directories.values():
-            for entry in directory.entries.values():
-                entry.mode = READ_ONLY
-                with suppress(OSError):
-                    self._freeze(entry)
-            self._close_directory(directory)
-        self._inotify.close()
+        for entry in self._entries():
+            with suppress(OSError):
+                self._leave(entry)
+        with suppress(OSError):
+            self._store.freeze(self._entries(), READ_ONLY)
 
     @abstractmethod
     def _pump(self) -> None: ...
@@ -99,18 +99,26 @@ class Tree(ABC):
     def _text_changed(self, entry: Entry) -> None: ...
 
     @abstractmethod
-    def _written(self, watch: int, mask: int, entry: Entry | None) -> None:
-        """A write or close was reported, by a folder's watch if there is an entry."""
+    def _heard(self, watch: int, mask: int, name: str) -> None:
+        """A file was opened, written or closed."""
+
+    @abstractmethod
+    def _take_over(self, inode: Inode) -> None:
+        """An earlier daemon left this, and a client may have it open or have written to it."""
 
     @abstractmethod
     def _recheck_all(self) -> None:
         """Events were lost."""
 
     @abstractmethod
-    def _freeze(self, entry: Entry) -> None: ...
+    def _leave(self, entry: Entry) -> None:
+        """Make the file fit to be read with no daemon."""
 
     @abstractmethod
     def _forget(self, entry: Entry) -> None: ...
+
+    def _entries(self) -> list[Entry]:
+        return [entry for each in self._directories.values() for entry in each.entries.values()]
 
     @contextmanager
     def _building(self) -> Iterator[None]:
@@ -153,14 +161,15 @@ class Tree(ABC):
         texts = folder.read()
         for name, mode in folder.modes.items():
             if name not in directory.entries:
-                entry = directory.entries[name] = Entry(directory, name, mode)
+                entry = Entry(directory, name, self._store.access(directory, name, mode))
+                directory.entries[name] = entry
                 entry.text = texts.get(name, "")
                 self._place(entry)
         self._changed.add(folder.path)
 
     def _open_directory(self, directory: Directory) -> None:
         directory.fd = self._root.open(directory.folder.path)
-        directory.watch = self._inotify.add_watch(proc_path(directory.fd), self._FOLDER_EVENTS)
+        directory.watch = self._inotify.add(proc_path(directory.fd), self._FOLDER_EVENTS)
         self._by_watch[directory.watch] = directory
 
     def _close_directory(self, directory: Directory) -> None:
@@ -168,7 +177,7 @@ class Tree(ABC):
             self._drop(entry)
         del self._by_watch[directory.watch]
         with suppress(OSError):
-            self._inotify.rm_watch(directory.watch)
+            self._inotify.remove(directory.watch)
         os.close(directory.fd)
 
     def _drop(self, entry: Entry) -> None:
@@ -186,64 +195,58 @@ class Tree(ABC):
                         entry.text = text
                         self._text_changed(entry)
 
-    def _rename_into_place(self, entry: Entry, only_over: os.stat_result | None = None) -> None:
-        """Give the staged inode the entry's name, unless a client is putting its own file there."""
-        directory = entry.directory
-        private = self._root.private
-        if only_over and not _is_at_name(entry, only_over):
-            return  # what is there now is a write that we have yet to read
+    def _give_name(self, inode: Inode, only_over: os.stat_result | None = None) -> None:
+        """Put an inode at its entry's name, unless a client is putting its own file there."""
+        entry, store, private = inode.entry, self._store.fd, self._root.private
+        folder = entry.directory.fd
         if entry.is_missing:
             entry.is_missing = False
             with suppress(FileExistsError):
-                os.link("new", entry.name, src_dir_fd=private, dst_dir_fd=directory.fd)
-            os.unlink("new", dir_fd=private)
+                os.link(inode.name, entry.name, src_dir_fd=store, dst_dir_fd=folder)
             return
         try:
-            os.rename("new", entry.name, src_dir_fd=private, dst_dir_fd=directory.fd)
+            os.link(inode.name, "new", src_dir_fd=store, dst_dir_fd=private)
+            if only_over and not _is_at_name(entry, only_over):
+                self._root.remove("new")  # what is there now is a write that we have yet to read
+            else:
+                os.rename("new", entry.name, src_dir_fd=private, dst_dir_fd=folder)
+        except FileExistsError:
+            self._root.remove("new")
+            self._give_name(inode, only_over)
         except IsADirectoryError:  # not ours to delete
             aside = f".{entry.name}.{os.urandom(3).hex()}"
-            os.rename(entry.name, aside, src_dir_fd=directory.fd, dst_dir_fd=directory.fd)
-            self._warn(f"{directory.folder.path}/{entry.name} was a folder, now kept as {aside}")
-            self._rename_into_place(entry)
-
-    def _deliver(self, entry: Entry, data: bytes) -> None:
-        if len(data) > MAX_VALUE:
-            entry.directory.folder.refuse(entry.name, data, TOO_LONG)
-        elif data:
-            entry.directory.folder.write(entry.name, data)
+            os.rename(entry.name, aside, src_dir_fd=folder, dst_dir_fd=folder)
+            self._warn(f"{entry} was a folder, now kept as {aside}")
+            self._give_name(inode)
 
     def _drain(self) -> None:
-        for watch, mask, cookie, name in read_news(self._inotify):
-            if not name:
-                if mask & _OVERFLOW:
-                    self._warn("inotify's queue overflowed: looking at every file again")
-                    self._overflowed()
-                else:
-                    self._displaced.heard(watch)
-                    self._written(watch, mask, None)
+        for watch, mask, cookie, name in self._inotify.read():
+            directory = self._by_watch.get(watch)
+            entry = directory.entries.get(name) if directory else None
+            if mask & OVERFLOW:
+                self._warn("inotify's queue overflowed: looking at every file again")
+                self._overflowed()
             elif watch == self._staging_watch:
                 self._own_cookie = cookie
             elif cookie and cookie == self._own_cookie:
                 continue
-            elif (directory := self._by_watch.get(watch)) and name in directory.entries:
-                entry = directory.entries[name]
-                if mask & _NAMING or (entry.being_made and mask & CLOSE_WRITE):
-                    # After a removal, a file found there is new, and its own events are to come.
-                    entry.being_made = not mask & (_MOVED_TO | CLOSE_WRITE)
-                    self._suspects[entry] = None
-                else:
-                    self._written(watch, mask, entry)
+            elif entry and (mask & _NAMING or (entry.being_made and mask & CLOSE_WRITE)):
+                # After a removal, a file found there is new, and its own events are to come.
+                entry.being_made = not mask & (MOVED_TO | CLOSE_WRITE)
+                self._suspects[entry] = None
+            else:
+                self._displaced.heard(watch)
+                self._heard(watch, mask, name)
 
     def _overflowed(self) -> None:
-        for directory in self._directories.values():
-            for entry in directory.entries.values():
-                entry.being_made = False
-                self._suspects[entry] = None
+        for entry in self._entries():
+            entry.being_made = False
+            self._suspects[entry] = None
         self._recheck_all()
 
     def _inspect_suspects(self) -> None:
         for entry, data in self._displaced.late_writes():
-            self._deliver(entry, data)
+            entry.deliver(data)
         while self._suspects:
             entry = next(iter(self._suspects))
             del self._suspects[entry]
@@ -263,7 +266,7 @@ class Tree(ABC):
             return
         try:
             info = os.fstat(found)
-            if os.path.samestat(info, os.fstat(entry.fd)):
+            if entry.inode and os.path.samestat(info, entry.inode.stat()):
                 entry.being_made = False
                 return
             data = None
@@ -279,7 +282,7 @@ class Tree(ABC):
         if data is None:
             directory.folder.refuse(entry.name, b"", "it was replaced by something unreadable")
         else:
-            self._deliver(entry, data)
+            entry.deliver(data)
         self._refresh()
         if directory.entries.get(entry.name) is entry:
             self._place(entry, only_over=info)

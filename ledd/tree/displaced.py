@@ -6,8 +6,7 @@ last one at each name stays open and watched, and a late write to it still count
 
 import os
 
-from inotify_simple import INotify, flags
-
+from ledd.linux.inotify import CLOSE_WRITE, MASK_ADD, Inotify
 from ledd.tree.entry import Entry
 from ledd.tree.folder import MAX_VALUE
 from ledd.tree.root import proc_path
@@ -25,14 +24,14 @@ class _File:
 
 
 class Displaced:
-    def __init__(self, inotify: INotify) -> None:
+    def __init__(self, inotify: Inotify) -> None:
         self._inotify = inotify
         self._files: dict[int, _File] = {}  # by watch
         self._closed: dict[int, None] = {}
 
     def read(self, entry: Entry, path_fd: int) -> bytes:
         self.forget(entry)
-        watch = self._inotify.add_watch(proc_path(path_fd), flags.CLOSE_WRITE | flags.MASK_ADD)
+        watch = self._inotify.add(proc_path(path_fd), CLOSE_WRITE | MASK_ADD)
         file = _File(entry, os.open(proc_path(path_fd), os.O_RDONLY | os.O_NONBLOCK))
         self._drop(watch)  # it was moved here from another of our names
         self._files[watch] = file

@@ -1,30 +1,42 @@
 """The names that the tree serves."""
 
-from ledd.tree.folder import Folder
+from ledd.tree.folder import MAX_VALUE, Folder, Form
+from ledd.tree.inode import Access, Inode
 
 
 class Entry:
     """One file name in a folder."""
 
-    __slots__ = ("being_made", "directory", "fd", "is_missing", "mode", "name", "text")
-
-    def __init__(self, directory: "Directory", name: str, mode: int) -> None:
+    def __init__(self, directory: "Directory", name: str, access: Access) -> None:
         self.directory = directory
         self.name = name
-        self.mode = mode
+        self.access = access
         self.text = ""
-        self.fd = -1  # the inode that we last put at this name
+        self.inode: Inode | None = None  # the one that we last put at this name
+        self.spare: Inode | None = None
         self.is_missing = False
         self.being_made = False  # a client created its own file here and has not closed it
+
+    def __str__(self) -> str:
+        return f"{self.directory.folder.path}/{self.name}"
 
     @property
     def content(self) -> bytes:
         return self.text.encode("utf-8", "surrogateescape")
 
+    def form(self) -> Form:
+        return self.directory.folder.form(self.name)
+
+    def deliver(self, data: bytes) -> None:
+        folder = self.directory.folder
+        if len(data) > MAX_VALUE:
+            folder.refuse(self.name, data, f"a value takes {MAX_VALUE} bytes at most")
+        elif data:
+            folder.write(self.name, data)
+
 
 class Directory:
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
-        self.fd = -1
-        self.watch = -1
+        self.fd = self.watch = -1
         self.entries: dict[str, Entry] = {}

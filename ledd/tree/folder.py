@@ -1,18 +1,23 @@
 """What the tree asks of whoever supplies a folder."""
 
-from collections.abc import Iterable, Mapping
-from typing import Protocol
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple, Protocol
 
 MAX_VALUE = 4096  # a page, as in sysfs
-TOO_LONG = f"a value takes {MAX_VALUE} bytes at most"
-
-WRITABLE = 0o664
-OWNER_WRITABLE = 0o644
-READ_ONLY = 0o444
+WRITABLE, OWNER_WRITABLE, READ_ONLY = 0o664, 0o644, 0o444
 
 
 class TreeError(Exception):
     """The tree cannot be set up. The message is for the user."""
+
+
+class Form(NamedTuple):
+    """What a file's values usually look like, for telling apart those that ran together."""
+
+    longest: int  # in bytes, with no newline
+    is_usual: Callable[[bytes], object]
+    dark: bytes = b""  # the value to prefer when in doubt, if there is one
+    spans_lines: bool = False
 
 
 class Folder(Protocol):
@@ -28,8 +33,10 @@ class Folder(Protocol):
     def refuse(self, name: str, data: bytes, reason: str) -> None:
         """Hear of a value that the tree itself turned down."""
 
+    def guessed(self, name: str, data: bytes) -> None:
+        """Hear, once for each descriptor, that its writes ran together and were taken as this."""
+
     def reach(self, name: str) -> Iterable[tuple[str, str]]:
         """Folder path and name of every other file that a write to `name` could change now."""
 
-    def is_multiline(self, name: str) -> bool:
-        """Whether one value of this file may span lines."""
+    def form(self, name: str) -> Form: ...

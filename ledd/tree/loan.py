@@ -1,127 +1,225 @@
-"""Works out which values were written to an inode that we lent, empty, to a writer.
+"""An inode that a client has open: its writes are counted and read, and its text is put back.
 
-inotify says how often a file was written and closed, and the file shows only the sum of those
-writes. The rules:
-
-- One line is one value.
-- Several lines from about as many writes are a value each: a descriptor that is kept open.
-- Several lines from far fewer writes are one value that spans lines.
-- More writes than lines, or several writers, mean that values landed on top of each other. The
-  first line is the last one written; the rest are the tails of longer, earlier values.
-- Values with no newline that landed on top of each other cannot be told apart: refuse them.
-
-The truncation in a shell's `>` counts as a write too, so the first count may be one too high.
+- What is clear is delivered at once. A guess waits a moment for more evidence.
+- Putting the text back can wipe a write that lands in that instant. So it waits for quiet, but for
+  a writer of bare values, whose next one would run into the last. A wipe counts as a guess of dark.
+- Writers that were let in together overlap. Nothing is guessed for them.
 """
 
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from fcntl import F_SETFL, fcntl
+
+from ledd.linux import leases
+from ledd.linux.hurry import Hurry
+from ledd.linux.inotify import CLOSE_NOWRITE, CLOSE_WRITE, MODIFY, OPEN
+from ledd.tree.decode import Habit, Reading, decode, lay_out
 from ledd.tree.folder import MAX_VALUE
+from ledd.tree.inode import Inode
 
-CHUNK = MAX_VALUE + 1
-
-
-class Collision(Exception):
-    pass
+EVENTS = OPEN | MODIFY | CLOSE_WRITE | CLOSE_NOWRITE
+HEAD = 4 * MAX_VALUE  # the start of the file, which is read whole at each look
+QUIET_MS = 2
+_GATES_MS, _SLOW_WRITER_MS, _LAST_PROBE_MS = 30, 2000, 2000
+_MAX_BACKLOG = 1 << 20
+_HURRY = Hurry()
+_COLLISION = "two writers overlapped, and their values have no newline to tell them apart"
 
 
 class Loan:
-    def __init__(self, content: bytes = b"") -> None:
-        self.writes = 0
-        self.closes = 0
-        self.head = content  # the start of the file when we last looked
-        self.offset = len(content)  # what lies before this has been taken
-        self.modified_ns = 0
-        self.due: int | None = None  # when to look again even if nothing is reported
-        self.probe_ms = 0
-        self.finished = False  # nobody has it open any more
-        self.deferred = False
-        self.flooded = False
-        self.freed = 0
-        self._taken = 0
-        self._last: list[bytes] = []
-        self._counted = 0
-        self._rewinds = False
-        self._writes_at_close = (0, 0)
+    def __init__(self, inode: Inode, habit: Habit, has_writer: bool, now: int) -> None:
+        self.inode = inode
+        self.habit = habit
+        self.has_writer = has_writer
+        self.active_at = now
+        self.is_unread = False
+        self.is_counted = True  # inotify has reported every write since the last look
+        self.is_ending = False  # the last news was a close
+        self.waits_until: int | None = None  # for evidence
+        self.noted: tuple[Habit, bytes] | None = None  # as the next daemon would find it
+        self._form = inode.entry.form()
+        self._writes = 0  # reported and not yet accounted for; below 0 if reports are late
+        self._opens = self._closes = 0
+        self._may_end = not has_writer  # at a reader's close
+        self._turns = [0, 0]  # the writes between the last two closes, and since
+        self._appended_at: int | None = None
+        self._offset = HEAD  # what lies between HEAD and here has been taken
+        self._untidy = 0
+        self._needs_room = self._was_wiped = self._has_guessed = self._is_flooded = False
 
-    def closed(self) -> None:
-        self.closes += 1
-        self._writes_at_close = (self._writes_at_close[1], self.writes)
-
-    def ignore_own(self, writes: int, closes: int) -> None:
-        self.writes -= writes
-        self.closes -= closes
-
-    def is_plain(self, head: bytes) -> bool:
-        """Whether the file holds its first value, and that a whole line: the usual `echo`."""
-        return not self.offset and head.find(b"\n") == len(head) - 1 >= 0
-
-    def is_shared(self) -> bool:
-        """Whether it is known to have had more than one writer."""
-        if self.closes != 1:
-            return self.closes > 1
-        is_still_open = not self.finished and not self._taken and self.writes > 2
-        return is_still_open or self.writes > self._writes_at_close[1]
-
-    def is_appending(self, head: bytes) -> bool:
-        return not self._rewinds and head.startswith(self.head)
-
-    def take_plain(self, head: bytes) -> list[bytes]:
-        self.head, self.offset = head, len(head)
-        return self._took([head], self.writes)
-
-    def take_again(self) -> list[bytes]:
-        """The file was written and looks the same."""
-        return self._last if self._rewinds or self._taken == 1 else []
-
-    def take_rewritten(self, head: bytes) -> list[bytes]:
-        """The writer went back to the start of the file."""
-        self._rewinds = True
-        self.head, self.offset = head, len(head)
-        line, newline, _ = head.lstrip(b"\0").partition(b"\0")[0].partition(b"\n")
-        if not newline:
-            self._refuse_overlap(line)
-        return self._took([line + newline], self.writes)
-
-    def take_appended(self, head: bytes, chunk: bytes, writes_before: int) -> list[bytes]:
-        """`chunk` lies at `offset`, and `writes_before` were reported before it was read."""
-        first, more = not self._taken, len(chunk) == CHUNK
-        if more and b"\n" in chunk[:-1] and self._writes_match(chunk.count(b"\n"), first):
-            chunk = chunk[: chunk.rindex(b"\n", 0, -1) + 1]
-        *whole, rest = chunk.split(b"\n")
-        lines = [line + b"\n" for line in whole] + ([rest] if rest else [])
-        if self._taken <= 1 and not more and b"\n" in head[:-1]:
-            surplus = writes_before - self._counted - len(lines) - first
-            if surplus > 0 or (self.closes > 1 and self.writes > 2):
-                return self.take_rewritten(head)
-        # Another writer's 117 on top of a 1 only looks like a 17 that was appended.
-        overlaps = not first and self.is_shared() and b"\n" not in self.head
-        self.head, self.offset = head, self.offset + len(chunk)
-        if overlaps:
-            raise Collision
-        if not whole:
-            self._refuse_overlap(chunk)
-        if len(lines) > 1 and self._writes_match(len(lines), first):
-            lines = [line for line in lines if line.strip()]
+    def hear(self, mask: int, now: int) -> None:
+        if mask & MODIFY:
+            self._writes += 1
+            self._turns[1] += 1
+            self.has_writer = True
+        elif mask & CLOSE_WRITE:
+            self._closes, self._turns = self._closes + 1, [self._turns[1], 0]
         else:
-            lines = [chunk]
-        return self._took(lines, 0 if more else writes_before)
+            self._opens += 1 if mask & OPEN else -1
+        self._may_end |= bool(mask & CLOSE_WRITE)
+        if mask & (MODIFY | CLOSE_WRITE) or (mask & CLOSE_NOWRITE and self._may_end):
+            self.is_ending = not mask & MODIFY
+            self.is_unread, self.active_at = True, now
 
-    def _writes_match(self, lines: int, first: bool) -> bool:
-        writes = self.writes - self._counted
-        if not first:
-            writes += 1  # the truncation that we allowed for may not have happened
-        elif self.closes == 1 and writes == 2:  # a shell's truncation and one write
+    def hear_own_write(self) -> None:
+        if self._appended_at is not None:  # a truncation before it has left no trace
+            self._writes = max(self._writes - 1, 1) if self._appended_at else 0
+            self._appended_at = None
+
+    def begin(self) -> None:
+        """Let the waiting writer in, to an inode that holds the text and has room for a value."""
+        inode = self.inode
+        lent = lay_out(inode.entry.content, self.habit, self._form)
+        if inode.is_writable:
+            inode.fill(lent)
+            leases.release(inode.fd)
+            return
+        # Under a read lease a file can only be emptied, so filling it races the writer. Appending
+        # wipes nothing if we lose.
+        with _HURRY:
+            leases.release(inode.fd)
+            fd = inode.open(os.O_RDWR | os.O_APPEND)
+            try:
+                self._append(fd, lent)
+            finally:
+                inode.adopt(fd, is_writable=True)
+
+    @property
+    def gates_until(self) -> int:
+        is_slow = self.habit.truncates and not self.habit.position and not self._closes
+        return self.has_writer * (self.active_at + (_SLOW_WRITER_MS if is_slow else _GATES_MS))
+
+    def next_look(self, now: int) -> int | None:
+        idle = now - self.active_at
+        if self.is_unread:
+            return self.waits_until or now
+        if idle < QUIET_MS:
+            return self.active_at + QUIET_MS
+        if now < self.gates_until:
+            return min(self.gates_until, now + idle) if self.is_ending else self.gates_until
+        if self.is_ending and idle < _LAST_PROBE_MS:  # a close is reported before it is complete
+            return now + idle
+        self._opens, self._closes, self._writes = 1, 0, 0
+        return None
+
+    def is_over(self, drain: Callable[[], None]) -> bool:
+        """Whether everyone has closed it. If so it is leased again."""
+        if not self.inode.lease():
             return False
-        return 2 * writes > lines + 1
+        if self._closes != max(self._opens, 1):  # some closed just now
+            drain()
+        return True
 
-    def _refuse_overlap(self, value: bytes) -> None:
-        """It is whole only if the last writer truncated and wrote after all others had closed."""
-        before_last, last = self._writes_at_close
-        is_whole = self.finished and 2 * self.closes == self.writes == last == before_last + 2
-        if self.is_shared() and len(value) > 1 and not is_whole:
-            raise Collision
+    def take(self, drain: Callable[[], None], now: int, is_over: bool) -> bool:
+        """Deliver what was written. False if that has to wait. `drain` updates the counts."""
+        inode, entry = self.inode, self.inode.entry
+        self.is_unread = False
+        if self._is_flooded:
+            os.ftruncate(inode.fd, 0)
+            inode.content = b""
+            return True
+        for _ in range(3):  # the count fits the content only if nothing was reported meanwhile
+            before = self._writes
+            holds, offset, left = self._read()
+            if not is_over:
+                drain()
+            if self._writes == before:
+                break
+        if holds == inode.content and self._writes <= 0 and not self._was_wiped:
+            self.waits_until, self.is_counted = None, True
+            return True
+        reading = self._decode(holds, is_over) if left < _MAX_BACKLOG else Reading([holds], Habit())
+        if (reading.guessed or reading.early) and not is_over:
+            self.waits_until = self.waits_until or now + QUIET_MS
+            if now < self.waits_until:
+                self.is_unread = True
+                return False
+        values, guessed = reading.values, reading.guessed
+        self._needs_room = bool(values) and not reading.habit.lines
+        self._untidy += len(holds) - len(inode.content)
+        self._writes -= reading.writes if left else max(before, reading.writes)
+        self._writes *= self.is_counted
+        self.is_unread |= left > 0 or self._writes > 0
+        self.waits_until, self.is_counted = None, self.is_counted or not left
+        self.habit, inode.content, self._offset = reading.habit, holds[:HEAD], offset
+        if self._was_wiped and (values or is_over or now >= self.active_at + QUIET_MS):
+            self._was_wiped = False
+            if not values and not self._is_shared():
+                values, guessed = [self._form.dark], True
+        elif guessed and (self._is_shared() or (self._closes and not is_over)):
+            entry.directory.folder.refuse(entry.name, holds.strip(), _COLLISION)
+            return True
+        self._is_flooded = bool(values) and len(values[-1]) > MAX_VALUE
+        self.is_unread |= self._is_flooded
+        if guessed and not self._has_guessed:
+            self._has_guessed = True
+            entry.directory.folder.guessed(entry.name, values[-1])
+        for value in values:
+            if inode.fd >= 0:  # or else a write removed its own folder
+                entry.deliver(value)
+        return True
 
-    def _took(self, values: list[bytes], writes: int) -> list[bytes]:
-        truncation = not self._taken
-        self._counted = max(self._counted + len(values) + truncation, writes)
-        self._taken += len(values)
-        self._last = values[-1:]
-        return values
+    def wants_tidying(self, now: int, is_urgent: bool) -> bool:
+        if not self.has_writer or self._is_flooded or self._writes > 0 or self.waits_until:
+            return False
+        is_prompt = self._needs_room and (is_urgent or self.noted) and not self._is_shared()
+        return bool(is_prompt) or now >= self.active_at + QUIET_MS or self._untidy > _MAX_BACKLOG
+
+    def tidy(self, drain: Callable[[], None]) -> None:
+        """Put the text back."""
+        inode, held, fd = self.inode, self.inode.content, self.inode.fd
+        lent = lay_out(inode.entry.content, self.habit, self._form)
+        self._needs_room = False
+        if not held:
+            fcntl(fd, F_SETFL, os.O_APPEND)
+            self._append(fd, lent)
+        if not held or held == lent:
+            return
+        same = len(held) - len(held.lstrip(b" "))  # so that a new text leaves the room alone
+        same = min(same, len(lent) - len(lent.lstrip(b" ")))
+        change, is_longer = b"" if held.startswith(lent) else lent[same:], len(held) > len(lent)
+        if self._read()[0] != held:
+            return
+        if is_longer:
+            os.ftruncate(fd, len(lent))
+        if change:
+            os.pwrite(fd, change, same)
+        inode.content, self._offset, self._untidy = lent, HEAD, 0
+        drain()
+        if self._writes > 0 and os.pread(fd, HEAD, 0) == lent:
+            self._writes, self._was_wiped = 0, True
+
+    def _append(self, fd: int, lent: bytes) -> None:
+        try:
+            os.write(fd, lent)
+            self._appended_at = max(0, os.lseek(fd, 0, os.SEEK_CUR) - len(lent))
+            self.inode.content = b" " * min(self._appended_at, HEAD) + lent
+        finally:
+            fcntl(fd, F_SETFL, 0)
+
+    def _read(self) -> tuple[bytes, int, int]:
+        """The head and the next of the rest, where that ends, and how much lies beyond."""
+        fd, start = self.inode.fd, self._offset
+        head = os.pread(fd, HEAD, 0)
+        if len(head) < HEAD:
+            return head, HEAD, 0
+        with suppress(OSError):
+            start = os.lseek(fd, start, os.SEEK_DATA)
+        rest = os.pread(fd, HEAD, start)
+        if len(rest) < HEAD:
+            return head + rest, start + len(rest), 0
+        rest = rest[: rest.rfind(b"\n") + 1 or HEAD]
+        return head + rest, start + len(rest), os.fstat(fd).st_size - start - len(rest)
+
+    def _is_shared(self) -> bool:
+        return self._opens > 1 or self._closes + (self._closes and not self.is_ending) > 1
+
+    def _decode(self, holds: bytes, is_over: bool) -> Reading:
+        held, habit = self.inode.content, self.habit
+        writes = max(self._writes, 0) if self.is_counted else None
+        if is_over and self._closes > 1 and self._turns == [2, 0] and b"\n" not in holds:
+            return Reading([holds], habit)  # the last truncated and wrote after the others had gone
+        if self._is_shared():
+            habit = habit._replace(seeks=True)
+        return decode(held, holds, writes, habit, self._form)

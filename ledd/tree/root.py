@@ -1,14 +1,14 @@
 """The root directory: who holds it, and which folders in it are ours to replace or remove."""
 
-import errno
 import fcntl
 import json
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
+from typing import Any
 
+from ledd.linux.presence import announce
 from ledd.tree.folder import TreeError
-from ledd.tree.presence import announce
 
 PRIVATE = ".private"
 DIRECTORY = os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW
@@ -19,7 +19,7 @@ def proc_path(fd: int) -> str:
     return f"/proc/self/fd/{fd}"
 
 
-def _subdirectory(parent: int, name: str, mode: int) -> int:
+def subdirectory(parent: int, name: str, mode: int) -> int:
     with suppress(FileExistsError):
         os.mkdir(name, mode, dir_fd=parent)
     fd = os.open(name, DIRECTORY, dir_fd=parent)
@@ -30,13 +30,11 @@ def _subdirectory(parent: int, name: str, mode: int) -> int:
 class Root:
     def __init__(self, path: str, gid: int | None = None) -> None:
         self.path = path
-        self._gid = None if gid == os.getegid() else gid
-        self._umask = os.umask(0o022)
-        os.umask(self._umask)
+        self.gid = os.getegid() if gid is None else gid
         try:
             os.makedirs(path, 0o755, exist_ok=True)
             self._fd = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
-            self.private = _subdirectory(self._fd, PRIVATE, 0o700)
+            self.private = subdirectory(self._fd, PRIVATE, 0o700)
             self._lock = os.open(
                 "lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600, dir_fd=self.private
             )
@@ -45,42 +43,29 @@ class Root:
             raise TreeError(f"another daemon is already running on {path}") from None
         except OSError as error:
             raise TreeError(f"cannot use {path} as the root: {error.strerror}") from None
-        self._made = self._read_manifest()
+        self._made: dict[str, list[str]] = self.load("manifest")
         self._hidden: dict[str, str] = {}
-        self._serial = 0
         self._clear_staging()
 
     def announce(self) -> None:
         announce(self._fd)
 
-    def close(self) -> None:
-        for fd in (self._fd, self.private, self._lock):
-            os.close(fd)
-
-    def stage(self, mode: int) -> int:
-        """Create the file "new" in the private directory, ready to be renamed into place."""
-        flags = os.O_RDWR | os.O_CREAT | os.O_EXCL
+    def load(self, note: str) -> dict[str, Any]:
+        """What was saved in the private directory, perhaps by an earlier daemon."""
         try:
-            fd = os.open("new", flags, mode, dir_fd=self.private)
-        except FileExistsError:
-            os.unlink("new", dir_fd=self.private)
-            fd = os.open("new", flags, mode, dir_fd=self.private)
-        if mode & self._umask:
-            os.fchmod(fd, mode)
-        if self._gid is not None:
-            os.fchown(fd, -1, self._gid)
-        return fd
+            with open(f"{proc_path(self.private)}/{note}", encoding="utf-8") as file:
+                return dict(json.load(file))
+        except (OSError, ValueError, TypeError):
+            return {}
 
-    def keep(self, fd: int) -> None:
-        """Give the staged file a second name, so that it can be staged again."""
-        self._link("new", f"kept-{fd}")
+    def save(self, note: str, table: Mapping[str, object]) -> None:
+        with open(f"{proc_path(self.private)}/note", "wb") as file:
+            file.write(json.dumps(table).encode())
+        os.rename("note", note, src_dir_fd=self.private, dst_dir_fd=self.private)
 
-    def stage_again(self, fd: int) -> None:
-        self._link(f"kept-{fd}", "new")
-
-    def stop_keeping(self, fd: int) -> None:
-        with suppress(OSError):
-            os.unlink(f"kept-{fd}", dir_fd=self.private)
+    def remove(self, note: str) -> None:
+        with suppress(FileNotFoundError):
+            os.unlink(note, dir_fd=self.private)
 
     def claim(self, wanted: dict[str, Collection[str]]) -> None:
         """Record these folders and files as ours, before they exist, or refuse if they are not."""
@@ -93,7 +78,7 @@ class Root:
                     )
         for path, names in wanted.items():
             self._made[path] = sorted({*names, *self._made.get(path, ())})
-        self._write_manifest()
+        self.save("manifest", self._made)
 
     def open(self, path: str) -> int:
         """Open a folder. One that does not exist yet stays out of sight until `reveal`."""
@@ -101,9 +86,8 @@ class Root:
         try:
             return os.open(name, DIRECTORY, dir_fd=parent)
         except FileNotFoundError:
-            self._serial += 1
-            self._hidden[path] = f"folder-{self._serial}"
-            return _subdirectory(self.private, self._hidden[path], 0o755)
+            self._hidden[path] = f"folder-{os.urandom(6).hex()}"
+            return subdirectory(self.private, self._hidden[path], 0o755)
         finally:
             os.close(parent)
 
@@ -128,52 +112,28 @@ class Root:
                 finally:
                     os.close(parent)
         self._made = {path: sorted(names) for path, names in wanted.items()}
-        self._write_manifest()
+        self.save("manifest", self._made)
 
     def make_group(self, name: str) -> None:
         """Make sure that a top-level directory exists, even with no folders in it."""
-        os.close(_subdirectory(self._fd, name, 0o755))
-
-    def _link(self, name: str, new_name: str) -> None:
-        try:
-            os.link(name, new_name, src_dir_fd=self.private, dst_dir_fd=self.private)
-        except FileExistsError:
-            os.unlink(new_name, dir_fd=self.private)
-            self._link(name, new_name)
+        os.close(subdirectory(self._fd, name, 0o755))
 
     def _parent(self, path: str) -> tuple[int, str]:
         group, _, name = path.rpartition("/")
-        return _subdirectory(self._fd, group, 0o755) if group else os.dup(self._fd), name
+        return subdirectory(self._fd, group, 0o755) if group else os.dup(self._fd), name
 
     def _clear_staging(self) -> None:
         for name in os.listdir(self.private):
             if name.startswith("folder-"):
                 _empty(self.private, name, os.listdir(f"{proc_path(self.private)}/{name}"))
                 os.rmdir(name, dir_fd=self.private)
-            elif name.startswith("kept-"):
-                os.unlink(name, dir_fd=self.private)
-
-    def _read_manifest(self) -> dict[str, list[str]]:
-        try:
-            with open(f"{proc_path(self.private)}/manifest", encoding="utf-8") as file:
-                return dict(json.load(file))
-        except (OSError, ValueError, TypeError):
-            return {}
-
-    def _write_manifest(self) -> None:
-        with open(self.stage(0o600), "w", encoding="utf-8") as file:
-            file.write(json.dumps(self._made))
-        os.rename("new", "manifest", src_dir_fd=self.private, dst_dir_fd=self.private)
 
 
 def _empty(parent: int, folder: str, names: Collection[str]) -> None:
     fd = os.open(folder, DIRECTORY, dir_fd=parent)
     try:
         for name in names:
-            try:
+            with suppress(FileNotFoundError, IsADirectoryError):
                 os.unlink(name, dir_fd=fd)
-            except OSError as error:
-                if error.errno not in (errno.ENOENT, errno.EISDIR):
-                    raise
     finally:
         os.close(fd)

@@ -2,326 +2,340 @@
 
 - At rest every file has a read lease: readers pass, and a writer waits while we get a signal.
 - We then rename a gate, on which everyone waits, over that file and over each file that the write
-  could change. The old inode is emptied and lent to the writer, and inotify says when it is done.
+  could change. The old inode is lent to the writer, and inotify says what it does.
 - Whoever waits on a gate is let in only after the gate has left its name and every finished write
   has been applied. So each client finds its own earlier writes applied.
-- When the last writer has closed, resting inodes go back. We never wait for a client.
-- An inode that left its name stays leased or watched for a while, since a client may have looked
-  the name up just before. In a burst of writes, gates are used again, which is cheaper than making
-  them.
+- When the writers have closed or gone quiet, resting inodes go back. In a burst the gates stay up.
+- An inode is in one `State`, and only `_enter` changes that.
 """
 
 import os
 from collections.abc import Callable
-from contextlib import suppress
 
-from ledd.tree.base import CLOSE_WRITE, MODIFY, Tree
-from ledd.tree.collect import collect, keep_tidy
+from ledd.linux import leases
+from ledd.linux.inotify import MODIFY
+from ledd.tree.base import Tree
+from ledd.tree.decode import Habit, lay_out
 from ledd.tree.entry import Entry
-from ledd.tree.inode import Inode, LeaseSignals
-from ledd.tree.loan import Collision, Loan
+from ledd.tree.inode import Inode, State
+from ledd.tree.loan import EVENTS, HEAD, QUIET_MS, Loan
 from ledd.tree.readers import Readers
 from ledd.tree.root import Root, proc_path
 
-MAX_LOANS = 128
-MAX_RETIRED = 256
+RESTING, GATE, AWAITED, LENT, KEPT, RETIRED = State
+MAX_LOANS, MAX_RETIRED = 128, 256
 _RETIRED_MS = 200
-_BURST_LENGTH, _BURST_GAP_MS = 8, 2  # from then on, gates stay up between writes
-_BURST_REFRESH_MS = 10
-_READER_GRACE_MS = 10
-_LOOK_AGAIN_MS, _LAST_PROBE_MS = 2, 2048
-_COLLISION = "two writers overlapped, and their values have no newline to tell them apart"
+_BURST_LENGTH, _BURST_GAP_MS = 8, 2
+_LONGEST_WAIT_MS = 10  # for a reader to finish, or for a guess to be settled
+_UNPADDED = Habit(lines=True)  # for a writer that found the plain text
 
 
 class StrictTree(Tree):
     def __init__(self, root: Root, warn: Callable[[str], None]) -> None:
         super().__init__(root, warn)
-        self._signals = LeaseSignals()
-        self._readers = Readers()
-        self._inodes: dict[int, Inode] = {}  # by descriptor
-        self._watched: dict[int, Inode] = {}
-        self._held_back: dict[Inode, int] = {}  # a writer waits for a reader to finish, until then
-        self._lent: dict[Inode, Loan] = {}
-        self._unread: dict[Inode, None] = {}  # in the order of their latest write
-        self._retired: dict[Inode, None] = {}  # oldest first
-        self._spares: dict[Entry, Inode] = {}  # a retired gate that may be fit to use again
+        with self._building():
+            self._signals = leases.LeaseSignals()
+            self._readers = Readers()
+            # This watch reports our own writes, and a folder's watch a client's, each just before
+            # the inode's own watch does. So no two events in a row are alike, and none are merged.
+            self._store_watch = self._inotify.add(proc_path(self._store.fd), MODIFY)
+        self._in: list[dict[Inode, None]] = [{} for _ in State]  # in the order of their last news
+        self._by_fd: dict[int, Inode] = {}
+        self._watched: dict[int | str, Inode] = {}  # by watch and by name
+        self._loans: dict[Inode, Loan] = {}
+        self._own_write: Inode | None = None
         self._unsettled: dict[Entry, None] = {}  # a gate or outdated text is at its name
         self._scan_leases = False
-        self._burst_length = 0
-        self._burst_ends = 0
-        self._refresh_due = 0
-        self._retired_expire = 0
+        self._burst_length = self._burst_ends = 0
 
     def filenos(self) -> list[int]:
         return [self._signals.fd, *super().filenos()]
 
-    def flush(self, now: int) -> None:
-        if now >= self._refresh_due or not self._is_in_burst(now):
-            super().flush(now)
-        elif self._changed:
-            self.deadline = min(self.deadline or self._refresh_due, self._refresh_due)
-
-    def close(self) -> None:
-        super().close()
-        self._readers.close()
-        os.close(self._signals.fd)
+    def _enter(self, inode: Inode, state: State, due: int = 0) -> None:
+        self._in[inode.state].pop(inode, None)
+        self._in[state][inode] = None
+        inode.state, inode.due = state, due
 
     def _pump(self) -> None:
-        awaited = self._awaited()
-        for inode in awaited:
-            if inode.entry.fd == inode.fd:
-                self._put(inode.entry, is_gate=True)
+        fds = self._signals.read()
+        if fds is None or self._scan_leases:
+            self._scan_leases, fds = False, list(self._by_fd)
+        for fd in fds:
+            inode = self._by_fd.get(fd)
+            if inode and inode.state in (RESTING, GATE, RETIRED) and _is_awaited(inode):
+                self._await(inode)
         self._drain()
-        self._apply_writes(urgent=bool(awaited))
-        for inode in awaited:
-            if inode.fd >= 0:
+        is_settled = all(map(self._attend, list(self._in[LENT])))  # stops at one that has to wait
+        self._inspect_suspects()
+        for inode in list(self._in[AWAITED]):
+            if is_settled or inode.due <= self._now:
                 self._let_in(inode)
         self._flush()
 
-    def _awaited(self) -> list[Inode]:
-        fds = self._signals.read()
-        if fds is None or self._scan_leases:
-            self._scan_leases, fds = False, list(self._inodes)
-        awaited = dict.fromkeys(self._held_back)
-        for fd in fds:
-            if (inode := self._inodes.get(fd)) and inode.is_awaited():
-                awaited[inode] = None
-        return list(awaited)
+    def _await(self, inode: Inode) -> None:
+        if inode.entry.inode is inode:
+            self._put(inode.entry, GATE)
+        if self._now >= self._burst_ends and os.pread(inode.fd, HEAD, 0) != inode.content:
+            leases.release(inode.fd)  # we were stopped for so long that the kernel let a writer in
+            self._join(inode, _UNPADDED)
+        else:
+            self._enter(inode, AWAITED, self._now + _LONGEST_WAIT_MS)
 
     def _let_in(self, inode: Inode) -> None:
-        if not inode.writer_waits():
-            self._let_reader_in(inode)
-            return
-        if inode.readers >= 0 and self._readers.may_be_reading(inode.readers):
-            self._retired.pop(inode, None)
-            if self._now < self._held_back.setdefault(inode, self._now + _READER_GRACE_MS):
+        now, has_writer = self._now, leases.writer_waits(inode.fd)
+        if not inode.is_writable:
+            if self._readers.may_be_reading(inode.readers) and now < inode.due:
                 return
-        loan = inode.loan = Loan()
-        if inode.filled or inode.watch >= 0:
-            inode.empty()  # or a writer that does not truncate would leave part of the old text
-            loan.ignore_own(writes=inode.watch >= 0, closes=0)
-        self._watch(inode)
-        self._lend(inode, loan)
-        self._raise_gates()
-        inode.release()
-        self._held_back.pop(inode, None)
-        self._burst_length = self._burst_length + 1 if self._now < self._burst_ends else 1
-        self._burst_ends = self._now + _BURST_GAP_MS
-
-    def _let_reader_in(self, inode: Inode) -> None:
+            os.close(inode.open(os.O_RDONLY | os.O_TRUNC))  # Linux allows it, and keeps the lease
         self._refresh()
-        if inode.watch >= 0:
-            inode.empty()
-        inode.fill(inode.entry.content)
-        if inode.watch >= 0:
-            self._drain()  # while it has no loan, so that these writes are not taken for a client's
-        inode.loan = Loan(inode.filled)  # in case a writer slips in beside the reader
-        inode.loan.modified_ns = os.fstat(inode.fd).st_mtime_ns
-        self._watch(inode)
-        inode.release()
-        self._held_back.pop(inode, None)
-        self._retire(inode)
+        loan = self._lend(inode, Habit() if has_writer else _UNPADDED, has_writer)
+        if not has_writer:  # it is watched all the same, as a writer may slip in beside the reader
+            inode.fill(inode.entry.content)
+            inode.stamp()
+            leases.release(inode.fd)
+            return
+        try:
+            self._raise_gates()
+        finally:
+            loan.begin()
+        self._burst_length = self._burst_length + 1 if now < self._burst_ends else 1
+        self._burst_ends = now + _BURST_GAP_MS
 
-    def _watch(self, inode: Inode) -> None:
-        # With its folder watched as well, no two events in a row are alike, so none are merged.
+    def _lend(self, inode: Inode, habit: Habit, has_writer: bool) -> Loan:
         if inode.watch < 0:
-            inode.watch = self._inotify.add_watch(proc_path(inode.fd), MODIFY | CLOSE_WRITE)
-            self._watched[inode.watch] = inode
+            inode.watch = self._inotify.add(proc_path(inode.fd), EVENTS)
+            self._watched[inode.watch] = self._watched[inode.name] = inode
+        if len(self._loans) >= MAX_LOANS:
+            oldest = min(self._loans.values(), key=lambda each: (each.has_writer, each.active_at))
+            if oldest.has_writer:
+                self._warn(
+                    f"over {MAX_LOANS} descriptors are held open for writing: ignoring the one "
+                    f"idle longest, on {oldest.inode.entry}"
+                )
+            self._discard(oldest.inode)
+        loan = self._loans[inode] = Loan(inode, habit, has_writer, self._now)
+        self._enter(inode, LENT, self._now + QUIET_MS)
+        return loan
 
-    def _lend(self, inode: Inode, loan: Loan) -> None:
-        self._retired.pop(inode, None)
-        self._lent[inode] = loan
-        loan.probe_ms = _LOOK_AGAIN_MS
-        loan.due = self._now + loan.probe_ms
-        if len(self._lent) > MAX_LOANS:
-            oldest = next(iter(self._lent))
-            self._warn(
-                f"over {MAX_LOANS} descriptors are held open for writing: ignoring the one "
-                f"idle longest, on {oldest.entry.directory.folder.path}/{oldest.entry.name}"
-            )
-            self._discard(oldest)
+    def _join(self, inode: Inode, habit: Habit) -> Loan:
+        """Follow an inode that a client got to with nobody counting its writes."""
+        inode.adopt(inode.open(os.O_RDWR), is_writable=True)
+        loan = self._lend(inode, habit, has_writer=True)
+        loan.is_counted, loan.is_unread, inode.due = False, True, self._now
+        return loan
 
-    def _written(self, watch: int, mask: int, entry: Entry | None) -> None:
-        inode = self._watched.get(watch)
-        if inode is None or inode.loan is None:
+    def _take_over(self, inode: Inode) -> None:
+        self._by_fd[inode.fd] = inode
+        inode.content = inode.entry.content
+        note = self._root.load(_note(inode))
+        if note:
+            inode.content = note["held"].encode("latin-1")
+            loan = self._join(inode, Habit(*note["habit"]))
+            loan.noted = loan.habit, inode.content
             return
-        if mask & MODIFY:
-            inode.loan.writes += 1
-            self._unread.pop(inode, None)
-        elif mask & CLOSE_WRITE:
-            inode.loan.closed()
-        self._unread[inode] = None
-
-    def _apply_writes(self, urgent: bool) -> None:
-        for inode, loan in self._lent.items():
-            if loan.due is not None and (urgent or loan.due <= self._now):
-                self._unread.setdefault(inode)
-        for inode in list(self._unread):
-            if inode in self._unread and inode.loan:
-                del self._unread[inode]
-                self._apply(inode, inode.loan, urgent)
-        self._inspect_suspects()
-
-    def _apply(self, inode: Inode, loan: Loan, urgent: bool) -> None:
-        overdue = loan.due is not None and loan.due <= self._now
-        if overdue and inode.is_gate and loan.closes:  # a lingering reader blocks a write lease
-            inode.make_read_only()
-            loan.ignore_own(writes=0, closes=1)
-        finished = (loan.closes > 0 or overdue or urgent) and inode.lease()
-        if finished and not loan.closes:  # it closed just now: count its last events
-            self._drain()
-        entry, was_deferred, loan.finished = inode.entry, loan.deferred, finished
-        while True:
-            offset = loan.offset
-            try:
-                for value in collect(inode, loan, self._drain, not (finished or overdue or urgent)):
-                    self._deliver(entry, value)
-            except Collision:
-                entry.directory.folder.refuse(entry.name, loan.head, _COLLISION)
-            if inode.fd < 0:  # the write removed its own folder
+        holds, form = os.pread(inode.fd, HEAD, 0), inode.entry.form()
+        if not inode.was_written():
+            inode.content = holds
+            if inode.lease():
+                self._enter(inode, RETIRED, self._now + _RETIRED_MS)
                 return
-            if not finished or loan.offset - offset < 2048:
-                break
-        self._lent.pop(inode, None)
-        if finished:
-            inode.loan = None
-            self._unread.pop(inode, None)
+        elif b"  " in holds:  # it had only just been lent
+            inode.content = lay_out(inode.content, Habit(), form)
+        elif holds == inode.content and form.is_usual(holds.strip()):
+            inode.content = b""
+        self._join(inode, Habit() if inode.content.startswith(b" ") else _UNPADDED)
+
+    def _heard(self, watch: int, mask: int, name: str) -> None:
+        if name:
+            self._own_write = self._watched.get(name) if watch == self._store_watch else None
+        elif inode := self._watched.get(watch):
+            loan = self._loans.get(inode)
+            if inode is self._own_write and mask & MODIFY:
+                self._own_write = None
+                if loan:
+                    loan.hear_own_write()
+            elif loan:
+                loan.hear(mask, self._now)
+                if loan.is_unread and (mask & MODIFY or inode.state is KEPT):
+                    self._enter(inode, LENT, self._now)
+
+    def _attend(self, inode: Inode) -> bool:
+        """Take what a client has written. False if that has to wait, and later writes with it."""
+        now, loan = self._now, self._loans.get(inode)
+        if loan is None:
+            return True
+        is_over = False
+        if loan.is_unread or inode.due <= now:
+            is_over = (loan.is_ending or inode.due <= now) and loan.is_over(self._drain)
+            is_taken = loan.take(self._drain, now, is_over)
+            while is_over and loan.is_unread and inode.fd >= 0:
+                loan.take(self._drain, now, is_over)
+            if inode.fd < 0 or not is_taken:
+                inode.due = loan.waits_until or now
+                return is_taken
+        if is_over:
+            inode.stamp()
+            self._end_loan(inode)
             self._retire(inode)
-            if inode.kept:
-                self._spares[entry] = inode
-            return
-        self._retired.pop(inode, None)
-        self._lent[inode] = loan
-        if loan.deferred:
-            if not was_deferred:
-                loan.due = self._now + _LOOK_AGAIN_MS
-        elif keep_tidy(inode, loan):
-            loan.due = self._now
-        elif loan.writes and loan.closes <= 0:
-            loan.due = None  # it is open, so its close will be reported
-        elif overdue:  # a writer killed in `open` reports nothing, and a close is reported early
-            loan.probe_ms *= 4
-            loan.due = self._now + loan.probe_ms if loan.probe_ms <= _LAST_PROBE_MS else None
-        elif loan.due is None or not urgent:
-            loan.probe_ms = _LOOK_AGAIN_MS
-            loan.due = self._now + loan.probe_ms
+            return True
+        if loan.wants_tidying(now, is_urgent=bool(self._in[AWAITED])):
+            self._refresh()
+            loan.tidy(self._drain)
+        if now >= loan.active_at + QUIET_MS:
+            self._keep_note(loan)
+        if due := loan.next_look(now):
+            inode.due = due
+        else:
+            self._enter(inode, KEPT)
+        return True
+
+    def _keep_note(self, loan: Loan) -> None:
+        habit, held = noted = loan.habit, loan.inode.content
+        if loan.has_writer and loan.noted != noted:
+            self._root.save(_note(loan.inode), {"habit": habit, "held": held.decode("latin-1")})
+            loan.noted = noted
+
+    def _end_loan(self, inode: Inode) -> None:
+        if (loan := self._loans.pop(inode, None)) and loan.noted:
+            self._root.remove(_note(inode))
 
     def _raise_gates(self) -> set[Entry]:
         gated = set()
-        for written in {inode.entry for inode in self._lent}:
+        for written in {i.entry for i in self._in[LENT] if self._now < self._loans[i].gates_until}:
             gated.add(written)
             for path, name in written.directory.folder.reach(written.name):
                 gated.add(self._directories[path].entries[name])
         for entry in gated:
-            if not self._inodes[entry.fd].is_gate and not entry.being_made:
-                self._put(entry, is_gate=True)
+            if entry.inode and entry.inode.state is RESTING and not entry.being_made:
+                self._put(entry, GATE)
         return gated
 
-    def _is_in_burst(self, now: int) -> bool:
-        return self._burst_length >= _BURST_LENGTH and now < self._burst_ends
-
     def _flush(self) -> None:
-        now = self._now
-        in_burst = self._is_in_burst(now)
+        now, retired = self._now, self._in[RETIRED]
+        self._refresh()
         gated = self._raise_gates()
-        gated.update(inode.entry for inode in self._held_back)
-        deadlines = [loan.due for loan in self._lent.values() if loan.due is not None]
-        if in_burst and now < self._refresh_due:  # what the burst changes is behind gates anyway
-            deadlines.append(self._refresh_due)
-        else:
-            self._refresh()
-            self._refresh_due = now + _BURST_REFRESH_MS
+        gated.update(inode.entry for inode in self._in[AWAITED])
+        waits = [self._loans[inode].waits_until for inode in self._in[LENT]]
+        deadlines = list(filter(None, waits)) or [inode.due for inode in self._in[LENT]]
+        in_burst = self._burst_length >= _BURST_LENGTH and now < self._burst_ends
         for entry in list(self._unsettled):
-            if entry in gated or entry.being_made:
+            if entry in gated or entry.being_made or not entry.inode:
                 continue
-            if in_burst and self._inodes[entry.fd].is_gate:
+            if in_burst and entry.inode.state is GATE:
                 deadlines.append(self._burst_ends)
             else:
-                self._put(entry, is_gate=False, only_over=os.fstat(entry.fd))
-        while len(self._retired) > (MAX_RETIRED if now < self._retired_expire else 0):
-            self._expire(next(iter(self._retired)))
-        if self._retired:
-            deadlines.append(self._retired_expire)
-        if self._held_back or self._unread or self._suspects:
+                self._put(entry, RESTING, is_polite=True)
+        last = next(reversed(retired)).due if retired else 0  # so that all go in one wake-up
+        while len(retired) > (MAX_RETIRED if now < last else 0):
+            inode = next(iter(retired))
+            self._await(inode) if _is_awaited(inode) else self._discard(inode)
+        if retired:
+            deadlines.append(last)
+        if self._in[AWAITED] or self._suspects:
             deadlines.append(now + 1)
         self.deadline = min(deadlines, default=None)
 
     def _place(self, entry: Entry, only_over: os.stat_result | None = None) -> None:
-        self._put(entry, is_gate=False, only_over=only_over)
+        self._put(entry, RESTING, only_over=only_over)
 
-    def _put(self, entry: Entry, is_gate: bool, only_over: os.stat_result | None = None) -> None:
-        spare = self._stage_spare(entry) if is_gate else None
-        inode = spare or Inode.stage(self._root, entry, is_gate)
-        self._inodes[inode.fd] = inode
+    def _put(
+        self,
+        entry: Entry,
+        state: State,
+        is_polite: bool = False,
+        only_over: os.stat_result | None = None,
+    ) -> None:
+        """If polite, a file that a client has just put at the name stays there."""
+        old, inode = entry.inode, entry.spare
+        info = old.stat() if old else None
+        if state is GATE and inode and inode.state is RETIRED and not _is_awaited(inode):
+            entry.spare = None
+        else:
+            inode = self._store.create(entry)
+            self._by_fd[inode.fd] = inode
         try:
-            if not is_gate:
+            if state is RESTING:
+                inode.fill(entry.content)
+                inode.stamp()
+                inode.adopt(inode.open(os.O_RDONLY), is_writable=False)
                 inode.readers = self._readers.follow(inode.fd)
-            elif not spare and self._is_in_burst(self._now):
-                with suppress(OSError):  # not every file system has hard links
-                    self._root.keep(inode.fd)
-                    inode.kept = True
-            self._rename_into_place(entry, only_over)
+            if not inode.due and not inode.lease():  # only root could have opened it in the store
+                raise BlockingIOError(f"another program has {entry} open")
+            inode.take_access()
+            self._give_name(inode, info if is_polite else only_over)
         except OSError:
             self._discard(inode)
             raise
-        old, entry.fd = self._inodes.get(entry.fd), inode.fd
+        entry.inode = inode
+        self._enter(inode, state)
         if old:
             self._retire(old)
-        if is_gate:
+        if state is GATE:
             self._unsettled[entry] = None
         else:
             self._unsettled.pop(entry, None)
 
-    def _stage_spare(self, entry: Entry) -> Inode | None:
-        spare = self._spares.pop(entry, None)
-        if not spare or not spare.is_gate or not spare.leased or spare.is_awaited():
-            return None
-        self._root.stage_again(spare.fd)
-        self._retired.pop(spare, None)
-        return spare
-
     def _retire(self, inode: Inode) -> None:
-        self._retired[inode] = None
-        self._retired_expire = self._now + _RETIRED_MS
-
-    def _expire(self, inode: Inode) -> None:
-        if inode.is_awaited():  # its signal is on the way
-            del self._retired[inode]
-            self._held_back[inode] = self._now
-        else:
-            self._discard(inode)
+        self._enter(inode, RETIRED, self._now + _RETIRED_MS)
+        if inode.is_writable:
+            inode.entry.spare = inode  # a gate costs less to use again than to make
 
     def _discard(self, inode: Inode) -> None:
-        for table in (self._held_back, self._lent, self._unread, self._retired):
-            table.pop(inode, None)
-        if self._spares.get(inode.entry) is inode:
-            del self._spares[inode.entry]
-        if inode.kept:
-            self._root.stop_keeping(inode.fd)
+        self._end_loan(inode)
+        self._in[inode.state].pop(inode, None)
+        if inode.entry.spare is inode:
+            inode.entry.spare = None
         self._watched.pop(inode.watch, None)
+        self._watched.pop(inode.name, None)
         self._readers.forget(inode.readers)
-        del self._inodes[inode.fd]
-        os.close(inode.fd)
-        inode.fd = -1
+        del self._by_fd[inode.fd]
+        inode.discard()
 
     def _text_changed(self, entry: Entry) -> None:
         self._unsettled[entry] = None
+        for inode, loan in self._loans.items():
+            if inode.entry is entry and loan.has_writer and not loan.is_unread:
+                inode.due = max(self._now, loan.active_at + QUIET_MS)
+                if inode.state is KEPT:
+                    self._enter(inode, LENT, inode.due)
 
     def _recheck_all(self) -> None:
-        self._scan_leases = True
-        self.deadline = self._now
-        self._unread.update(dict.fromkeys(self._lent))
+        self._scan_leases, self.deadline = True, self._now
+        for inode, loan in self._loans.items():
+            loan.is_counted, loan.is_unread = False, True
+            self._enter(inode, LENT, self._now)
 
-    def _freeze(self, entry: Entry) -> None:
-        inode = self._inodes[entry.fd]
-        if entry in self._unsettled:
-            if inode.is_gate and not inode.writer_waits():
+    def _leave(self, entry: Entry) -> None:
+        for inode in [*self._in[AWAITED], *self._in[GATE]]:
+            if inode.entry is entry and not leases.writer_waits(inode.fd):
                 inode.fill(entry.content)
+                inode.stamp()
+        for inode, loan in self._loans.items():
+            if inode.entry is entry:
+                self._keep_note(loan)
+        if entry in self._unsettled:
             self._place(entry)
-        else:
-            os.fchmod(entry.fd, entry.mode)
 
     def _forget(self, entry: Entry) -> None:
         self._unsettled.pop(entry, None)
-        for inode in [inode for inode in self._inodes.values() if inode.entry is entry]:
+        for inode in [inode for inode in self._by_fd.values() if inode.entry is entry]:
             self._discard(inode)
+
+
+def _is_awaited(inode: Inode) -> bool:
+    return leases.is_awaited(inode.fd, inode.is_writable)
+
+
+def _note(inode: Inode) -> str:
+    return f"habit-{inode.name.partition(' ')[0]}"
+
+
+def leases_work(root: Root) -> bool:
+    fd = os.open("lock", os.O_RDONLY, dir_fd=root.private)
+    try:
+        leases.take(fd, against_readers=True)  # it is open already, so at best this is "busy"
+    except OSError:
+        return False
+    finally:
+        os.close(fd)
+    return True

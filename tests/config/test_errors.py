@@ -96,3 +96,10 @@ def test_a_level_over_the_current_limit_is_lowered_with_a_warning():
     config = load_text(BOARD + more)
     assert config.leds["status"].traits.default.brightness == 12
     assert config.events["e"].looks["status"].level == 12 and len(config.warnings) == 2
+
+
+def test_export_has_a_default_for_every_led():
+    config = load_text("daemon.export = true\n" + BOARD + "export = false\n" + led("a.b", 4))
+    assert [each.export for each in config.leds.values()] == ["backlight", "", ""]
+    [warning] = config.warnings
+    assert '"a.b": it is not exported' in warning

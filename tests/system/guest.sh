@@ -29,7 +29,8 @@ set -euo pipefail
 SERIES=6.12
 PACKAGES="systemd systemd-sysv udev dbus kmod iproute2 python3 python3-smbus2
           python3-evdev python3-pyudev python3-jeepney python3-venv python3-pytest man-db
-          gpiod i2c-tools brightnessctl ${GUEST_PACKAGES:-}"
+          gpiod i2c-tools brightnessctl upower python3-periphery light sysfsutils
+          ${GUEST_PACKAGES:-}"
 BOOT_MODULES="virtio_blk crc32c_generic ext4"
 MODULES="9pnet_virtio 9p i2c-dev i2c-stub uinput evdev configfs dummy uleds gpio-sim
          test_power ledtrig-timer ledtrig-heartbeat"

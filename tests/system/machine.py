@@ -44,6 +44,10 @@ def is_enabled(channel):
     return bool(register(0x00) & 1 << channel - 1)
 
 
+def level(channel):
+    return is_enabled(channel) * (register(0x0A + channel) + 1)
+
+
 def read(name):
     return Path("/run/ledd", name).read_text().strip()
 

@@ -1,0 +1,56 @@
+"""File leases, and the signals that tell of a client waiting on one (`man 2 fcntl`)."""
+
+import ctypes
+import os
+import signal
+import struct
+from contextlib import suppress
+from fcntl import F_GETLEASE, F_RDLCK, F_SETLEASE, F_SETSIG, F_UNLCK, F_WRLCK, fcntl
+
+from ledd.linux.libc import checked, libc
+
+_SIGNAL = int(signal.SIGRTMIN) + 1
+_SIGINFO = struct.Struct("I16xi104x")  # ssi_signo and ssi_fd
+
+
+class LeaseSignals:
+    def __init__(self) -> None:
+        # The kernel falls back to SIGIO, which names no descriptor, when its queue is full.
+        wanted = (_SIGNAL, signal.SIGIO)
+        signal.pthread_sigmask(signal.SIG_BLOCK, wanted)
+        mask = ctypes.create_string_buffer(128)
+        for number in wanted:
+            checked(libc.sigaddset(mask, number))
+        self.fd = checked(libc.signalfd(-1, mask, os.O_NONBLOCK | os.O_CLOEXEC))
+
+    def read(self) -> list[int] | None:
+        """The descriptors that clients wait on, or None if it could be any."""
+        try:
+            data = os.read(self.fd, 64 * _SIGINFO.size)
+        except BlockingIOError:
+            return []
+        found = [fd if number == _SIGNAL else -1 for number, fd in _SIGINFO.iter_unpack(data)]
+        return None if -1 in found else found
+
+
+def take(fd: int, against_readers: bool) -> bool:
+    """Success proves that nobody whom the lease would stop has the file open, or is about to."""
+    fcntl(fd, F_SETSIG, _SIGNAL)
+    try:
+        fcntl(fd, F_SETLEASE, F_WRLCK if against_readers else F_RDLCK)
+    except (BlockingIOError, PermissionError):  # the second if the file was given to another user
+        return False
+    return True
+
+
+def release(fd: int) -> None:
+    with suppress(BlockingIOError):  # the kernel already took it: we were stopped for long
+        fcntl(fd, F_SETLEASE, F_UNLCK)
+
+
+def is_awaited(fd: int, against_readers: bool) -> bool:
+    return fcntl(fd, F_GETLEASE) != (F_WRLCK if against_readers else F_RDLCK)
+
+
+def writer_waits(fd: int) -> bool:
+    return fcntl(fd, F_GETLEASE) == F_UNLCK

@@ -1,0 +1,215 @@
+"""Promises 5 to 9: programs that keep a descriptor open."""
+
+import os
+import signal
+import stat
+import time
+from contextlib import contextmanager
+
+import pytest
+
+from habits import HABITS, Habit, Kept
+from support import BOARD, wait_for
+
+habits = pytest.mark.parametrize("habit", HABITS, ids=str)
+UPOWER, PERIPHERY = Habit("rdwr", True, b""), Habit("rdwr", True, b"\n")
+NOBODY = {"user": 65534, "group": 65534, "extra_groups": []}
+
+
+@pytest.fixture
+def daemon(start):
+    daemon = start()
+    daemon.write("backlight/brightness", 40)
+    assert daemon.level(1) == 40
+    return daemon
+
+
+def keep(daemon, habit, name="brightness"):
+    return Kept(daemon.path(f"backlight/{name}"), habit)
+
+
+@contextmanager
+def paused(daemon):
+    """So that the daemon sees only the sum of what is written meanwhile."""
+    daemon.process.send_signal(signal.SIGSTOP)
+    wait_for(lambda: daemon.state_letter() == "T")
+    try:
+        yield
+    finally:
+        daemon.process.send_signal(signal.SIGCONT)
+
+
+def applied(daemon, kept, level):
+    """Until the chip has the level, and the descriptor reads it."""
+    wait_for(lambda: daemon.last_level(1) == level)
+    return wait_for(lambda: kept.read() == f"{level}\n" and kept.is_tidy())
+
+
+@habits
+def test_each_value_is_exact_and_reads_back(daemon, habit):
+    levels = [100, 5, 128, 12, 1, 11, 10, 50, 5, 52, 7]
+    with keep(daemon, habit) as kept:
+        for level in levels:
+            kept.write(level)
+            assert applied(daemon, kept, level)
+            assert not habit.end or int(kept.read(8)) == level
+        kept.write(999)
+        assert applied(daemon, kept, 128)
+        daemon.write("backlight/brightness", 33)
+        assert applied(daemon, kept, 33)
+    assert daemon.levels(1) == [40, *levels, 128, 33]
+    assert "warning" not in daemon.log
+
+
+@habits
+def test_other_files(daemon, habit):
+    for trigger, name, values in [
+        ("timer", "delay_on", [1000, 5, 100, 1]),
+        ("pattern", "pattern", ["0 1000 128 1000 0 100", "0 100 12 10", "1 100 12 100"]),
+        ("netdev", "device_name", ["eth0.100", "eth0", "lo"]),
+    ]:
+        with keep(daemon, habit, "trigger") as chooser:
+            for choice in ("input-events", "none", trigger):
+                chooser.write(choice)
+                wait_for(lambda c=choice: f"[{c}]" in chooser.read() and chooser.is_tidy())
+        with keep(daemon, habit, name) as kept:
+            for value in values:
+                kept.write(value)
+                wait_for(lambda v=value: kept.read() == f"{v}\n" and kept.is_tidy())
+                assert daemon.read(f"backlight/{name}") == str(value)
+    assert "refused" not in daemon.log
+
+
+@habits
+@pytest.mark.parametrize("earlier", [[], [7], [7, 8, 100]], ids=len)
+def test_off_is_off(daemon, habit, earlier):
+    for level, closes in ((128, False), (32, False), (128, True), (5, True)):
+        kept = keep(daemon, habit)
+        for each in earlier:
+            kept.write(each)
+            applied(daemon, kept, each)
+        wait_for(kept.is_tidy)
+        with paused(daemon):
+            kept.write(level, 0)
+            if closes:
+                os.close(kept.fd)
+        assert (daemon.read("backlight/brightness"), daemon.level(1)) == ("0", 0)
+        if not closes:
+            os.close(kept.fd)
+        daemon.write("backlight/brightness", 40)
+
+
+@pytest.mark.parametrize("habit", [UPOWER, PERIPHERY, Habit("trunc", False, b"\n")], ids=str)
+def test_off_is_off_however_long_at_once_takes(start, pinned, habit):
+    daemon = start(prefix=pinned)
+    with keep(daemon, habit) as kept:
+        for step in range(100):
+            kept.write(9)
+            applied(daemon, kept, 9)
+            kept.write(128)
+            until = time.perf_counter() + step * 5e-6
+            while time.perf_counter() < until:
+                pass
+            kept.write(0)
+            assert applied(daemon, kept, 0)
+
+
+def test_it_reads_the_value_straight_after_open(daemon):
+    """Behind a gate that is certain. From rest, the daemon has to win a race: see writes.md."""
+    path = daemon.path("backlight/brightness")
+    with open(path, "w"), keep(daemon, UPOWER) as kept:
+        assert int(os.pread(kept.fd, 8, 0)) == 40
+
+    def from_rest():
+        daemon.falls_asleep(0.1)
+        with keep(daemon, UPOWER) as kept:
+            found = os.pread(kept.fd, 8, 0)
+            assert found in (b"", b"     40\n") and wait_for(lambda: kept.read() == "40\n")
+        return found
+
+    assert wait_for(from_rest)
+
+
+@habits
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_it_outlives_the_daemon(daemon, habit, how):
+    with keep(daemon, habit) as kept:
+        kept.write(11)
+        applied(daemon, kept, 11)
+        daemon.falls_asleep(0.1)
+        daemon.restart(how)
+        kept.write(66)
+        assert applied(daemon, kept, 66)
+        daemon.falls_asleep(0.1)
+        daemon.stop(how)
+        kept.write(50)
+        daemon.start()
+        assert daemon.level(1) == 50
+        kept.write(5)
+        assert applied(daemon, kept, 5)
+    wait_for(lambda: not list(daemon.root.glob(".private/habit*")))
+
+
+@pytest.mark.parametrize("habit", [UPOWER, Habit("rdwr", False, b"")], ids=str)
+def test_a_guess_is_valid_and_logged_once(daemon, habit):
+    with keep(daemon, habit) as kept:
+        for _ in range(3):
+            wait_for(kept.is_tidy)
+            with paused(daemon):
+                kept.write(*((100, 5) if habit.seeks else (12, 34)))
+            assert daemon.read("backlight/brightness") in ("0", "5", "50", "34", "4", "1", "12")
+    [line] = [line for line in daemon.log.splitlines() if "warning" in line]
+    assert "backlight: brightness" in line and "export" in line
+
+
+@habits
+def test_the_folder_comes_to_rest(daemon, habit):
+    with keep(daemon, habit) as kept:
+        kept.write(9)
+        applied(daemon, kept, 9)
+        daemon.falls_asleep(0.3)
+        before = daemon.status("voluntary_ctxt_switches")
+        assert "./brightness:9\n" in daemon.sh("grep -r . .; cat *", "leds/backlight")
+        assert kept.habit.opens != "rdwr" or kept.read() == "9\n"
+        assert daemon.status("voluntary_ctxt_switches") == before
+
+
+@pytest.mark.parametrize("mode", ["strict", "relaxed"])
+def test_a_chmod_and_a_chgrp_last(start, as_root, mode):
+    daemon = start(f'[daemon]\nmode = "{mode}"\n' + BOARD)
+    daemon.sh("chmod 666 brightness; chgrp 1 trigger")
+    for level, how in enumerate([None, None, signal.SIGKILL, signal.SIGTERM, signal.SIGKILL], 1):
+        if how:
+            daemon.restart(how)
+        daemon.sh(f"echo {level} > brightness", **NOBODY)
+        daemon.sh("echo none > trigger", **{**NOBODY, "group": 1})
+        wait_for(lambda level=level: daemon.last_level(3) == level)
+    daemon.sh("rm brightness")
+    wait_for(daemon.path("status/brightness").exists)
+    assert stat.S_IMODE(daemon.path("status/brightness").stat().st_mode) == 0o666
+
+
+def test_a_file_that_its_owner_cannot_open_still_follows_its_value(daemon):
+    daemon.path("backlight/override").chmod(0o044)
+    daemon.path("backlight/brightness").chmod(0o266)
+    for level in (5, 6):
+        daemon.write("backlight/brightness", level)
+        assert daemon.level(1) == level
+    assert stat.S_IMODE(daemon.path("backlight/brightness").stat().st_mode) == 0o266
+
+
+@pytest.mark.parametrize("mode", ["strict", "relaxed"])
+def test_writes_between_a_kill_and_the_restart_count_in_order(start, mode):
+    daemon = start(f'[daemon]\nmode = "{mode}"\n' + BOARD)
+    daemon.write("backlight/brightness", 100)
+    wait_for(lambda: daemon.last_level(1) == 100)
+    daemon.falls_asleep(0.3)
+    daemon.stop(signal.SIGKILL)
+    daemon.sh("echo 9 > ../backlight/brightness; echo timer > trigger; printf 70 > delay_on")
+    daemon.start()
+    wait_for(lambda: daemon.read("status/delay_on") == "70")
+    assert daemon.last_level(1) == 9
+    daemon.write("backlight/brightness", 3)
+    wait_for(lambda: daemon.last_level(1) == 3)
+    daemon.restart()
+    assert daemon.last_level(1) == 3 and "refused" not in daemon.log
