@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 export PIP_DISABLE_PIP_VERSION_CHECK = 1
 
-.PHONY: demo test lint wheels test-install test-debian test-system bench soak fuzz
+.PHONY: demo test lint wheels test-install test-debian test-system bench kept soak fuzz
 
 demo: $(VENV)/.run
 	@$(BIN)/ledd demo
@@ -41,6 +41,9 @@ bench: wheels
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/pip install --quiet --force-reinstall build/wheels/ledd-*.whl
 	.venv-bench/bin/python bench/bench.py
+
+kept: $(VENV)/.run
+	$(BIN)/python bench/kept.py
 
 soak: $(VENV)/.run
 	$(BIN)/python bench/soak.py
