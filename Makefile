@@ -1,5 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
+# Twice the cores, since many tests wait on a daemon.
+JOBS ?= $(shell expr 2 \* $$(nproc))
 BIN = $(VENV)/bin
 export PIP_DISABLE_PIP_VERSION_CHECK = 1
 
@@ -9,12 +11,13 @@ demo: $(VENV)/.run
 	@$(BIN)/ledd demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n $(JOBS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # ledd's wheel, and the one that Debian 12 has too old.
 wheels: $(VENV)/.run
@@ -27,9 +30,9 @@ test-install: wheels
 # The suite on Debian's own python3-smbus2, -evdev, -pyudev and -jeepney.
 test-debian:
 	/usr/bin/python3 -m venv --system-site-packages .venv-debian
-	.venv-debian/bin/pip install --quiet pytest pytest-xdist pyfakefs hypothesis python-periphery
+	.venv-debian/bin/pip install --quiet pytest pytest-xdist pyfakefs hypothesis import-linter
 	.venv-debian/bin/pip install --quiet --no-deps --editable .
-	.venv-debian/bin/python -m pytest
+	.venv-debian/bin/python -m pytest -n $(JOBS)
 
 test-system: wheels
 	GUEST_TIMEOUT=2400 tests/system/guest.sh . tests/system/in-guest.sh \

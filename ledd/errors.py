@@ -16,3 +16,11 @@ class UsageError(LeddError):
 
 class Refused(LeddError):
     """A value was turned down. The message says what would be accepted."""
+
+
+class NotSelected(Refused):
+    """The file belongs to a trigger that is not selected."""
+
+
+class ChipError(Exception):
+    """A chip cannot be used, for a reason that the user can act on."""

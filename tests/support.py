@@ -9,8 +9,11 @@ import tempfile
 import time
 from pathlib import Path
 
+from ledd.board.board import Board
 from ledd.config.load import load
-from ledd.daemon.board import Board
+from ledd.folders import make_folders
+from ledd.folders.base import Context
+from ledd.folders.daemon import DaemonFolder
 from ledd.linux.presence import is_served
 from ledd.policy.light import Surroundings
 
@@ -171,7 +174,7 @@ class Daemon:
 class Rig:
     def __init__(self, config=BOARD, surroundings=None):
         self.now = self.began = 1_000_000
-        self.trace = []
+        self.trace, self.warnings = [], []
         self.wake_ups = 0
         self.board = Board(surroundings or Surroundings(), lambda: self.now, self.trace.append)
         self.board.configure(load_text(config) if isinstance(config, str) else config, self.now)
@@ -189,6 +192,13 @@ class Rig:
 
     def read(self, name, file="brightness"):
         return self.board.leds[name].user.read(self.now).get(file, "").removesuffix("\n")
+
+    def folders(self):
+        """By path, as the daemon would serve them."""
+        context = Context(self.board, lambda: self.now, lambda path: None, self.warnings.append)
+        daemon = DaemonFolder(context, {}, lambda: None, None)
+        made = make_folders(context, lambda pid: None)
+        return {folder.path: folder for folder in (daemon, *made)}
 
     def do(self, method, *arguments):
         getattr(self.board, method)(*arguments)

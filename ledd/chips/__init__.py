@@ -2,11 +2,11 @@
 
 from importlib import import_module
 
-from ledd.chips.contract import Setup
+from ledd.chips.contract import AnySetup
 
 TYPES = ("max8831", "max8821", "max8631", "sysfs")
 
 
-def setup_class(chip_type: str) -> type[Setup]:
-    found: type[Setup] = import_module(f"ledd.chips.{chip_type}").SETUP
+def setup_class(chip_type: str) -> type[AnySetup]:
+    found: type[AnySetup] = import_module(f"ledd.chips.{chip_type}").SETUP
     return found

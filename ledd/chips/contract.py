@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from ledd.config.section import Section
+from ledd.section import Section
 
 ChannelId = int | str
 Trace = Callable[[str], None]
+Port = TypeVar("Port")
 
 
 class Channel(NamedTuple):
@@ -41,10 +42,6 @@ class Report(NamedTuple):
     overvoltage: bool = False  # some string is at fault, and the chip does not say which
     halted: str = ""  # a fault of the chip itself, which turned everything off
     reset: bool = False
-
-
-class ChipError(Exception):
-    """The chip cannot be used, for a reason that the user can act on."""
 
 
 class Driver(ABC):
@@ -91,7 +88,7 @@ class Driver(ABC):
         """After a crash, and without `connect`: turn off whatever could do harm if left on."""
 
 
-class Setup(ABC):
+class Setup(ABC, Generic[Port]):
     """A chip as the config describes it."""
 
     place: str  # where it is attached, in words; no two chips have the same
@@ -106,12 +103,15 @@ class Setup(ABC):
         """Look up a channel as the config names it, or raise ValueError with the choices."""
 
     @abstractmethod
-    def port(self) -> Any:
+    def port(self) -> Port:
         """The way to the real chip. The chip's simulator offers the same methods."""
 
     @abstractmethod
-    def driver(self, port: Any, trace: Trace | None) -> Driver: ...
+    def driver(self, port: Port, trace: Trace | None) -> Driver: ...
 
     def use(self, max_ua: Mapping[ChannelId, int]) -> list[str]:
         """Hear which channels are used, and up to what current. Returns any warnings."""
         return []
+
+
+AnySetup = Setup[Any]

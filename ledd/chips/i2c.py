@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from ledd.chips.contract import Channel, ChannelId, Setup, Trace
-from ledd.config.section import Section
 from ledd.ports.i2c import I2cPort, SmbusPort
+from ledd.section import Section
 
 _FIRST_ADDRESS, _LAST_ADDRESS = 0x08, 0x77
 
 
-class I2cSetup(Setup):
+class I2cSetup(Setup[I2cPort]):
     hotplug = "i2c-dev"
     has_check = True
     default_address: int

@@ -7,10 +7,11 @@ the whole chip is known to reset, so both groups go low together.
 
 from collections.abc import Mapping
 
-from ledd.chips.contract import Channel, ChannelId, ChipError, Driver, Output, Setup, Trace
-from ledd.config.section import Section
+from ledd.chips.contract import Channel, ChannelId, Driver, Output, Setup, Trace
+from ledd.errors import ChipError
 from ledd.policy import values
 from ledd.ports.gpio import GpiodPort, GpioPort
+from ledd.section import Section
 
 _STEPS = 32
 _MAX_PULSE_US, _FIRST_HIGH_US, _RESET_US = 250, 200, 2500
@@ -20,7 +21,7 @@ _TWO_PIN = ((0, 0), (0, 1), (1, 0), (1, 1))  # ENM1 and ENM2: off, 1/10, 3/10, f
 _PINS = ("enm", "enm1", "enm2", "enf", "enldo")
 
 
-class Max8631Setup(Setup):
+class Max8631Setup(Setup[GpioPort]):
     hotplug = "gpio"
 
     def __init__(self, section: Section) -> None:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report, Trace
 from ledd.chips.i2c import I2cSetup, Registers
-from ledd.config.section import Section
 from ledd.errors import Refused
 from ledd.policy import values
 from ledd.ports.i2c import I2cPort
+from ledd.section import Section
 
 _CURRENT, _RAMP, _BLINK, _ENABLE = 0x00, 0x06, 0x09, 0x0A
 _RAMP_ENABLE = 0x20

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
-from ledd.chips.contract import Channel, ChannelId, ChipError, Driver, Output, Report, Trace
+from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report, Trace
 from ledd.chips.i2c import I2cSetup, Registers
-from ledd.config.section import Section
+from ledd.errors import ChipError
 from ledd.ports.i2c import I2cPort
+from ledd.section import Section
 
 _ENABLE, _RAMP, _CURRENT, _BLINK, _BOOST, _STATUS, _ID = 0x00, 0x03, 0x0B, 0x17, 0x1D, 0x2D, 0x39
 _BLINK_ENABLE = 0x40

@@ -19,6 +19,16 @@ _FIRST_WAIT_MS, _LONGEST_HALT_MS = 500, 60_000
 _BROKEN, _OVERVOLTAGE = "open or shorted string", "overvoltage"
 
 
+class Fault(NamedTuple):
+    cause: str
+    channel: ChannelId | None = None
+    is_final: bool = False  # it is not tried again until it is re-armed
+
+    def __str__(self) -> str:
+        where = "" if self.channel is None else f" on channel {self.channel}"
+        return f"{self.cause}{where}{', left off' if self.is_final else ''}"
+
+
 class _Suspect(NamedTuple):
     due: int | None  # None once it is left off
     failures: int = 0
@@ -104,20 +114,13 @@ class Recovery:
             self._suspects[channel] = _Suspect(now)
 
     def channel_fault(self, channel: ChannelId) -> str:
-        if self._halt:
-            return self._halt
-        suspect = self._suspects.get(channel)
-        if not suspect or not suspect.cause:
-            return ""
-        return suspect.cause + (", left off" if suspect.due is None else "")
+        own = (each._replace(channel=None) for each in self.faults() if each.channel == channel)
+        return self._halt or str(next(own, ""))
 
-    def faults(self) -> list[str]:
-        found = [self._halt] if self._halt else [_OVERVOLTAGE] if self._searching else []
-        for channel, suspect in self._suspects.items():
-            if suspect.cause:
-                left = ", left off" if suspect.due is None else ""
-                found.append(f"{suspect.cause} on channel {channel}{left}")
-        return found
+    def faults(self) -> list[Fault]:
+        cause = self._halt or (_OVERVOLTAGE if self._searching else "")
+        own = [Fault(s.cause, c, s.due is None) for c, s in self._suspects.items() if s.cause]
+        return [Fault(cause), *own] if cause else own
 
     def _waiting(self, wanted: Wanted) -> list[tuple[ChannelId, int]]:
         return [

@@ -6,16 +6,17 @@ ledd takes an LED's trigger away while it runs, and puts it back when it stops.
 from collections.abc import Mapping
 from contextlib import suppress
 
-from ledd.chips.contract import Channel, ChannelId, ChipError, Driver, Output, Setup, Trace
-from ledd.config.section import Section, is_safe_name
+from ledd.chips.contract import Channel, ChannelId, Driver, Output, Setup, Trace
+from ledd.errors import ChipError
 from ledd.ports.sysfs import ClassFolders, SysfsPort, current_trigger
+from ledd.section import Section, is_safe_name
 from ledd.text import suggest
 
 _ANY_TIME = range(1, 2**31)
 _UNKNOWN_LEVELS = 255
 
 
-class SysfsSetup(Setup):
+class SysfsSetup(Setup[SysfsPort]):
     hotplug = "leds"
 
     def __init__(self, section: Section) -> None:

@@ -7,22 +7,22 @@ import os
 import select
 import signal
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
-from jeepney import DBusErrorResponse, MessageType
+from jeepney import DBusErrorResponse, Message, MessageType
 from jeepney.bus_messages import Monitoring
-from jeepney.io.blocking import open_dbus_connection
+from jeepney.io.blocking import DBusConnection, open_dbus_connection
 
 from ledd import log
 from ledd.cli.client import Client, NotRunning, config_path
 from ledd.cli.events import hold, release
+from ledd.cli.notifications import MATCH_RULES, Notifications
 from ledd.config.load import load
 from ledd.config.model import NotificationMatch, Rule
 from ledd.errors import LeddError, UsageError
 from ledd.holders import Holder
 from ledd.linux.inotify import ATTRIB, Inotify
-from ledd.sources.notifications import MATCH_RULES, Notifications
 
 
 class _Holds:
@@ -42,7 +42,9 @@ class _Holds:
         stale = self._held - wanted
         self._held = wanted | {each for each in stale if not self._attempt(release, *each[::-1])}
 
-    def _attempt(self, action: Any, event: str, rule: str) -> bool:
+    def _attempt(
+        self, action: Callable[[Client, str, Holder], None], event: str, rule: str
+    ) -> bool:
         """False if it has to wait for the daemon's return."""
         try:
             action(Client(self._root), event, Holder(Holder.clean_name(rule), os.getpid()))
@@ -79,7 +81,7 @@ def bridge(options: Namespace) -> None:
             select.select([connection.sock, inotify], [], [])
 
 
-def _monitor() -> Any:
+def _monitor() -> DBusConnection:
     """After this the connection must never send, or the bus drops it."""
     if "DBUS_SESSION_BUS_ADDRESS" not in os.environ:
         raise LeddError("there is no session bus: run this in your desktop session, not as root")
@@ -95,8 +97,8 @@ def _monitor() -> Any:
     return connection
 
 
-def _waiting(connection: Any) -> list[Any]:
-    messages: list[Any] = []
+def _waiting(connection: DBusConnection) -> list[Message]:
+    messages: list[Message] = []
     try:
         while True:
             messages.append(connection.receive(timeout=0))

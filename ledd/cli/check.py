@@ -4,11 +4,11 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from ledd import log
-from ledd.chips.contract import ChipError
-from ledd.chips.supervisor import explain
+from ledd.chips.link import explain
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.config.load import load
 from ledd.config.model import Config, LedConfig
+from ledd.errors import ChipError
 from ledd.policy import pattern
 from ledd.policy.events import Look
 from ledd.text import printable

@@ -37,7 +37,7 @@ class Command:
         self.examples = examples
 
 
-def _argument(name: str, text: str, **more: Any) -> Argument:
+def _argument(name: str, text: str, **more: str) -> Argument:
     return name, {"help": text, **more}
 
 

@@ -2,12 +2,12 @@
 
 from argparse import Namespace
 
+from ledd.board.board import Board
+from ledd.board.led import BoardLed
 from ledd.cli import drawing
 from ledd.cli.client import config_path, milliseconds
 from ledd.config.load import load
 from ledd.config.model import Config
-from ledd.daemon.board import Board
-from ledd.daemon.board_led import BoardLed
 from ledd.errors import LeddError, Refused, UsageError
 from ledd.planner.direct import why_not_offloaded
 from ledd.policy.effects import Waveform

@@ -8,9 +8,9 @@ from functools import partial
 
 from ledd.cli.parser import DEFAULT_CONFIG, DEFAULT_STATE_DIR
 from ledd.config.load import load
-from ledd.daemon.loop import now
 from ledd.daemon.service import Service
 from ledd.errors import LeddError, UsageError
+from ledd.linux.loop import now
 from ledd.tree.folder import TreeError
 from ledd.tree.root import Root
 

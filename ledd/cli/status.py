@@ -3,7 +3,7 @@
 import json
 from argparse import Namespace
 from functools import partial
-from typing import Any
+from typing import TypedDict
 
 from ledd.cli.client import Client
 from ledd.ports.sysfs import current_trigger
@@ -14,7 +14,23 @@ HEADINGS = ("LED", "", "LEVEL", "mA", "TRIGGER", "RUN BY", "OWNER", "FAULT")
 _STILL = ("none", "default-on")
 
 
-def read_led(client: Client, name: str) -> dict[str, Any]:
+class Status(TypedDict):
+    """As `list --json` prints it."""
+
+    name: str
+    chip: str
+    brightness: int
+    max_brightness: int
+    level: int
+    current_ma: float | None
+    trigger: str
+    offloaded: bool
+    owner: str
+    holders: list[str]
+    fault: str
+
+
+def read_led(client: Client, name: str) -> Status:
     folder = f"leds/{name}"
     read, numbers = partial(client.read, folder), partial(client.numbers, folder)
     top = client.number(folder, "max_brightness")
@@ -44,11 +60,11 @@ def read_led(client: Client, name: str) -> dict[str, Any]:
     }
 
 
-def read_leds(client: Client) -> list[dict[str, Any]]:
+def read_leds(client: Client) -> list[Status]:
     return [read_led(client, name) for name in client.names("leds")]
 
 
-def row(led: dict[str, Any]) -> tuple[str, ...]:
+def row(led: Status) -> tuple[str, ...]:
     filled = min(_BAR, -(-_BAR * led["level"] // max(1, led["max_brightness"])))
     full, empty = "█░" if has_unicode_output() else "#."
     is_animated = led["trigger"] not in _STILL or led["owner"] != "user"
@@ -65,7 +81,7 @@ def row(led: dict[str, Any]) -> tuple[str, ...]:
     return tuple(map(printable, cells))
 
 
-def table(leds: list[dict[str, Any]]) -> list[str]:
+def table(leds: list[Status]) -> list[str]:
     rows = [HEADINGS, *map(row, leds)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in rows]

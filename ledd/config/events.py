@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 from ledd.config.leds import within_limit
 from ledd.config.model import LedConfig
-from ledd.config.section import Section
 from ledd.errors import Refused
 from ledd.policy import pattern
 from ledd.policy.events import SHIPPED_PATTERNS, EventSpec, Look
 from ledd.policy.values import UINT_MAX, percent_of
+from ledd.section import Section
 from ledd.text import suggest
 
 _MIXES = {  # percent of each channel's levels
@@ -108,7 +107,7 @@ def _intensity(section: Section, color: object, led: LedConfig) -> tuple[int, ..
             return tuple(percent_of(top, mix.get(name, 0)) for name in colors)
         section.error("color", f"LED {led.name} cannot show that: {suggest(color, mixes)}")
         return ()
-    parts: list[Any] = color if isinstance(color, list) and len(color) == len(colors) else [None]
+    parts = color if isinstance(color, list) and len(color) == len(colors) else [-1]
     if not all(type(part) is int and 0 <= part <= top for part in parts):
         section.error("color", f"name a colour, or give 0 to {top} for each of {', '.join(colors)}")
         return ()

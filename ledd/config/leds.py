@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 from ledd.chips.contract import Channel, ChannelId
 from ledd.config.model import ChipConfig, LedConfig
-from ledd.config.section import Section
+from ledd.errors import NotSelected
 from ledd.planner.direct import require_chip
 from ledd.policy.led import Led, Request, Traits
 from ledd.policy.light import Surroundings
 from ledd.policy.triggers import TRIGGERS
+from ledd.section import Section
 
 _MAX_EXPORT_NAME = 63
 _UNKNOWN_CHANNEL = Channel(2**31)
@@ -143,8 +144,8 @@ def _try_default(section: Section, config: LedConfig) -> None:
     lamp = config.lamp((), 0, 0)
     led = Led(traits, Surroundings(), lambda wave: require_chip(wave, lamp))
     for name, reason in led.apply(traits.default, 0).items():
-        fix = ", with default_trigger" if reason.startswith("select") else ""
-        section.table("trigger_settings").error(name, reason + fix)
+        fix = ", with default_trigger" if isinstance(reason, NotSelected) else ""
+        section.table("trigger_settings").error(name, f"{reason}{fix}")
 
 
 def _export(section: Section, default: bool) -> str:

@@ -6,7 +6,7 @@ from ledd.config.events import load_events
 from ledd.config.leds import load_leds
 from ledd.config.model import ChipConfig, Config, InputConfig
 from ledd.config.rules import load_rules
-from ledd.config.section import ConfigError, Findings, Section
+from ledd.section import ConfigError, Findings, Section
 
 
 def load(path: str) -> Config:

@@ -1,9 +1,9 @@
 """The config once it has been checked. Equal parts need no change on a reload."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
-from ledd.chips.contract import Channel, ChannelId, Setup
+from ledd.chips.contract import AnySetup, Channel, ChannelId
 from ledd.planner.plan import Lamp
 from ledd.policy.events import EventSpec
 from ledd.policy.led import Traits
@@ -12,9 +12,9 @@ from ledd.policy.led import Traits
 class ChipConfig(NamedTuple):
     name: str
     type: str
-    setup: Setup
+    setup: AnySetup
     poll_ms: int
-    written: Mapping[str, Any]  # its table, as in the file
+    written: Mapping[str, object]  # its table, as in the file
     max_ua: dict[ChannelId, int]  # for each channel in use
     used: dict[ChannelId, Channel]
 
@@ -54,7 +54,7 @@ class SwitchMatch(NamedTuple):
 class UdevMatch(NamedTuple):
     subsystem: str
     action: str  # empty for a condition, which holds while a device matches
-    properties: Mapping[str, tuple[str, ...]]
+    properties: tuple[tuple[str, tuple[str, ...]], ...]  # each name, with its choices
 
 
 class NotificationMatch(NamedTuple):
@@ -68,6 +68,7 @@ class FaultMatch(NamedTuple):
 
 
 Match = KeyMatch | SwitchMatch | UdevMatch | NotificationMatch | FaultMatch
+_Kind = TypeVar("_Kind", bound=Match)
 
 
 class Rule(NamedTuple):
@@ -94,3 +95,6 @@ class Config(NamedTuple):
     events: dict[str, EventSpec]
     rules: list[Rule]
     warnings: list[str]
+
+    def rules_of(self, kind: type[_Kind]) -> list[tuple[Rule, _Kind]]:
+        return [(rule, rule.match) for rule in self.rules if isinstance(rule.match, kind)]

@@ -4,9 +4,8 @@ import codecs
 import os
 import re
 import tomllib
-from typing import Any
 
-from ledd.config.section import ConfigError, KeyPath
+from ledd.section import ConfigError, KeyPath, Table
 from ledd.text import printable, quote
 
 MAX_BYTES = 256 * 1024  # for all the files together
@@ -31,9 +30,9 @@ def files_of(path: str) -> list[str]:
     return [path, *(f"{folder}/{name}" for name in wanted)]
 
 
-def read(files: list[str]) -> tuple[dict[str, Any], dict[KeyPath, str]]:
+def read(files: list[str]) -> tuple[Table, dict[KeyPath, str]]:
     """The merged table, in which later files win key by key, and the file behind each key."""
-    merged: dict[str, Any] = {}
+    merged: Table = {}
     origins: dict[KeyPath, str] = {(): files[0]}
     problems, room = [], MAX_BYTES
     for path in files:
@@ -55,7 +54,7 @@ def read(files: list[str]) -> tuple[dict[str, Any], dict[KeyPath, str]]:
     return merged, origins
 
 
-def parse(data: bytes) -> dict[str, Any]:
+def parse(data: bytes) -> Table:
     text = re.sub("\r+\n?", "\n", _decode(data).lstrip("\ufeff").rstrip("\x1a"))
     try:
         table = tomllib.loads(text)
@@ -110,9 +109,7 @@ def _hint(line: str) -> str:
     return ""
 
 
-def _merge(
-    into: dict[str, Any], new: dict[str, Any], at: KeyPath, file: str, origins: dict[KeyPath, str]
-) -> None:
+def _merge(into: Table, new: Table, at: KeyPath, file: str, origins: dict[KeyPath, str]) -> None:
     for key, value in new.items():
         origins[(*at, key)] = file
         if isinstance(value, dict):

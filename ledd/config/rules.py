@@ -11,7 +11,7 @@ from ledd.config.model import (
     SwitchMatch,
     UdevMatch,
 )
-from ledd.config.section import Section
+from ledd.section import Section
 from ledd.text import suggest
 
 _ACTIONS = ("add", "remove", "change", "move", "bind", "unbind", "online", "offline")
@@ -87,7 +87,9 @@ def _udev(section: Section) -> Match:
             properties[name.upper()] = tuple(map(str, wanted))
         else:
             table.error(name, 'use text such as "Charging", "sd*" or "<= 15", or a list of them')
-    return UdevMatch(subsystem.lower(), section.choice("action", "", _ACTIONS), properties)
+    return UdevMatch(
+        subsystem.lower(), section.choice("action", "", _ACTIONS), tuple(properties.items())
+    )
 
 
 def _notification(section: Section) -> Match:

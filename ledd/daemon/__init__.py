@@ -1,1 +1,1 @@
-"""The running program: it joins the tree and the sources to the policy and the chips."""
+"""The running program: it starts and joins the parts, and saves their state."""

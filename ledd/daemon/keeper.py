@@ -7,9 +7,9 @@ should survive a restart but not a reboot.
 
 from collections.abc import Mapping
 
-from ledd.daemon.board import Board, Saved
-from ledd.daemon.loop import Loop, now
+from ledd.board.board import Board, Saved
 from ledd.daemon.state_file import StateFile
+from ledd.linux.loop import Loop, now
 from ledd.policy.led import Request
 
 LASTING_DELAY_MS = 4000

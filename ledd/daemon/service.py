@@ -8,19 +8,20 @@ from contextlib import suppress
 from functools import partial
 
 from ledd import log
+from ledd.board.board import Board, Change, Saved
+from ledd.board.led import RUNNING
 from ledd.chips.contract import Trace
 from ledd.config.load import load
 from ledd.config.model import Config
-from ledd.config.section import ConfigError
 from ledd.daemon import systemd
-from ledd.daemon.board import Board, Saved
-from ledd.daemon.board_led import RUNNING
-from ledd.daemon.event_folder import EventFolder
-from ledd.daemon.folders import BaseFolder, ChipFolder, Context, DaemonFolder, LedFolder
 from ledd.daemon.keeper import Keeper
-from ledd.daemon.loop import Loop, now
 from ledd.daemon.wiring import Wiring
 from ledd.errors import Refused
+from ledd.folders import make_folders
+from ledd.folders.base import BaseFolder, Context
+from ledd.folders.daemon import DaemonFolder
+from ledd.linux.loop import Loop, now
+from ledd.section import ConfigError
 from ledd.sources.processes import Processes
 from ledd.sources.surroundings import Machine
 from ledd.tree.base import Tree
@@ -43,7 +44,7 @@ class Service:
         self._simulator_clock = now if simulate else None
         self._board = board = Board(Machine(), self._simulator_clock, trace)
         self._keeper = Keeper(loop, board, f"{root.path}/{PRIVATE}", state_dir)
-        self._wiring = Wiring(loop, board, self._on_kernel_level)
+        self._wiring = Wiring(loop, board, config)
         self._processes = Processes(loop, board)
         warn = log.Limited()
         self._tree, mode = _make_tree(root, config.relaxed, warn)
@@ -59,7 +60,6 @@ class Service:
         self._tree_timer = loop.timer(self._pump)
         self._watchdog_timer = loop.timer(self._feed_watchdog)
         self._kernel_quiet_timer = loop.timer(partial(self._keeper.changed, lasting=True))
-        self._holders_changed = self._chips_changed = False
 
     def run(self) -> None:
         loop = self._loop
@@ -79,7 +79,7 @@ class Service:
         log.info(f"serving {self._root.path} (LEDs: {len(self._config.leds)})")
         try:
             self._feed_watchdog()
-            self._wiring.follow_hotplug()  # udev is slow to load, and ready need not wait for it
+            self._wiring.ready()
             gc.freeze()
             loop.run()
         finally:
@@ -89,26 +89,20 @@ class Service:
         for warning in config.warnings:
             log.warning(warning)
         self._board.configure(config, now(), saved)
-        folders = self._claim_folders(self._board, config)  # before anything is written to a chip
+        folders = self._claim_folders(self._board)  # before anything is written to a chip
         for folder in folders:
             if folder.path in self._folders:
                 folder.error = self._folders[folder.path].error
         self._config, self._folders = config, {folder.path: folder for folder in folders}
         self._processes.match_holders()
         self._wiring.configure(config)
-        self._chips_changed = True
-        self._update_board()
+        self._board.update(now())
+        self._keeper.changed(lasting=False)
         self._tree.serve(folders, groups=("leds", "chips", "events"))
 
-    def _claim_folders(self, board: Board, config: Config) -> list[BaseFolder]:
+    def _claim_folders(self, board: Board) -> list[BaseFolder]:
         context = self._context._replace(board=board)
-        folders: list[BaseFolder] = [self._daemon_folder]
-        folders += [ChipFolder(context, c, config.chips[n].type) for n, c in board.chips.items()]
-        folders += [EventFolder(context, e, self._processes.follow) for e in board.events.values()]
-        folders += [
-            LedFolder(context, led, partial(self._on_write, name))
-            for name, led in board.leds.items()
-        ]
+        folders = [self._daemon_folder, *make_folders(context, self._processes.follow)]
         self._tree.claim(folders)
         return folders
 
@@ -125,7 +119,6 @@ class Service:
             raise Refused(f"the old config stays: {error}") from None
         if (config.relaxed, config.group) != self._started_with:
             log.warning("a change of daemon.mode or daemon.group takes effect at the next start")
-        self._wiring.follow_hotplug()
         self._keeper.changed(lasting=True)
         log.info(f"reloaded {old.files[0]}")
 
@@ -133,7 +126,7 @@ class Service:
         # First on a spare board, so that a config that does not fit the tree disturbs nothing.
         old, spare = self._config, Board(Machine(), self._simulator_clock)
         spare.configure(config, now())
-        self._claim_folders(spare, config)
+        self._claim_folders(spare)
         try:
             self._apply(config)
         except TreeError:
@@ -147,43 +140,24 @@ class Service:
         if self._board.mode == RUNNING:  # nothing announced the suspend
             self._board.resume(now())
 
-    def _on_change(self, kind: str, name: str) -> None:
-        if kind == "state":
+    def _on_change(self, change: Change, name: str) -> None:
+        if change in (Change.LED, Change.EVENT, Change.CHIP):
+            self._tree.changed(f"{change.value}/{name}")
+        if change in (Change.WRITE, Change.LEVEL):
+            self._keeper.changed(lasting=self._config.leds[name].restore)
+        elif change is not Change.LED:
             self._keeper.changed(lasting=False)
-            return
-        self._tree.changed(f"{kind}/{name}")
-        if kind == "leds":
-            self._wiring.mirror(name, was_written=False)
-        elif kind == "events":
-            self._holders_changed = True
-        else:
-            self._chips_changed = True
-
-    def _on_write(self, led: str, file: str) -> None:
-        self._keeper.changed(lasting=self._config.leds[led].restore)
-        if file == "brightness":
-            self._wiring.mirror(led, was_written=True)
-        self._wiring.follow_trigger(led)
-
-    def _on_kernel_level(self) -> None:
-        # A kernel trigger's every edge comes this way, and must not wear the flash out.
-        self._keeper.changed(lasting=False)
-        self._kernel_quiet_timer.set(now() + _KERNEL_QUIET_MS)
+        if change is Change.KERNEL_LEVEL:  # each edge of a kernel trigger, which would wear flash
+            self._kernel_quiet_timer.set(now() + _KERNEL_QUIET_MS)
+        elif change is Change.EVENT:
+            self._processes.match_holders()
+        self._wiring.hear(change, name)
 
     def _pump(self) -> None:
         self._tree.pump(now())
 
-    def _update_board(self) -> None:
-        self._board.update(now())
-        while self._holders_changed or self._chips_changed:
-            self._holders_changed = self._chips_changed = False
-            self._keeper.changed(lasting=False)
-            self._processes.match_holders()
-            self._wiring.report_faults()
-            self._board.update(now())
-
     def _after_turn(self) -> None:
-        self._update_board()
+        self._board.update(now())
         self._tree.flush(now())
         self._board_timer.set(self._board.deadline)
         self._tree_timer.set(self._tree.deadline)

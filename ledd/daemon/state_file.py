@@ -3,12 +3,13 @@
 import json
 import os
 from contextlib import suppress
-from typing import Any
+from types import UnionType
 
 from ledd import log
-from ledd.daemon.board import Saved
+from ledd.board.board import Saved
 from ledd.policy.led import Request
 from ledd.policy.triggers import TRIGGERS
+from ledd.section import Table
 
 VERSION = 1
 _MAX_BYTES = 4 << 20
@@ -19,7 +20,7 @@ class _Newer(Exception):
 
 
 def encode(saved: Saved) -> bytes:
-    data: dict[str, Any] = {
+    data: dict[str, object] = {
         "version": VERSION,
         "leds": {
             name: {key: value for key, value in request._asdict().items() if value is not None}
@@ -51,7 +52,7 @@ def decode(content: bytes) -> Saved:
     )
 
 
-def _request(entry: dict[str, Any]) -> Request:
+def _request(entry: Table) -> Request:
     level, trigger = entry.get("brightness"), entry.get("trigger")
     rests_at = entry.get("rests_at")
     levels = [level] if rests_at is None else [level, rests_at]
@@ -62,7 +63,7 @@ def _request(entry: dict[str, Any]) -> Request:
     return Request(level, str(trigger), settings, rests_at)
 
 
-def _table(value: object, kind: Any) -> dict[str, Any]:
+def _table(value: object, kind: type | UnionType) -> Table:
     if not isinstance(value, dict) or not all(isinstance(each, kind) for each in value.values()):
         raise ValueError("it does not have the expected structure")
     return value

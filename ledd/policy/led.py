@@ -8,7 +8,7 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from ledd.errors import Refused
+from ledd.errors import NotSelected, Refused
 from ledd.policy import values
 from ledd.policy.effects import DARK, Waveform, lit_level
 from ledd.policy.light import Light, Surroundings
@@ -72,7 +72,7 @@ class Led:
             self.intensity = self._intensities(data)
             self._own_settings[name] = None
         elif owners := [each for each, kind in TRIGGERS.items() if name in kind.files]:
-            raise Refused(f"select the trigger {' or '.join(owners)} first")
+            raise NotSelected(f"select the trigger {' or '.join(owners)} first")
         else:
             raise Refused(f"no such setting: {suggest(name, self.trigger.files + RAMP_FILES)}")
 
@@ -117,7 +117,7 @@ class Led:
     def rests_at(self, now: int) -> int | None:
         return None if self.trigger.steady else self.trigger.rests_at(now)
 
-    def apply(self, request: Request, now: int) -> dict[str, str]:
+    def apply(self, request: Request, now: int) -> dict[str, Refused]:
         """Do as much of a request as is possible. Returns the reason for each file refused."""
         refusals = {}
         level = min(request.brightness or 0, self.light.top)
@@ -130,7 +130,7 @@ class Led:
             try:
                 self.write(name, value.encode("utf-8", "surrogateescape"), now)
             except Refused as refusal:
-                refusals[name] = str(refusal)
+                refusals[name] = refusal
         if request.rests_at is not None:
             self.trigger.rest_at(min(request.rests_at, self.light.top), now)
         return refusals

@@ -3,10 +3,10 @@
 import errno
 import os
 import time
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Protocol
 
-from ledd.chips.contract import ChipError
+from ledd.errors import ChipError
 
 if TYPE_CHECKING:
     from gpiod import LineRequest
@@ -80,7 +80,7 @@ class GpiodPort:
         import gpiod
         from gpiod.line import Direction
 
-        settings: dict[Any, Any] = {
+        settings: dict[Iterable[int | str] | int | str, gpiod.LineSettings | None] = {
             self._lines[pin]: gpiod.LineSettings(Direction.OUTPUT, output_value=self._values[value])
             for pin, value in pins.items()
         }

@@ -9,7 +9,7 @@ import os
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Protocol
 
-from ledd.chips.contract import ChipError
+from ledd.errors import ChipError
 
 if TYPE_CHECKING:
     from smbus2 import SMBus

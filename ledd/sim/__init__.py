@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from importlib import import_module
 
-from ledd.chips.contract import Setup
+from ledd.chips.contract import AnySetup
 from ledd.sim.base import Simulator
 
 
-def simulator(chip_type: str, setup: Setup, clock: Callable[[], float]) -> Simulator:
+def simulator(chip_type: str, setup: AnySetup, clock: Callable[[], float]) -> Simulator:
     made: Simulator = import_module(f"ledd.sim.{chip_type}").SIMULATOR(setup, clock)
     return made

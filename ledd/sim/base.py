@@ -4,15 +4,15 @@ import errno
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
+from ledd.chips.contract import AnySetup, ChannelId
 from ledd.errors import Refused
 
 
 class Simulator(ABC):
     commands = ""  # its own, for the help text
 
-    def __init__(self, setup: Any, clock: Callable[[], float]) -> None:
+    def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         self.clock = clock  # milliseconds
         self.transfers = 0
         self._plugged = True
@@ -20,7 +20,7 @@ class Simulator(ABC):
         self._failing = range(0)
 
     @abstractmethod
-    def current_ua(self, channel: Any) -> int:
+    def current_ua(self, channel: ChannelId) -> int:
         """What flows through a channel at this instant."""
 
     @abstractmethod
@@ -30,7 +30,7 @@ class Simulator(ABC):
     def reset(self) -> None:
         """Lose power for a moment."""
 
-    def rewire(self, setup: Any) -> None:  # noqa: B027
+    def rewire(self, setup: AnySetup) -> None:  # noqa: B027
         """The config was reloaded, and describes the same chip differently."""
 
     def inject(self, words: list[str]) -> bool:

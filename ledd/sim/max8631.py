@@ -1,8 +1,9 @@
 """The MAX8631 at its enable pins, from the datasheet. Its time passes only as the driver acts."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
+from ledd.chips.contract import AnySetup, ChannelId
+from ledd.chips.max8631 import Max8631Setup
 from ledd.sim.base import Simulator, is_count
 
 _SET_VOLTS = 0.6
@@ -14,18 +15,19 @@ _WRITE_US = 10
 class Max8631Simulator(Simulator):
     commands = ", stall MICROSECONDS [AFTER]"
 
-    def __init__(self, setup: Any, clock: Callable[[], float]) -> None:
+    def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         super().__init__(setup, clock)
-        self.pins = dict.fromkeys(setup.lines, 0)
+        self.pins: dict[str, int] = {}
+        self.rewire(setup)
         self.groups_reset_alone = False  # the datasheet does not say
-        self._ohms: dict[str, int] = setup.ohms
         self._spent_us = 0
         self._stalls: list[int] = []  # the extra length of each coming low pulse
         self._pulses: dict[str, int | None] = {"enm": None, "enf": None}  # None while shut down
         self._fell = {"enm": 0, "enf": 0, "all": 0}
         self._woke = {"enm": 0, "enf": 0}
 
-    def rewire(self, setup: Any) -> None:
+    def rewire(self, setup: AnySetup) -> None:
+        assert isinstance(setup, Max8631Setup)
         self.pins = {pin: self.pins.get(pin, 0) for pin in setup.lines}
         self._ohms = setup.ohms
 
@@ -58,8 +60,8 @@ class Max8631Simulator(Simulator):
         if was_lit and not self._is_lit():
             self._fell["all"] = now
 
-    def current_ua(self, channel: str) -> int:
-        set_ua = 1e6 * _SET_VOLTS / self._ohms[channel]
+    def current_ua(self, channel: ChannelId) -> int:
+        set_ua = 1e6 * _SET_VOLTS / self._ohms[str(channel)]
         if channel == "main" and "enm" not in self.pins:
             return round(set_ua * _TWO_PIN_RATIO[self.pins["enm1"], self.pins["enm2"]])
         wire, ratio = ("enm", _TWO_PIN_RATIO[1, 1]) if channel == "main" else ("enf", _FLASH_RATIO)

@@ -1,8 +1,8 @@
 """The MAX8821 at its I2C pins, from the datasheet."""
 
 from collections.abc import Callable
-from typing import Any
 
+from ledd.chips.contract import AnySetup, ChannelId
 from ledd.sim.base import Simulator
 from ledd.sim.regulator import Regulator
 
@@ -22,7 +22,7 @@ def _cycles_ms(power: int) -> float:
 
 
 class Max8821Simulator(Simulator):
-    def __init__(self, setup: Any, clock: Callable[[], float]) -> None:
+    def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         super().__init__(setup, clock)
         self.registers: dict[int, int] = {}
         self.violations: list[str] = []  # what the datasheet does not allow
@@ -53,9 +53,9 @@ class Max8821Simulator(Simulator):
             regulator.advance(self.clock())
             self._drive(index, regulator)
 
-    def current_ua(self, channel: int) -> int:
-        self._regulators[channel - 1].advance(self.clock())
-        return self._regulators[channel - 1].current_ua()
+    def current_ua(self, channel: ChannelId) -> int:
+        self._regulators[int(channel) - 1].advance(self.clock())
+        return self._regulators[int(channel) - 1].current_ua()
 
     def describe(self) -> str:
         lines = [f"LED{n} {self.current_ua(n) / 1000:g} mA" for n in range(1, 7)]

@@ -1,8 +1,8 @@
 """The MAX8831 at its I2C pins, from the datasheet."""
 
 from collections.abc import Callable
-from typing import Any
 
+from ledd.chips.contract import AnySetup, ChannelId
 from ledd.sim.base import Simulator
 from ledd.sim.regulator import Regulator
 
@@ -36,7 +36,7 @@ _DEBOUNCE_MS = 16
 class Max8831Simulator(Simulator):
     commands = ", open N, short N, overvoltage [N], thermal, diode, repair; N is 1 to 5"
 
-    def __init__(self, setup: Any, clock: Callable[[], float]) -> None:
+    def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         super().__init__(setup, clock)
         self.registers: dict[int, int] = {}
         self.violations: list[str] = []  # what the datasheet does not allow
@@ -78,10 +78,10 @@ class Max8831Simulator(Simulator):
                 self._store(at, value & _BITS[at])
         self._drive()
 
-    def current_ua(self, channel: int) -> int:
+    def current_ua(self, channel: ChannelId) -> int:
         self._advance()
-        is_open = self._strings.get(channel - 1, "short") != "short"
-        return 0 if is_open else self._regulators[channel - 1].current_ua()
+        is_open = self._strings.get(int(channel) - 1, "short") != "short"
+        return 0 if is_open else self._regulators[int(channel) - 1].current_ua()
 
     def describe(self) -> str:
         lines = [f"LED{n} {self.current_ua(n) / 1000:g} mA" for n in range(1, 6)]

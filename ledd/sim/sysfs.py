@@ -2,22 +2,24 @@
 
 import errno
 from collections.abc import Callable
-from typing import Any
 
+from ledd.chips.contract import AnySetup, ChannelId
+from ledd.chips.sysfs import SysfsSetup
 from ledd.sim.base import Simulator
 
 _NOMINAL_UA = 1000  # for each level: a kernel LED does not tell its current
 
 
 class SysfsSimulator(Simulator):
-    def __init__(self, setup: Any, clock: Callable[[], float]) -> None:
+    def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         super().__init__(setup, clock)
         self.leds: dict[str, dict[str, str]] = {}
         self._began: dict[str, float] = {}
         self.rewire(setup)
 
-    def rewire(self, setup: Any) -> None:
-        self._tops = {name: channel.levels for name, channel in setup.channels.items()}
+    def rewire(self, setup: AnySetup) -> None:
+        assert isinstance(setup, SysfsSetup)
+        self._tops = {str(name): channel.levels for name, channel in setup.channels.items()}
         earlier = self.leds
         self.reset()
         self.leds.update(earlier)
@@ -54,7 +56,8 @@ class SysfsSimulator(Simulator):
             self._began[name] = self.clock()
         led[file] = text
 
-    def current_ua(self, channel: str) -> int:
+    def current_ua(self, channel: ChannelId) -> int:
+        channel = str(channel)
         led = self.leds[channel]
         level = int(led["brightness"])
         if led["trigger"] == "timer":

@@ -4,20 +4,19 @@ import os
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from functools import partial
-from typing import Any
-
-from evdev import ecodes
+from typing import NamedTuple
 
 from ledd import log
-from ledd.config.model import InputConfig, KeyMatch, Rule, SwitchMatch
-from ledd.daemon.loop import Loop
+from ledd.board.board import Board
+from ledd.config.model import Config, InputConfig, KeyMatch, Rule, SwitchMatch
 from ledd.errors import Refused
-from ledd.sources.input_device import Device
-from ledd.sources.raiser import Raiser
-from ledd.sources.udev_monitor import Monitor
+from ledd.linux.input import EV_ABS, EV_KEY, EV_REL, EV_SW, EV_SYN, SYN_DROPPED, Device
+from ledd.linux.loop import now
+from ledd.sources.base import Host, Source
+from ledd.sources.udev_monitor import Monitor, Node
 
 FOLDER = "/dev/input"
-_MOTION = {ecodes.EV_REL, ecodes.EV_ABS}
+_MOTION = {EV_REL, EV_ABS}
 _TOUCHES = range(0x140, 0x150)  # a touchpad reports these as keys whenever a finger lands
 
 
@@ -49,23 +48,26 @@ def _is_key(match: KeyMatch, code: int) -> bool:
     return code not in _TOUCHES if match.codes is None else code in match.codes
 
 
-class Keys:
-    def __init__(
-        self,
-        loop: Loop,
-        raiser: Raiser,
-        rules: Sequence[Rule],
-        activity: InputConfig | None,
-        on_activity: Callable[[], None],
-    ) -> None:
-        self._loop = loop
-        self._raiser = raiser
-        self._rules = rules
-        self._activity = activity
-        self._on_activity = on_activity
+class Wanted(NamedTuple):
+    rules: tuple[Rule, ...]
+    activity: InputConfig | None  # if a trigger follows it
+
+
+class Keys(Source[Wanted]):
+    label = "keys"
+
+    @staticmethod
+    def needs(config: Config, board: Board) -> list[Wanted]:
+        rules = tuple(r for r in config.rules if isinstance(r.match, KeyMatch | SwitchMatch))
+        activity = config.input if "keys" in board.needs() else None
+        return [Wanted(rules, activity)] if rules or activity else []
+
+    def __init__(self, host: Host, need: Wanted) -> None:
+        self._loop, self._board, self._raiser = host
+        self._rules, self._activity = need
         self._open: dict[str, tuple[Device, _Listener]] = {}
         self._was_refused = False
-        self._monitor = Monitor(loop, "input", self._hotplug)
+        self._monitor = Monitor(host.loop, "input", self._hotplug)
         self._scan()
         self._read_switches()
 
@@ -75,17 +77,19 @@ class Keys:
             self._drop(path)
 
     def simulate(self, name: str) -> None:
-        code = ecodes.ecodes.get(name if name.startswith(("KEY_", "BTN_")) else f"KEY_{name}")
+        from evdev.ecodes import ecodes
+
+        code = ecodes.get(name if name.startswith(("KEY_", "BTN_")) else f"KEY_{name}")
         if code is None:
             raise Refused("write the name of a key, such as KEY_A")
         self._press(_Listener(lambda device: True, self._rules, self._activity), code)
-        self._on_activity()
+        self._board.notify("keys", now())
 
     def _scan(self) -> None:
         for name in sorted(os.listdir(FOLDER)) if os.path.isdir(FOLDER) else ():
             self._add(f"{FOLDER}/{name}")
 
-    def _hotplug(self, node: Any) -> None:
+    def _hotplug(self, node: Node | None) -> None:
         if node is None:
             self._scan()
         elif node.device_node is None:
@@ -108,12 +112,12 @@ class Keys:
                 log.warning(f"no permission to read {path}: ledd has to be in the input group")
             return
         listener = _Listener(partial(fnmatchcase, device.name), self._rules, self._activity)
-        switches = device.codes(ecodes.EV_SW)
+        switches = device.codes(EV_SW)
         listener.switches = [each for each in listener.switches if each[1].code in switches]
-        keys = set(filter(listener.wants, device.codes(ecodes.EV_KEY)))
-        types = {ecodes.EV_KEY} if keys else set()
+        keys = set(filter(listener.wants, device.codes(EV_KEY)))
+        types = {EV_KEY} if keys else set()
         if listener.switches:
-            types.add(ecodes.EV_SW)
+            types.add(EV_SW)
         if listener.wants_motion:
             types.update(filter(device.codes, _MOTION))
         if not types:
@@ -139,24 +143,24 @@ class Keys:
             self._drop(path)
             self._read_switches()
         if is_active and listener.is_activity:
-            self._on_activity()
+            self._board.notify("keys", now())
 
     def _handle(
         self, device: Device, listener: _Listener, kind: int, code: int, value: int
     ) -> bool:
         """True if the event shows that someone is using the device."""
-        if kind == ecodes.EV_SYN:
-            was_dropping, listener.is_dropping = listener.is_dropping, code == ecodes.SYN_DROPPED
+        if kind == EV_SYN:
+            was_dropping, listener.is_dropping = listener.is_dropping, code == SYN_DROPPED
             if was_dropping and not listener.is_dropping:
                 self._catch_up(device, listener)
             return was_dropping
         if listener.is_dropping:
             return False
-        if kind == ecodes.EV_SW:
+        if kind == EV_SW:
             for rule, match in listener.switches:
                 if match.code == code:
                     self._raiser.update(rule, device.path, bool(value) == match.state)
-        elif kind == ecodes.EV_KEY and listener.wants(code):
+        elif kind == EV_KEY and listener.wants(code):
             if value == 1:
                 self._press(listener, code)
             elif value == 0:

@@ -3,10 +3,10 @@
 import os
 from functools import partial
 
-from ledd.daemon.board import Board
-from ledd.daemon.loop import Loop
+from ledd.board.board import Board
 from ledd.errors import Refused
 from ledd.holders import Holder
+from ledd.linux.loop import Loop
 
 
 class Processes:

@@ -7,11 +7,11 @@ A condition holds its event from when it becomes true until it is true of no dev
 from collections.abc import Hashable, Iterable, Set
 from contextlib import suppress
 
+from ledd.board.board import Board
 from ledd.config.model import Rule
-from ledd.daemon.board import Board
-from ledd.daemon.loop import now
 from ledd.errors import Refused
 from ledd.holders import RULE_PREFIX
+from ledd.linux.loop import now
 
 
 class Raiser:

@@ -1,6 +1,7 @@
 """The real answers to what triggers ask."""
 
 import os
+from contextlib import suppress
 
 from ledd.policy.light import Link, Surroundings
 
@@ -13,11 +14,15 @@ class Machine(Surroundings):
             return 0.0
 
     def link(self, device: str) -> Link:
-        from ledd.sources import network
+        from ledd.linux import netlink
 
-        return network.link(device)
+        if not netlink.has_carrier(device):
+            return Link()
+        with suppress(OSError), open(f"/sys/class/net/{device}/duplex", encoding="ascii") as file:
+            return Link(True, file.read().strip())
+        return Link(True)
 
     def counters(self, device: str) -> dict[str, int]:
-        from ledd.sources import network
+        from ledd.linux import netlink
 
-        return network.counters(device)
+        return netlink.counters(device)

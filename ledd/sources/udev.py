@@ -2,16 +2,14 @@
 
 import operator
 import re
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
-from functools import partial
-from typing import Any
 
-from ledd.config.model import Rule, UdevMatch
-from ledd.daemon.loop import Loop
+from ledd.board.board import Board
+from ledd.config.model import Config, Rule, UdevMatch
 from ledd.sources import udev_monitor
-from ledd.sources.raiser import Raiser
+from ledd.sources.base import Host, Source
+from ledd.sources.udev_monitor import Node
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -24,53 +22,51 @@ def _fits(value: str, wanted: str) -> bool:
     return bool(is_number and _COMPARISONS[comparison[1]](int(value), int(comparison[2])))
 
 
-def _matches(match: UdevMatch, device: Any) -> bool:
-    properties: Mapping[str, str] = device.properties
+def _matches(match: UdevMatch, node: Node) -> bool:
     with suppress(KeyError, UnicodeError):
         return all(
-            any(_fits(properties[name], wanted) for wanted in choices)
-            for name, choices in match.properties.items()
+            any(_fits(node.properties[name], wanted) for wanted in choices)
+            for name, choices in match.properties
         )
     return False
 
 
-class UdevRules:
-    def __init__(self, loop: Loop, raiser: Raiser, rules: Sequence[Rule]) -> None:
-        self._raiser = raiser
-        self._rules: dict[str, list[tuple[Rule, UdevMatch]]] = {}
-        for rule in rules:
-            assert isinstance(rule.match, UdevMatch)
-            self._rules.setdefault(rule.match.subsystem, []).append((rule, rule.match))
-        self._monitors = [
-            udev_monitor.Monitor(loop, subsystem, partial(self._heard, subsystem))
-            for subsystem in self._rules
-        ]
-        for subsystem in self._rules:
-            self._scan(subsystem, at_start=True)
+Rules = tuple[tuple[Rule, UdevMatch], ...]  # those of one subsystem
+
+
+class UdevRules(Source[Rules]):
+    label = "udev"
+
+    @staticmethod
+    def needs(config: Config, board: Board) -> set[Rules]:
+        rules = config.rules_of(UdevMatch)
+        return {tuple(each for each in rules if each[1].subsystem == m.subsystem) for _, m in rules}
+
+    def __init__(self, host: Host, need: Rules) -> None:
+        self._raiser, self._rules, self._subsystem = host.raiser, need, need[0][1].subsystem
+        self._monitor = udev_monitor.Monitor(host.loop, self._subsystem, self._heard)
+        self._scan(at_start=True)
 
     def close(self) -> None:
-        for monitor in self._monitors:
-            monitor.close()
+        self._monitor.close()
 
-    def _scan(self, subsystem: str, at_start: bool) -> None:
-        present = list(udev_monitor.devices(subsystem))
-        for rule, match in self._rules[subsystem]:
-            matching = {device.device_path for device in present if _matches(match, device)}
+    def _scan(self, at_start: bool) -> None:
+        present = list(udev_monitor.devices(self._subsystem))
+        for rule, match in self._rules:
+            matching = {node.device_path for node in present if _matches(match, node)}
             if not match.action:
                 self._raiser.set(rule, matching)
             elif match.action == "add" and matching and at_start:
                 self._raiser.fire(rule)
 
-    def _heard(self, subsystem: str, device: Any) -> None:
-        if device is None or device.action == "move":
-            self._scan(subsystem, at_start=False)
-        if device is None:
+    def _heard(self, node: Node | None) -> None:
+        if node is None or node.action == "move":
+            self._scan(at_start=False)
+        if node is None:
             return
-        for rule, match in self._rules[subsystem]:
-            is_match = _matches(match, device)
+        for rule, match in self._rules:
+            is_match = _matches(match, node)
             if not match.action:
-                self._raiser.update(
-                    rule, device.device_path, is_match and device.action != "remove"
-                )
-            elif is_match and device.action == match.action:
+                self._raiser.update(rule, node.device_path, is_match and node.action != "remove")
+            elif is_match and node.action == match.action:
                 self._raiser.fire(rule)

@@ -1,14 +1,23 @@
 """Hears of devices coming, going and changing. Without udev it says so once and stays silent."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 from ledd import log
-from ledd.daemon.loop import Loop
+from ledd.linux.loop import Loop
 
 _MOST_AT_ONCE = 64
+
+
+class Node(Protocol):
+    """What is used of pyudev's Device."""
+
+    action: str | None
+    device_path: str
+    device_node: str | None
+    properties: Mapping[str, str]
 
 
 @cache
@@ -25,7 +34,7 @@ def _context() -> Any:
     return context
 
 
-def devices(subsystem: str) -> Iterator[Any]:
+def devices(subsystem: str) -> Iterator[Node]:
     if context := _context():
         yield from context.list_devices(subsystem=subsystem)
 
@@ -33,7 +42,7 @@ def devices(subsystem: str) -> Iterator[Any]:
 class Monitor:
     """Calls back with each device, or with None if some news was lost."""
 
-    def __init__(self, loop: Loop, subsystem: str, callback: Callable[[Any], None]) -> None:
+    def __init__(self, loop: Loop, subsystem: str, callback: Callable[[Node | None], None]) -> None:
         self._loop = loop
         self._callback = callback
         self._monitor: Any = None

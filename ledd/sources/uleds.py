@@ -6,47 +6,73 @@ kernel is never written back.
 """
 
 import os
-import struct
-from collections.abc import Callable
 from contextlib import suppress
 
 from ledd import log
-from ledd.daemon.loop import Loop, now
+from ledd.board.board import Board, Change
+from ledd.config.model import Config
 from ledd.errors import LeddError
+from ledd.linux import uleds
+from ledd.linux.loop import now
 from ledd.ports.sysfs import ClassFolders, current_trigger
+from ledd.sources.base import Host, Source
+from ledd.sources.udev_monitor import Monitor, Node
 
-DEVICE = "/dev/uleds"
-_LEVEL = struct.Struct("i")
 _FIRST_RETRY_MS, _LAST_RETRY_MS = 25, 6400
 
 
-class Export:
-    def __init__(self, loop: Loop, name: str, top: int, on_level: Callable[[int], None]) -> None:
-        self._loop = loop
-        self._name = name
-        self._on_level = on_level
+class Export(Source[tuple[str, str, int]]):
+    label = "export"
+
+    @staticmethod
+    def needs(config: Config, board: Board) -> list[tuple[str, str, int]]:
+        return [(n, led.export, led.traits.top) for n, led in config.leds.items() if led.export]
+
+    def __init__(self, host: Host, need: tuple[str, str, int]) -> None:
+        self._loop, self._board = host.loop, host.board
+        self._led, self._name, self._top = need
         self._kernel = ClassFolders()
-        if name in self._kernel.names():  # the kernel would quietly choose another name
-            raise LeddError(f"the kernel already has an LED {name}: give export another name")
-        self._fd = _create(name, top)
-        self._level = 0  # the kernel's
-        self._wanted = 0
-        self._retry = loop.timer(self._write)
-        self._retry_ms = _FIRST_RETRY_MS
-        loop.watch(self._fd, self._read)
+        if self._name in self._kernel.names():  # the kernel would quietly choose another name
+            raise LeddError(f"the kernel already has an LED {self._name}: give export another name")
+        self._fd = -1
+        self._level = self._wanted = 0  # the kernel's, and the tree's
+        self._retry, self._retry_ms = host.loop.timer(self._write), _FIRST_RETRY_MS
+        self._monitor: Monitor | None = None
+        if self._create():
+            self._monitor = Monitor(host.loop, "misc", self._heard)
+            if error := self._create():  # it may have come just before we listened
+                log.warning(f"{self._led} is not exported yet: {_explain(error)}")
 
     def close(self) -> None:
         self._retry.set(None)
-        self._loop.unwatch(self._fd)
-        os.close(self._fd)
+        if self._monitor:
+            self._monitor.close()
+        if self._fd >= 0:
+            self._loop.unwatch(self._fd)
+            os.close(self._fd)
 
-    def mirror(self, level: int, was_written: bool) -> None:
+    def hear(self, change: Change, name: str) -> None:
         """Show the tree's level. Only a 0 that the user wrote may remove the kernel's trigger."""
-        if level == self._wanted and not was_written:
+        if name != self._led or change not in (Change.LED, Change.LEVEL) or self._fd < 0:
             return
-        self._wanted = level
-        if level or was_written or not self._has_trigger():
-            self._write()
+        level = self._board.leds[name].user.brightness(now())
+        if level != self._wanted or change is Change.LEVEL:
+            self._wanted = level
+            if level or change is Change.LEVEL or not self._has_trigger():
+                self._write()
+
+    def _create(self) -> OSError | None:
+        try:
+            self._fd = uleds.create(self._name, self._top)
+        except OSError as error:
+            return error
+        self._loop.watch(self._fd, self._read)
+        self.hear(Change.LED, self._led)
+        return None
+
+    def _heard(self, node: Node | None) -> None:
+        if self._fd < 0 and (node is None or node.device_node == uleds.DEVICE):
+            self._create()
 
     def _has_trigger(self) -> bool:
         with suppress(OSError):
@@ -71,28 +97,18 @@ class Export:
         self._read()  # our own echo
 
     def _read(self) -> None:
-        try:
-            (level,) = _LEVEL.unpack(os.read(self._fd, _LEVEL.size))
-        except BlockingIOError:
-            return
-        if level != self._level:  # which the first read, always a 0, is not
+        level = uleds.read_level(self._fd)
+        if level is not None and level != self._level:  # which the first read, always a 0, is not
             self._level = self._wanted = level
-            self._on_level(level)
+            led = self._board.leds[self._led]
+            self._board.write(led, "brightness", b"%d" % level, now(), by_kernel=True)
 
 
-def _create(name: str, top: int) -> int:
-    try:
-        fd = os.open(DEVICE, os.O_RDWR | os.O_NONBLOCK)
-    except FileNotFoundError:
-        raise LeddError(
-            f"there is no {DEVICE}: load the uleds module, or if this kernel lacks it "
+def _explain(error: OSError) -> str:
+    if isinstance(error, FileNotFoundError):
+        return (
+            f"there is no {uleds.DEVICE}: load the uleds module, or if this kernel lacks it "
             "(CONFIG_LEDS_USER; Debian's do), bind-mount the tree over /sys/class/leds"
-        ) from None
-    except OSError as error:
-        raise LeddError(f"{DEVICE}: {error.strerror}: install ledd's udev rules") from None
-    try:
-        os.write(fd, struct.pack("64si", name.encode(), top))
-    except OSError as error:
-        os.close(fd)
-        raise LeddError(f"the kernel refused the LED {name}: {error.strerror}") from None
-    return fd
+        )
+    advice = ": install ledd's udev rules" if isinstance(error, PermissionError) else ""
+    return f"{uleds.DEVICE}: {error.strerror}{advice}"

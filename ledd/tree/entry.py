@@ -14,6 +14,7 @@ class Entry:
         self.text = ""
         self.inode: Inode | None = None  # the one that we last put at this name
         self.spare: Inode | None = None
+        self.racing_until = 0  # writers were lately seen to overlap here
         self.is_missing = False
         self.being_made = False  # a client created its own file here and has not closed it
 

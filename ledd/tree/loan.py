@@ -22,6 +22,7 @@ EVENTS = OPEN | MODIFY | CLOSE_WRITE | CLOSE_NOWRITE
 HEAD = 4 * MAX_VALUE  # the start of the file, which is read whole at each look
 QUIET_MS = 2
 _GATES_MS, _SLOW_WRITER_MS, _LAST_PROBE_MS = 30, 2000, 2000
+_RACING_MS = 100
 _MAX_BACKLOG = 1 << 20
 _HURRY = Hurry()
 _COLLISION = "two writers overlapped, and their values have no newline to tell them apart"
@@ -57,6 +58,7 @@ class Loan:
             self._closes, self._turns = self._closes + 1, [self._turns[1], 0]
         else:
             self._opens += 1 if mask & OPEN else -1
+            self.active_at = self.active_at if self.habit.position else now
         self._may_end |= bool(mask & CLOSE_WRITE)
         if mask & (MODIFY | CLOSE_WRITE) or (mask & CLOSE_NOWRITE and self._may_end):
             self.is_ending = not mask & MODIFY
@@ -87,7 +89,8 @@ class Loan:
 
     @property
     def gates_until(self) -> int:
-        is_slow = self.habit.truncates and not self.habit.position and not self._closes
+        has_begun = self.habit.position or self._closes
+        is_slow = not has_begun and (self.habit.truncates or self._opens < 1)
         return self.has_writer * (self.active_at + (_SLOW_WRITER_MS if is_slow else _GATES_MS))
 
     def next_look(self, now: int) -> int | None:
@@ -126,6 +129,8 @@ class Loan:
                 drain()
             if self._writes == before:
                 break
+        if not holds and self._turns[1] > 1 and not self.habit.position:
+            self._opens = max(self._opens, 2)  # two truncations, whose opens inotify merged
         if holds == inode.content and self._writes <= 0 and not self._was_wiped:
             self.waits_until, self.is_counted = None, True
             return True
@@ -220,6 +225,11 @@ class Loan:
         writes = max(self._writes, 0) if self.is_counted else None
         if is_over and self._closes > 1 and self._turns == [2, 0] and b"\n" not in holds:
             return Reading([holds], habit)  # the last truncated and wrote after the others had gone
-        if self._is_shared():
-            habit = habit._replace(seeks=True)
-        return decode(held, holds, writes, habit, self._form)
+        reading = decode(held, holds, writes, habit, self._form)
+        if reading.guessed and not self.noted and self.active_at < self.inode.entry.racing_until:
+            self._opens = 2  # writers in step on two cores make inotify merge their events
+        if not self._is_shared():
+            return reading
+        self.inode.entry.racing_until = self.active_at + _RACING_MS
+        reading = decode(held, holds, writes, habit._replace(seeks=True), self._form)
+        return reading._replace(habit=reading.habit._replace(seeks=habit.seeks))

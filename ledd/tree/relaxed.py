@@ -74,10 +74,9 @@ class RelaxedTree(Tree):
     def _place(self, entry: Entry, only_over: os.stat_result | None = None) -> None:
         if entry.inode:
             entry.inode.stat()
-        old, entry.inode = entry.inode, self._store.create(entry)
+        old, entry.inode = entry.inode, self._store.create(entry, entry.content)
         if old:
             old.discard()
-        self._leave(entry)
         entry.inode.take_access()
         self._give_name(entry.inode, only_over)
 

@@ -22,10 +22,21 @@ class Store:
         self._earlier = root.load("access")  # the last daemon's group and, if it stopped, any chmod
         root.save("access", {"gid": root.gid})
 
-    def create(self, entry: Entry) -> Inode:
+    def create(self, entry: Entry, content: bytes) -> Inode:
         name, mode = f"{next(self._serials)} {_key(entry)}", entry.access.mode | stat.S_IRUSR
-        fd = os.open(name, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode, dir_fd=self.fd)
-        return Inode(entry, self.fd, name, fd, Access(mode & ~self._umask, self._own_gid), True)
+        first = name + "~" * bool(content)  # or a crash would leave it as if written
+        fd = os.open(first, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode, dir_fd=self.fd)
+        inode = Inode(entry, self.fd, first, fd, Access(mode & ~self._umask, self._own_gid), True)
+        if content:
+            try:
+                inode.fill(content)
+                inode.stamp()
+                os.rename(first, name, src_dir_fd=self.fd, dst_dir_fd=self.fd)
+            except OSError:
+                inode.discard()
+                raise
+            inode.name = name
+        return inode
 
     def access(self, directory: Directory, name: str, mode: int) -> Access:
         """For a file that is new to this daemon: what its user last gave it, or else the usual."""

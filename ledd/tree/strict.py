@@ -139,7 +139,9 @@ class StrictTree(Tree):
             if inode.lease():
                 self._enter(inode, RETIRED, self._now + _RETIRED_MS)
                 return
-        elif b"  " in holds:  # it had only just been lent
+        elif holds.startswith(b"  "):  # it had only just been lent, as had the next
+            inode.content = holds[: holds.find(b"\n") + 1 or None]
+        elif b"  " in holds:
             inode.content = lay_out(inode.content, Habit(), form)
         elif holds == inode.content and form.is_usual(holds.strip()):
             inode.content = b""
@@ -156,6 +158,7 @@ class StrictTree(Tree):
                     loan.hear_own_write()
             elif loan:
                 loan.hear(mask, self._now)
+                inode.due = min(inode.due, self._now + QUIET_MS)
                 if loan.is_unread and (mask & MODIFY or inode.state is KEPT):
                     self._enter(inode, LENT, self._now)
 
@@ -251,12 +254,10 @@ class StrictTree(Tree):
         if state is GATE and inode and inode.state is RETIRED and not _is_awaited(inode):
             entry.spare = None
         else:
-            inode = self._store.create(entry)
+            inode = self._store.create(entry, entry.content if state is RESTING else b"")
             self._by_fd[inode.fd] = inode
         try:
             if state is RESTING:
-                inode.fill(entry.content)
-                inode.stamp()
                 inode.adopt(inode.open(os.O_RDONLY), is_writable=False)
                 inode.readers = self._readers.follow(inode.fd)
             if not inode.due and not inode.lease():  # only root could have opened it in the store

@@ -105,7 +105,7 @@ def test_a_fault_of_the_chip_is_retried_with_back_off(fault, cause, capsys):
     rig = lit_rig()
     rig.sim.command(fault)
     rig.run(600_000)
-    assert rig.chip.faults == [cause] and rig.chip.fault_of([1]) == cause
+    assert list(map(str, rig.chip.faults)) == [cause] and rig.chip.fault_of([1]) == cause
     assert status_reads(rig) < 20 and capsys.readouterr().err.count(cause) == 1
     rig.sim.command("repair")
     rig.run(61_000)
@@ -276,7 +276,7 @@ class Mishaps(RuleBasedStateMachine):
         rig.sim.command("repair")
         rig.sim.command("plug")
         rig.run(80_000)
-        if any("left off" in fault for fault in rig.chip.faults):
+        if any(fault.is_final for fault in rig.chip.faults):
             rig.chip.rearm(CHANNELS.values(), rig.now)
             rig.do("touch_chip", rig.chip)
         rig.run(3000)

@@ -3,7 +3,7 @@ from itertools import product
 import pytest
 
 from ledd.errors import Refused
-from support import Rig, led, load_text
+from support import Rig, led, load_text, wait_for
 
 CHIP = '[chip.main]\ntype = "max8631"\ngpiochip = 0\nrsetm_ohms = 6900\nrsetf_ohms = 4140\n'
 LEDS = led("display", "main") + led("flash", "flash")
@@ -63,6 +63,7 @@ def test_the_flash_has_a_hard_time_limit():
     assert rig.sim.current_ua("flash") == 25_000
     rig.write("flash", 0, flash_timeout=9_000_000, flash_strobe=1)
     assert rig.currents("flash", 400) == [100_000]
+    assert rig.folders()["leds/flash"].read()["flash_strobe"] == "1\n"
     rig.write("flash", flash_strobe=1, flash_timeout=9_000_000)
     assert rig.currents("flash", 99, 100) == [100_000, 0]
     with pytest.raises(Refused, match="cooling"):
@@ -93,7 +94,7 @@ def test_flash_and_ldo_files(start):
     assert limits == ["500000", "100000"]
     daemon.write("chips/main/ldo_state", "enabled")
     daemon.write("flash/flash_strobe", 1)
-    assert daemon.read("flash/flash_strobe") == "1"
     assert daemon.simulator()["enldo"] == "1"
-    daemon.falls_asleep()
+    wait_for(lambda: daemon.read("flash/flash_strobe") == "0")
+    assert "set enf=1" in (daemon.folder / "trace").read_text()
     assert (daemon.read("flash/flash_strobe"), daemon.simulator()["enf"]) == ("0", "0")

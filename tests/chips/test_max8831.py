@@ -1,6 +1,6 @@
 import pytest
 
-from support import BOARD, CHIP, HIGH_UA, LOW_UA, Rig, led, load_text
+from support import CHIP, HIGH_UA, LOW_UA, Rig, led, load_text
 
 ALL_FIVE = CHIP + "".join(led(f"led{n}", n) for n in range(1, 6))
 
@@ -84,32 +84,3 @@ def test_any_revision_will_do_but_not_another_die(register, more, works):
     rig.run(1000)
     assert rig.level(3) == (5 if works else 0)
     assert works or ("ID 0x42" in rig.chip.problem and rig.writes() == [])
-
-
-class TestSimulator:
-    @pytest.fixture
-    def rig(self):
-        return Rig(BOARD)
-
-    def test_auto_increment_and_its_gaps(self, rig):
-        rig.sim.write(0x0B, [1, 2, 3, 4, 5])
-        assert rig.sim.read(0x0C, 3) == [2, 3, 4] and rig.sim.read(0x39, 2) == [0x07, 0x0B]
-        assert not rig.sim.violations
-        rig.sim.write(0x0F, [0x20, 1])
-        assert len(rig.sim.violations) == 2
-
-    def test_a_string_fault_latches_after_16_ms_and_reading_enables_it_again(self, rig):
-        rig.sim.command("open 3")
-        rig.sim.write(0x00, [0x05])
-        rig.now += 15
-        assert rig.sim.read(0x00, 1) == [0x05]
-        rig.now += 1
-        assert [rig.sim.read(at, 1)[0] for at in (0x00, 0x2D, 0x2D, 0x00)] == [1, 4, 0, 5]
-
-    def test_a_chip_fault_holds_everything_off_until_its_status_is_read(self, rig):
-        rig.sim.write(0x00, [0x05])
-        rig.sim.command("overvoltage")
-        rig.sim.write(0x00, [0x05])
-        assert [rig.sim.read(at, 1)[0] for at in (0x00, 0x2E, 0x2E)] == [0, 1, 0]
-        rig.sim.write(0x00, [0x05])
-        assert rig.sim.read(0x00, 1) == [0x05]

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from ledd.board.board import Board, Saved
 from ledd.config.load import load
-from ledd.daemon.board import Board, Saved
 from ledd.policy.light import Surroundings
 from support import REPO, led
 

@@ -1,6 +1,6 @@
 import pytest
 
-from ledd.config.section import ConfigError
+from ledd.section import ConfigError
 from support import BOARD, CHIP, REPO, led, ledd, load_text
 
 EVENT = BOARD + '[event.message]\nled = "status"\n'

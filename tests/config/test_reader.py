@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ledd.config.load import load
-from ledd.config.section import ConfigError
+from ledd.section import ConfigError
 from support import BOARD, REPO, led, load_text
 
 TEXT = "# 50 µA\n" + BOARD + led("grün", 4)

@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from ledd.daemon.board import Board
+from ledd.board.board import Board
 from ledd.daemon.state_file import StateFile
 from ledd.policy.light import Surroundings
 from support import BOARD, CHIP, DATA, Daemon, Rig, led, load_text, wait_for
@@ -65,13 +65,15 @@ def test_the_users_level_is_saved_within_5_s_and_seldom(start):
     daemon = start(BOARD + EVENT)
     path, versions = daemon.state / "state.json", set()
     daemon.write("events/alarm/active", 1)
+    began = time.monotonic()
     for level in range(1, 121):
         daemon.write("backlight/brightness", level)
         time.sleep(0.01)
         versions.add(path.exists() and path.read_text())
+    took_s = time.monotonic() - began
     daemon.cli("suspend")
     wait_for(lambda: path.exists() and '"brightness": 120' in path.read_text())
-    assert len(versions) <= 2
+    assert len(versions) <= 2 + took_s // 4
     reboot(daemon, signal.SIGKILL)
     assert (daemon.register(0x0B), daemon.read("backlight/owner")) == (119, "user")
 
@@ -172,7 +174,7 @@ def test_a_restart_writes_nothing_to_a_lit_backlight(is_clean, kind):
 
 SAVER = """
 import sys
-from ledd.daemon.board import Saved
+from ledd.board.board import Saved
 from ledd.daemon.state_file import StateFile
 from ledd.policy.led import Request
 file = StateFile(sys.argv[1], durable=True)

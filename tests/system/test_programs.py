@@ -24,7 +24,7 @@ def way(request):
     machine.serve(f"daemon.export = {str(exports).lower()}\n{BOARD}")
     run("udevadm settle")
     yield request.param
-    run("systemctl stop upower")
+    run("systemctl stop upower ledd; rm -rf /var/lib/systemd/backlight")
 
 
 @pytest.fixture
@@ -102,13 +102,13 @@ def test_systemd_tmpfiles(way, program):
 def test_systemd_backlight(way, program):
     tool = f"/lib/systemd/systemd-backlight {{}} leds:{NAME}"
     if way == "tree":  # it finds no such device
-        assert program(f"{tool.format('save')} || echo failed") == "failed"
+        program(tool.format("save"))
+        assert not list(Path("/var/lib/systemd/backlight").glob("*"))
         return
     program(tool.format("save"))
     member(f"ledd set {NAME} 99")
     program(tool.format("load"))
     assert wait_for(lambda: level(1) == 40)
-    run("rm -r /var/lib/systemd/backlight")
 
 
 def test_an_export_waits_for_uleds():

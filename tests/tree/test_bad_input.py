@@ -71,7 +71,7 @@ def test_a_writer_killed_before_or_after_its_open(daemon):
     subprocess.run(["sh", "-c", "exec 3> brightness; kill -9 $$"], cwd=daemon.path("status"))
     daemon.process.send_signal(signal.SIGSTOP)
     waiting = subprocess.Popen(["sh", "-c", "echo 9 > brightness"], cwd=daemon.path("status"))
-    time.sleep(0.2)
+    wait_for(lambda: f" {waiting.pid} " in Path("/proc/locks").read_text())
     waiting.kill()
     waiting.wait()
     daemon.process.send_signal(signal.SIGCONT)
@@ -93,7 +93,7 @@ def test_descriptors_held_by_clients_are_limited(daemon):
     wait_for(lambda: daemon.descriptors() <= before + 128)
     assert "held open" in daemon.log and len(daemon.log.splitlines()) < 60
     os.write(held[-1], b"9\n")
-    assert daemon.read("status/brightness") == "9"
+    assert daemon.level(3) == 9
     for fd in held:
         os.close(fd)
     wait_for(lambda: daemon.descriptors() == before)
@@ -104,7 +104,7 @@ def test_a_descriptor_written_for_long_does_not_grow(daemon):
     for _ in range(100):
         for _ in range(10):
             os.write(fd, b"7".rjust(999) + b"\n")
-        assert daemon.read("status/brightness") == "7"
+        assert daemon.level(3) == 7
     wait_for(lambda: os.fstat(fd).st_blocks * 512 < 300_000)
     os.close(fd)
     assert daemon.read("status/error") == ""
@@ -170,7 +170,7 @@ def test_a_full_tmpfs_is_survived(start, folder, as_root):
         os.close(fd)
         wait_for(lambda: "No space left" in daemon.log)
         (daemon.root / "filler").unlink()
-        assert daemon.read("status/brightness") == "32" and is_serving(daemon)
+        assert wait_for(lambda: daemon.read("status/brightness") == "32") and is_serving(daemon)
         assert daemon.stop() == 0
     finally:
         subprocess.run(["umount", "-l", folder / "run"], check=True)

@@ -1,11 +1,10 @@
 """The decoder, against a model of a file and of a client with each habit."""
 
-import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from habits import HABITS
-from ledd.daemon.forms import form_of
+from ledd.folders.forms import form_of
 from ledd.tree.decode import Habit, decode, lay_out
 
 LEVELS = st.integers(0, 128).map(str)
@@ -19,7 +18,8 @@ VALUES = {
     "device_name": st.sampled_from(["lo", "eth0", "eth0.100", "enx0123456789a"]),
     "pattern": PAIRS.map(lambda pairs: " ".join(f"{a} {b}" for a, b in pairs)),
 }
-habits = pytest.mark.parametrize("habit", HABITS, ids=str)
+habits = st.sampled_from(HABITS)
+thorough = settings(max_examples=2 * settings().max_examples)
 
 
 class Model:
@@ -53,8 +53,8 @@ class Model:
             self.show(value)
 
 
-@habits
-@given(st.data())
+@thorough
+@given(habits, st.data())
 def test_any_value_that_has_time_to_itself_is_exact(habit, data):
     name = data.draw(st.sampled_from(list(VALUES)))
     model = Model(habit, name, data.draw(VALUES[name]))
@@ -64,8 +64,10 @@ def test_any_value_that_has_time_to_itself_is_exact(habit, data):
             model.show(data.draw(VALUES[name]))
 
 
-@habits
-@given(st.lists(LEVELS, min_size=1, max_size=6), st.integers(1, 255).map(str), st.booleans())
+@thorough
+@given(
+    habits, st.lists(LEVELS, min_size=1, max_size=6), st.integers(1, 255).map(str), st.booleans()
+)
 def test_any_level_and_then_0_is_dark(habit, earlier, level, looks_between):
     model = Model(habit, "brightness", earlier[0])
     model.settle(earlier[1:])
@@ -76,8 +78,8 @@ def test_any_level_and_then_0_is_dark(habit, earlier, level, looks_between):
     assert model.look()[0][-1] == "0"
 
 
-@habits
-@given(st.lists(LEVELS, min_size=1, max_size=5), st.lists(LEVELS, min_size=2, max_size=5))
+@thorough
+@given(habits, st.lists(LEVELS, min_size=1, max_size=5), st.lists(LEVELS, min_size=2, max_size=5))
 def test_any_run_of_writes_is_exact_or_a_valid_guess(habit, earlier, run):
     model = Model(habit, "brightness", earlier[0])
     model.settle(earlier[1:])
@@ -89,8 +91,7 @@ def test_any_run_of_writes_is_exact_or_a_valid_guess(habit, earlier, run):
     model.settle(run[:3])  # a wrong guess does not last
 
 
-@pytest.mark.parametrize("habit", [each for each in HABITS if each.end], ids=str)
-@given(st.lists(LEVELS, min_size=2, max_size=12))
+@given(habits.filter(lambda habit: habit.end), st.lists(LEVELS, min_size=2, max_size=12))
 def test_any_lines_are_exact_with_no_text_put_back(habit, values):
     model = Model(habit, "brightness", values[0])
     for value in values[1:]:
@@ -102,8 +103,8 @@ def test_any_lines_are_exact_with_no_text_put_back(habit, values):
             break
 
 
-@habits
-@given(st.lists(LEVELS, min_size=3, max_size=6))
+@thorough
+@given(habits, st.lists(LEVELS, min_size=3, max_size=6))
 def test_any_value_written_while_nobody_counted_is_applied(habit, values):
     model = Model(habit, "brightness", values[0])
     model.settle(values[1:-1])

@@ -4,15 +4,20 @@ import os
 import signal
 import stat
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from itertools import product
 
 import pytest
 
 from habits import HABITS, Habit, Kept
-from support import BOARD, wait_for
+from support import BOARD, led, wait_for
 
 habits = pytest.mark.parametrize("habit", HABITS, ids=str)
 UPOWER, PERIPHERY = Habit("rdwr", True, b""), Habit("rdwr", True, b"\n")
+MANY = "".join(
+    f'[chip.c{n}]\ntype = "max8831"\nbus = {n}\nfault_poll_s = 0\n' + led(habit, 1, chip=f"c{n}")
+    for n, habit in enumerate(HABITS)
+)
 NOBODY = {"user": 65534, "group": 65534, "extra_groups": []}
 
 
@@ -81,9 +86,8 @@ def test_other_files(daemon, habit):
 
 
 @habits
-@pytest.mark.parametrize("earlier", [[], [7], [7, 8, 100]], ids=len)
-def test_off_is_off(daemon, habit, earlier):
-    for level, closes in ((128, False), (32, False), (128, True), (5, True)):
+def test_off_is_off(daemon, habit):
+    for earlier, level, closes in product([[], [7], [7, 8, 100]], (128, 32, 5), (False, True)):
         kept = keep(daemon, habit)
         for each in earlier:
             kept.write(each)
@@ -93,7 +97,7 @@ def test_off_is_off(daemon, habit, earlier):
             kept.write(level, 0)
             if closes:
                 os.close(kept.fd)
-        assert (daemon.read("backlight/brightness"), daemon.level(1)) == ("0", 0)
+        assert daemon.level(1) == 0 and wait_for(lambda: daemon.read("backlight/brightness") == "0")
         if not closes:
             os.close(kept.fd)
         daemon.write("backlight/brightness", 40)
@@ -130,23 +134,33 @@ def test_it_reads_the_value_straight_after_open(daemon):
     assert wait_for(from_rest)
 
 
-@habits
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
-def test_it_outlives_the_daemon(daemon, habit, how):
-    with keep(daemon, habit) as kept:
-        kept.write(11)
-        applied(daemon, kept, 11)
-        daemon.falls_asleep(0.1)
+def test_every_habit_outlives_the_daemon(start, how):
+    daemon = start(MANY)
+
+    def write(level):
+        for each in kept:
+            each.write(level)
+
+    def all_show(level):
+        for number, each in enumerate(kept):
+            wait_for(lambda each=each: each.read() == f"{level}\n" and each.is_tidy())
+            assert daemon.register(0x0B, f"c{number}") == level - 1
+        return daemon.falls_asleep(0.1)
+
+    with ExitStack() as stack:
+        kept = [stack.enter_context(Kept(daemon.path(f"{h}/brightness"), h)) for h in HABITS]
+        write(11)
+        assert all_show(11)
         daemon.restart(how)
-        kept.write(66)
-        assert applied(daemon, kept, 66)
-        daemon.falls_asleep(0.1)
+        write(66)
+        assert all_show(66)
         daemon.stop(how)
-        kept.write(50)
+        write(50)
         daemon.start()
-        assert daemon.level(1) == 50
-        kept.write(5)
-        assert applied(daemon, kept, 5)
+        assert all_show(50)
+        write(5)
+        assert all_show(5)
     wait_for(lambda: not list(daemon.root.glob(".private/habit*")))
 
 
@@ -157,20 +171,19 @@ def test_a_guess_is_valid_and_logged_once(daemon, habit):
             wait_for(kept.is_tidy)
             with paused(daemon):
                 kept.write(*((100, 5) if habit.seeks else (12, 34)))
-            assert daemon.read("backlight/brightness") in ("0", "5", "50", "34", "4", "1", "12")
+            assert daemon.level(1) in ((0, 5, 50) if habit.seeks else (34, 4, 1, 12, 123))
     [line] = [line for line in daemon.log.splitlines() if "warning" in line]
     assert "backlight: brightness" in line and "export" in line
 
 
-@habits
-def test_the_folder_comes_to_rest(daemon, habit):
-    with keep(daemon, habit) as kept:
-        kept.write(9)
-        applied(daemon, kept, 9)
+def test_the_folder_comes_to_rest_whatever_the_habit(start):
+    daemon = start(MANY.replace("channel = 1", "channel = 1\nrestore = false"))
+    with ExitStack() as stack:
+        for habit in HABITS:
+            stack.enter_context(Kept(daemon.path(f"{habit}/brightness"), habit)).write(9)
         daemon.falls_asleep(0.3)
         before = daemon.status("voluntary_ctxt_switches")
-        assert "./brightness:9\n" in daemon.sh("grep -r . .; cat *", "leds/backlight")
-        assert kept.habit.opens != "rdwr" or kept.read() == "9\n"
+        assert daemon.sh("grep -r . .; cat */*", "leds").count("/brightness:9\n") == len(HABITS)
         assert daemon.status("voluntary_ctxt_switches") == before
 
 

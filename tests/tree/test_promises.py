@@ -81,7 +81,7 @@ def test_a_value_on_top_of_its_own_start_is_not_taken_for_a_tail(daemon):
         with open(shared, "wb", buffering=0) as second:
             second.write(b"117")
         daemon.process.send_signal(signal.SIGCONT)
-        assert daemon.read("backlight/brightness") in ("1", "117")
+        assert daemon.level(1) in (1, 117)
 
 
 def test_a_single_race_ends_with_one_of_the_values(start, pinned):

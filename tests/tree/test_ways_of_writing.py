@@ -91,7 +91,7 @@ def test_a_descriptor_kept_open(daemon, seek, end, flags):
         if seek:
             os.lseek(fd, 0, os.SEEK_SET)
         os.write(fd, f"{level}{end}".encode())
-        assert daemon.read("backlight/brightness") == str(level)
+        assert daemon.level(1) == level and daemon.read("backlight/brightness") == str(level)
     os.close(fd)
     assert daemon.read("backlight/error") == ""
 
@@ -108,10 +108,10 @@ def test_a_descriptor_kept_open_needs_no_reader(either, seek):
 
 def test_every_line_on_a_kept_descriptor_is_applied_in_order(daemon):
     daemon.sh(
-        "exec 3> brightness; for i in $(seq 3000); do echo $((i % 127 + 1)) >&3; done; exec 3>&-; "
-        "cat brightness",
+        "exec 3> brightness; for i in $(seq 3000); do echo $((i % 127 + 1)) >&3; done; exec 3>&-",
         "leds/backlight",
     )
+    assert daemon.level(1) == 3000 % 127 + 1
     levels = [each[1] + 1 for each in daemon.transfers() if each[0] == 0x0B]
     assert levels == [i % 127 + 1 for i in range(1, 3001)]
 
@@ -121,7 +121,7 @@ def test_rewriting_from_the_start_at_full_speed_invents_nothing(daemon):
     for value in [b"117\n"] * 3 + [b"117\n", b"5\n"] * 2000:
         os.pwrite(fd, value, 0)
     os.close(fd)
-    assert daemon.read("backlight/brightness") == "5"
+    assert daemon.level(1) == 5
     assert {each[1] + 1 for each in daemon.transfers() if each[0] == 0x0B} <= {117, 5}
 
 
@@ -131,7 +131,7 @@ def test_the_same_value_again_counts_again(daemon):
     for shots in (1, 2, 3):
         os.pwrite(fd, b"1\n", 0)
         wait_for(lambda shots=shots: daemon.transfers().count([0, 0]) == shots)
-        daemon.wake_ups(0.05)
+        time.sleep(0.05)  # at least: a shot is dropped while the last is in its dark phase
     os.close(fd)
     assert daemon.transfers().count([0, 4]) == 3
 

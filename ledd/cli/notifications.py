@@ -7,9 +7,9 @@ the same id, so everything is kept by id. A notification's text is never kept.
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import TypeVar
 
-from jeepney import HeaderFields, MessageType
+from jeepney import HeaderFields, Message, MessageType
 
 from ledd.config.model import NotificationMatch, Rule
 
@@ -22,6 +22,7 @@ MATCH_RULES = [
 ]
 _MAX_PENDING, _MAX_OPEN = 256, 4096  # with no server no reply comes, and some never close any
 _NORMAL = 1
+_T = TypeVar("_T")
 
 
 class Notifications:
@@ -35,7 +36,7 @@ class Notifications:
         names = {rule.name for rules in self._open.values() for rule in rules}
         return [rule for rule in self._rules if rule.name in names]
 
-    def see(self, message: Any) -> list[Rule]:
+    def see(self, message: Message) -> list[Rule]:
         """Take one message. Returns the rules matched by a notification that has just opened."""
         fields, kind = message.header.fields, message.header.message_type
         member, signature = fields.get(HeaderFields.member), fields.get(HeaderFields.signature)
@@ -57,8 +58,8 @@ class Notifications:
             self._open.clear()  # the server has gone, and its notifications with it
         return []
 
-    def _matching(self, app: str, hints: dict[str, tuple[str, Any]]) -> list[Rule]:
-        def hint(name: str, default: Any) -> Any:
+    def _matching(self, app: str, hints: dict[str, tuple[str, object]]) -> list[Rule]:
+        def hint(name: str, default: _T) -> _T:
             value = hints.get(name, ("", default))[1]
             return value if isinstance(value, type(default)) else default
 
@@ -73,6 +74,6 @@ class Notifications:
         ]
 
 
-def _trim(table: dict[Any, Any], size: int) -> None:
+def _trim(table: dict[_T, list[Rule]], size: int) -> None:
     if len(table) > size:
         del table[next(iter(table))]

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pytest
 
 from ledd.config.load import load
-from ledd.config.model import UdevMatch
 from ledd.sources import udev_monitor
+from ledd.sources.base import Host
 from ledd.sources.raiser import Raiser
 from ledd.sources.udev import UdevRules
 from support import BOARD, REPO, Rig, load_text
@@ -28,8 +28,8 @@ def listen(monkeypatch):
         monkeypatch.setattr(
             udev_monitor, "Monitor", lambda loop, name, heard: callbacks.append(heard)
         )
-        rules = [rule for rule in config.rules if isinstance(rule.match, UdevMatch)]
-        UdevRules(None, Raiser(rig.board), rules)
+        [need] = UdevRules.needs(config, rig.board)
+        UdevRules(Host(None, rig.board, Raiser(rig.board)), need)
         return rig.board, callbacks[0]
 
     return listen

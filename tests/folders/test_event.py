@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from support import BOARD, LEDD, wait_for
+from support import BOARD, LEDD, ledd, wait_for
 
 CONFIG = (
     BOARD
@@ -60,7 +60,7 @@ def test_notify_and_clear(daemon):
 def test_notify_for_a_time(daemon):
     daemon.cli("notify", "busy", "--for", "300ms")
     wait_for(lambda: daemon.transfers()[-2:] == [[0, 4], [0, 0]])
-    assert daemon.read("events/busy/active") == "0"
+    assert wait_for(lambda: daemon.read("events/busy/active") == "0")
 
 
 def test_a_command_holds_the_event_and_keeps_its_status(daemon):
@@ -68,7 +68,8 @@ def test_a_command_holds_the_event_and_keeps_its_status(daemon):
         "notify", "busy", "--", "sh", "-c", f"cat {daemon.path('status/owner')}; exit 7"
     )
     assert (done.stdout, done.returncode, daemon.read("status/owner")) == ("busy\n", 7, "user")
-    assert daemon.cli("notify", "busy", "--", "no-such-command").returncode == 127
+    only_readable = {"PATH": str(daemon.folder), "LEDD_ROOT": str(daemon.root)}
+    assert ledd("notify", "busy", "--", "no-such-command", env=only_readable).returncode == 127
     assert daemon.read("status/owner") == "user"
 
 

@@ -4,18 +4,32 @@ After any change, or at `deadline`, call `update`: it takes the change down to t
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from enum import Enum
 from typing import NamedTuple
 
 from ledd import log
+from ledd.board.led import RUNNING, STOPPED, SUSPENDED, BoardLed
 from ledd.chips.contract import Trace
 from ledd.chips.supervisor import Chip
 from ledd.config.model import ChipConfig, Config, LedConfig
-from ledd.daemon.board_led import RUNNING, STOPPED, SUSPENDED, BoardLed
 from ledd.policy.events import Event
 from ledd.policy.led import Request
 from ledd.policy.light import Surroundings
 from ledd.sim import simulator
 from ledd.sim.base import Simulator
+
+
+class Change(Enum):
+    """The board's news. Each comes with the name of what changed."""
+
+    LED = "leds"  # what its files show, as for the next two
+    EVENT = "events"
+    CHIP = "chips"
+    STATE = "state"  # where an LED's trigger will come to rest
+    WRITE = "write"  # its user wrote to an LED
+    LEVEL = "level"  # and that was to `brightness`
+    KERNEL_LEVEL = "kernel level"  # the kernel did, through the export
+    NEEDS = "needs"  # the sources that the triggers need
 
 
 class Saved(NamedTuple):
@@ -37,11 +51,11 @@ class Board:
         self.events: dict[str, Event] = {}
         self.simulators: dict[str, Simulator] = {}
         self.mode = RUNNING
-        self.on_change: Callable[[str, str], None] = lambda kind, name: None
+        self.on_change: Callable[[Change, str], None] = lambda change, name: None
         self._surroundings = surroundings
         self._simulator_clock = simulator_clock
         self._trace = trace
-        self._chip_configs: dict[str, ChipConfig] = {}
+        self.chip_configs: dict[str, ChipConfig] = {}
         self._absent: dict[str, Request] = {}  # for LEDs that may return to the config
         self._due: dict[BoardLed | Event | Chip, int] = {}
         self._stale_leds: dict[BoardLed, None] = {}
@@ -88,10 +102,20 @@ class Board:
             {event.spec.name: event.holders for event in events if event.holders},
         )
 
-    def write(self, led: BoardLed, name: str, data: bytes, now: int) -> None:
+    def write(
+        self, led: BoardLed, name: str, data: bytes, now: int, by_kernel: bool = False
+    ) -> None:
         """Raises Refused."""
+        needs = led.user.trigger.needs
         led.write(name, data, now)
         self.touch(led)
+        change = Change.LEVEL if name == "brightness" else Change.WRITE
+        self.on_change(Change.KERNEL_LEVEL if by_kernel else change, led.config.name)
+        if led.user.trigger.needs != needs:
+            self.on_change(Change.NEEDS, led.config.name)
+
+    def needs(self) -> set[str]:
+        return {led.user.trigger.needs for led in self.leds.values()}
 
     def touch(self, led: BoardLed) -> None:
         self._stale_leds[led] = None
@@ -150,15 +174,19 @@ class Board:
             else:
                 due.advance(now)
                 self._event_changed(due)
+        while self._stale_leds or self._stale_chips:  # whoever hears of a change may make more
+            self._update_stale(now)
+
+    def _update_stale(self, now: int) -> None:
         while self._stale_leds:
             led = self._stale_leds.popitem()[0]
             rested_at = led.rests_at
             led.update(now, self.mode)
             if led.rests_at != rested_at and not led.is_default:
-                self.on_change("state", led.config.name)
+                self.on_change(Change.STATE, led.config.name)
             self._stale_chips[led.chip] = None
             self._schedule(led, led.deadline)
-            self.on_change("leds", led.config.name)
+            self.on_change(Change.LED, led.config.name)
         if self._stale_chips:
             chips, self._stale_chips = self._stale_chips, {}
             for chip in sorted(chips, key=_is_failing):  # the sound ones must not wait
@@ -188,16 +216,16 @@ class Board:
         self._schedule(event, event.deadline)
         for name in event.spec.looks:
             self.touch(self.leds[name])
-        self.on_change("events", event.spec.name)
+        self.on_change(Change.EVENT, event.spec.name)
 
     def _chip_changed(self, chip: Chip) -> None:
         for led in self.leds_of(chip):
-            self.on_change("leds", led.config.name)
-        self.on_change("chips", chip.name)
+            self.on_change(Change.LED, led.config.name)
+        self.on_change(Change.CHIP, chip.name)
 
     def _configure_chips(self, config: Config, saved: Saved, now: int) -> None:
         staying: dict[str, Chip] = {}
-        for name, old in self._chip_configs.items():
+        for name, old in self.chip_configs.items():
             new = config.chips.get(name)
             if new and new.is_like(old):
                 continue
@@ -221,7 +249,7 @@ class Board:
                 )
                 if earlier:
                     chip.take_faults_from(earlier, chip_config.used)
-        self._chip_configs = config.chips
+        self.chip_configs = config.chips
 
     def _make_chip(self, config: ChipConfig) -> Chip:
         name, setup, trace = config.name, config.setup, self._trace

@@ -7,6 +7,7 @@ from ledd.errors import UsageError
 from ledd.text import printable, quote, suggest
 
 KeyPath = tuple[str, ...]
+Table = dict[str, Any]
 MAX_NAME = 128
 
 
@@ -38,12 +39,12 @@ class Findings:
 
 
 class Section:
-    def __init__(self, findings: Findings, path: KeyPath, table: Mapping[str, Any] | None) -> None:
+    def __init__(self, findings: Findings, path: KeyPath, table: Table | None) -> None:
         self.findings = findings
         self.path = path
         self.name = path[-1] if path else ""
         self.is_present = table is not None
-        self.values: Mapping[str, Any] = table or {}
+        self.values = table or {}
         self._known: dict[str, None] = {}
         self._faulted: set[str] = set()
 

@@ -7,6 +7,7 @@ import pytest
 from evdev import ecodes
 
 from ledd.sources import keys
+from ledd.sources.base import Host
 from ledd.sources.raiser import Raiser
 from support import BOARD, Rig, load_text
 
@@ -58,9 +59,11 @@ class Desk:
             keys, "Monitor", lambda loop, subsystem, heard: setattr(self, "udev", heard)
         )
         loop = SimpleNamespace(watch=self.watched.__setitem__, unwatch=self.watched.pop)
-        keys.Keys(loop, Raiser(self.rig.board), config.rules, config.input, self._count)
+        monkeypatch.setattr(self.rig.board, "notify", self._count)
+        host = Host(loop, self.rig.board, Raiser(self.rig.board))
+        keys.Keys(host, keys.Wanted(tuple(config.rules), config.input))
 
-    def _count(self):
+    def _count(self, source, now):
         self.activity += 1
 
     def _open(self, path):

@@ -4,15 +4,15 @@ Time is CLOCK_BOOTTIME in whole milliseconds, so time-outs count through suspend
 that clock too, so it fires on resume, but it does not wake the machine.
 """
 
-import ctypes
 import os
 import select
 import signal
 import time
 from collections.abc import Callable, Mapping
 
+from ledd.linux.timer import TimerFd
+
 Callback = Callable[[], object]
-_ABSOLUTE = 1
 _SUSPEND_NS = 500_000_000
 
 
@@ -47,15 +47,11 @@ class Loop:
         self._epoll = select.epoll()
         self._callbacks: dict[int, Callback] = {}
         self._timers: dict[Timer, int] = {}
-        self._libc = ctypes.CDLL(None, use_errno=True)
-        self._clock: int = self._libc.timerfd_create(time.CLOCK_BOOTTIME, os.O_CLOEXEC)
-        if self._clock < 0:
-            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-        self._setting = (ctypes.c_long * 4)()
+        self._clock = TimerFd()
         self._armed_for: int | None = None
         self._asleep_ns = _asleep_ns()
         self._stopping = False
-        self.watch(self._clock, self._rang)
+        self.watch(self._clock.fd, self._rang)
 
     def watch(self, fd: int, callback: Callback) -> None:
         self._epoll.register(fd, select.EPOLLIN)
@@ -98,9 +94,7 @@ class Loop:
         deadline = min(self._timers.values(), default=None)
         if deadline != self._armed_for:
             self._armed_for = deadline
-            seconds, ms = (0, 0) if deadline is None else divmod(max(deadline, 1), 1000)
-            self._setting[2:] = [seconds, ms * 1_000_000]
-            self._libc.timerfd_settime(self._clock, _ABSOLUTE, self._setting, None)
+            self._clock.set(0 if deadline is None else max(deadline, 1))
 
     def _rang(self) -> None:
         self._armed_for = -1  # setting the timer again also clears it

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from ledd.daemon.folders import SHOWN_FILES, BaseFolder, Context, Reach
 from ledd.errors import Refused
+from ledd.folders.base import SHOWN_FILES, BaseFolder, Context, Reach
 from ledd.holders import Holder
 from ledd.policy import values
 from ledd.policy.events import Event

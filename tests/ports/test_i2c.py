@@ -4,7 +4,7 @@ import os
 import pytest
 import smbus2
 
-from ledd.chips.contract import ChipError
+from ledd.errors import ChipError
 from ledd.ports.i2c import SmbusPort, find_bus
 from support import CHIP, led, ledd
 

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from ledd.daemon.board import Board
+from ledd.board.board import Board
 from ledd.daemon.state_file import decode, encode
 from ledd.policy.light import Surroundings
 from support import BOARD, CHIP, HIGH_UA, Rig, led, load_text, wait_for
@@ -141,7 +141,7 @@ def test_a_reload_remembers_a_string_that_was_left_off():
     rig.run(30_000)
     reload(rig, BOARD + led("new", 4))
     assert set(rig.currents(1, *range(0, 3000, 10))) == {HIGH_UA[100]}
-    assert rig.chip.faults == ["overvoltage on channel 3, left off"]
+    assert list(map(str, rig.chip.faults)) == ["overvoltage on channel 3, left off"]
 
 
 def test_a_kernel_led_that_came_late_gets_its_own_scale_at_a_reload(tmp_path):

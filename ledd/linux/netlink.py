@@ -3,11 +3,7 @@
 import os
 import socket
 import struct
-from collections.abc import Callable
 from contextlib import suppress
-
-from ledd.daemon.loop import Loop
-from ledd.policy.light import Link
 
 _HEADER = struct.Struct("IHHII")
 _INFO = struct.Struct("BxHiII")
@@ -35,13 +31,9 @@ def _ask(device: str) -> bytes:
     return b""
 
 
-def link(device: str) -> Link:
+def has_carrier(device: str) -> bool:
     reply = _ask(device)
-    if not reply or not _INFO.unpack_from(reply)[3] & _LOWER_UP:
-        return Link()
-    with suppress(OSError), open(f"/sys/class/net/{device}/duplex", encoding="ascii") as file:
-        return Link(True, file.read().strip())
-    return Link(True)
+    return bool(reply and _INFO.unpack_from(reply)[3] & _LOWER_UP)
 
 
 def counters(device: str) -> dict[str, int]:
@@ -55,23 +47,14 @@ def counters(device: str) -> dict[str, int]:
     return {}
 
 
-class LinkWatch:
-    """Calls back when any link may have changed."""
+class LinkNews(socket.socket):
+    """Readable when any link may have changed."""
 
-    def __init__(self, loop: Loop, callback: Callable[[], None]) -> None:
-        self._loop = loop
-        self._callback = callback
-        self._socket = _open()
-        self._socket.bind((0, _LINK_GROUP))
-        loop.watch(self._socket.fileno(), self._read)
-        callback()
+    def __init__(self) -> None:
+        super().__init__(fileno=_open().detach())
+        self.bind((0, _LINK_GROUP))
 
-    def close(self) -> None:
-        self._loop.unwatch(self._socket.fileno())
-        self._socket.close()
-
-    def _read(self) -> None:
+    def clear(self) -> None:
         with suppress(OSError):  # nothing more, or an overflow: either way, look again
             for _ in range(64):
-                self._socket.recv(1)
-        self._callback()
+                self.recv(1, socket.MSG_DONTWAIT)

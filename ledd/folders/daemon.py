@@ -1,0 +1,50 @@
+"""The daemon's folder. Only its own user and root may write here."""
+
+from collections.abc import Callable, Mapping
+
+from ledd.board.led import SUSPENDED
+from ledd.folders.base import SHOWN_FILES, BaseFolder, Context, Reach
+from ledd.policy import values
+from ledd.tree.folder import OWNER_WRITABLE
+
+
+class DaemonFolder(BaseFolder):
+    def __init__(
+        self,
+        context: Context,
+        facts: Mapping[str, str],
+        reload: Callable[[], None],
+        press_key: Callable[[str], None] | None,
+    ) -> None:
+        super().__init__(context, "daemon", (), facts)
+        commands = ["reload", "suspended", *(["keypress"] if press_key else [])]
+        self.modes.update(dict.fromkeys(commands, OWNER_WRITABLE))
+        self._facts = {name: f"{text}\n" for name, text in facts.items()}
+        self._reload = reload
+        self._press_key = press_key
+
+    def texts(self) -> dict[str, str]:
+        return {**self._facts, "suspended": f"{int(self.context.board.mode == SUSPENDED)}\n"}
+
+    def reach(self, name: str) -> Reach:
+        leds = self.context.board.leds if name != "reload" else ()
+        shown = [(f"leds/{led}", file) for led in leds for file in SHOWN_FILES]
+        chips = self.context.board.chips if name == "suspended" else ()
+        return [(self.path, "error"), *shown, *((f"chips/{chip}", "status") for chip in chips)]
+
+    def accept(self, name: str, data: bytes, now: int) -> None:
+        if name == "reload":
+            self._reload()
+        elif name == "keypress" and self._press_key:
+            self._press_key(values.text(data).upper())
+        else:
+            self._suspend(data, now)
+
+    def _suspend(self, data: bytes, now: int) -> None:
+        board = self.context.board
+        if values.bit(data):
+            board.suspend()
+        else:
+            board.resume(now)
+        for chip in board.chips.values():
+            board.touch_chip(chip)

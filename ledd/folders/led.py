@@ -1,0 +1,75 @@
+"""An LED's folder."""
+
+from ledd.board.led import RUNNING, BoardLed
+from ledd.folders.base import SHOWN_FILES, BaseFolder, Context, Reach
+from ledd.folders.forms import form_of
+from ledd.policy import flash
+from ledd.policy.led import RAMP_FILES
+from ledd.policy.triggers import TRIGGER_FILES
+from ledd.tree.folder import READ_ONLY, Form
+
+
+class LedFolder(BaseFolder):
+    def __init__(self, context: Context, led: BoardLed) -> None:
+        config = led.config
+        currents = config.channel.currents_ua[: config.flash_levels or config.traits.top]
+        self._fixed = {
+            "max_brightness": f"{config.traits.top}\n",
+            "chip": f"{config.chip}\n",
+            "channels": " ".join(map(str, config.channels)) + "\n",
+            "currents_ua": " ".join(map(str, currents)) + "\n" if currents else "",
+        }
+        writable = ["brightness", "trigger", *TRIGGER_FILES, *RAMP_FILES, "fault"]
+        if config.traits.colors:
+            self._fixed["multi_index"] = " ".join(config.traits.colors) + "\n"
+            writable.append("multi_intensity")
+        read_only = [*self._fixed, *SHOWN_FILES]
+        if led.flash:
+            writable += flash.FILES
+            read_only += flash.LIMIT_FILES
+        super().__init__(context, f"leds/{config.name}", writable, read_only)
+        self.led = led
+        self._only_error = [(self.path, "error")]
+
+    def texts(self) -> dict[str, str]:
+        led = self.led
+        texts = led.user.read(self.context.now())
+        texts.update(self._fixed)
+        owner = led.arbiter.owner
+        texts["owner"] = f"{owner.spec.name}\n" if owner else "user\n"
+        texts["offloaded"] = "1\n" if led.plan.offloaded else "0\n"
+        texts["fault"] = f"{led.chip.fault_of(led.config.channels) or 'none'}\n"
+        if led.override is not None:
+            texts["override"] = " ".join(map(str, led.override)) + "\n"
+        if led.flash:
+            texts.update(led.flash.read())
+        return texts
+
+    def accept(self, name: str, data: bytes, now: int) -> None:
+        if name == "fault":
+            self._rearm(self.led.chip, self.led.config.channels, data, now)
+        else:
+            self.context.board.write(self.led, name, data, now)
+
+    def form(self, name: str) -> Form:
+        traits = self.led.config.traits
+        return form_of(name, traits.top, len(traits.colors))
+
+    def reach(self, name: str) -> Reach:
+        # Each file named here costs two renames, so the usual write names as few as it can.
+        led, trigger = self.led, self.led.user.trigger
+        if self.modes[name] == READ_ONLY:
+            return self._only_error
+        if name == "fault":
+            return self._only_error + self._fault_files(led.chip)
+        is_plain = trigger.name == "none" and not led.plan.offloaded and led.override is None
+        is_plain &= self.context.board.mode == RUNNING
+        if name == "brightness" and is_plain and not led.arbiter.owner and not led.flash:
+            return self._only_error
+        files = ["error", "brightness", "offloaded", "override"]
+        if name == "trigger":
+            files += TRIGGER_FILES
+            files += led.config.traits.default.settings.keys() & self.modes.keys()
+        else:
+            files += ["trigger", *trigger.files] if name == "brightness" else trigger.files
+        return [(self.path, each) for each in files]

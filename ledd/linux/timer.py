@@ -1,0 +1,50 @@
+"""A descriptor that becomes readable at a time on CLOCK_BOOTTIME (`man 2 timerfd_create`)."""
+
+import ctypes
+import errno
+import os
+import select
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ledd.linux.libc import checked, libc
+
+_ABSOLUTE = 1
+_PATIENCE_MS = 250
+
+
+class TimerFd:
+    def __init__(self) -> None:
+        """Raises OSError unless the timer is seen to fire."""
+        self.fd = checked(libc.timerfd_create(time.CLOCK_BOOTTIME, os.O_CLOEXEC))
+        poll = select.poll()
+        poll.register(self.fd, select.POLLIN)
+        for way in _ways(self.fd):
+            self.set = way  # takes milliseconds, and 0 to stop
+            try:
+                way(1)  # long past
+            except OSError:
+                continue
+            if poll.poll(_PATIENCE_MS):
+                way(0)
+                return
+        raise OSError(errno.ENOSYS, "timers do not fire with this C library, so ledd cannot run")
+
+
+def _ways(fd: int) -> list[Callable[[int], object]]:
+    if sys.version_info >= (3, 13):
+        return [lambda ms: os.timerfd_settime_ns(fd, flags=_ABSOLUTE, initial=ms * 1_000_000)]
+    # A 32-bit library with both sizes of time has this name for the larger. With only one size,
+    # as on riscv32, the name does not tell which. The wrong size stops the timer, and does no harm.
+    if hasattr(libc, "__timerfd_settime64"):
+        return [partial(_set, getattr(libc, "__timerfd_settime64"), (ctypes.c_int64 * 4)(), fd)]
+    sizes = (ctypes.c_long, ctypes.c_int64)
+    return [partial(_set, libc.timerfd_settime, (size * 8)(), fd) for size in sizes]
+
+
+def _set(call: Callable[..., int], times: "ctypes.Array[Any]", fd: int, ms: int) -> None:
+    times[2], times[3] = ms // 1000, ms % 1000 * 1_000_000
+    checked(call(fd, _ABSOLUTE, times, None))

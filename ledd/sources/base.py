@@ -1,0 +1,44 @@
+"""The contract between the daemon and a source.
+
+A source is a class whose `needs` says what the config and the board want of it. One instance runs
+for each need, made by `cls(host, need)`, until that need is no longer given.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from ledd.board.board import Board, Change
+from ledd.config.model import Config
+from ledd.linux.loop import Loop
+from ledd.sources.raiser import Raiser
+
+Need = TypeVar("Need", bound=Hashable)
+
+
+class Host(NamedTuple):
+    loop: Loop
+    board: Board
+    raiser: Raiser
+
+
+class Source(ABC, Generic[Need]):
+    label: ClassVar[str]  # for the log
+    is_late: ClassVar[bool] = False  # the daemon can be ready without it
+
+    @staticmethod
+    @abstractmethod
+    def needs(config: Config, board: Board) -> Iterable[Need]: ...
+
+    @abstractmethod
+    def __init__(self, host: Host, need: Need) -> None:
+        """Start listening. If this raises, ledd says so and carries on without it."""
+
+    def close(self) -> None:
+        pass
+
+    def hear(self, change: Change, name: str) -> None:
+        """The board has news."""
+
+
+Kind = type[Source[Any]]
