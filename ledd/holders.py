@@ -3,6 +3,7 @@
 import re
 
 RULE_PREFIX = "rule:"
+_LONGEST = 32
 
 
 class Holder:
@@ -20,9 +21,24 @@ class Holder:
 
     @staticmethod
     def clean_name(name: str) -> str:
-        return re.sub(r"[^A-Za-z0-9._@-]", "_", name)[:32] or "_"
+        """As the file `hold` takes it. Different names stay different."""
+        data = name.encode("utf-8", "surrogateescape")
+        name = re.sub(r"[^\w.@-]", lambda match: _escape(match[0]), name)
+        if len(name) > _LONGEST:
+            from binascii import crc32
+
+            return f"{name[: _LONGEST - 9]}%{crc32(data):08x}"
+        return name
+
+    @staticmethod
+    def is_name(name: str) -> bool:
+        return bool(re.fullmatch(rf"[\w.@%-]{{1,{_LONGEST}}}", name))
 
     @staticmethod
     def pid_of(shown: str) -> int | None:
         match = re.fullmatch(r"[^:]*\[([0-9]+)\]", shown)
         return int(match[1]) if match else None
+
+
+def _escape(character: str) -> str:
+    return "".join(f"%{byte:02X}" for byte in character.encode("utf-8", "surrogateescape"))

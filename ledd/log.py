@@ -6,8 +6,10 @@ The `logging` package would add a tenth to the start-up time, for nothing that i
 import os
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
+from ledd.errors import LeddError
 from ledd.text import printable
 
 _BURST, _PER_SECOND = 50, 0.2
@@ -61,3 +63,18 @@ class Limited:
             message += " (too many lines like this: some will be left out)"
         self._dropped = 0
         warning(message)
+
+
+_warn_of_failure = Limited()
+
+
+@contextmanager
+def contained(what: str) -> Iterator[None]:
+    """Whatever a device, a library or a peer hands over, it costs no more than this."""
+    try:
+        yield
+    except Exception as failure:
+        if os.environ.get("LEDD_DEBUG"):
+            raise
+        cause = failure if isinstance(failure, LeddError | OSError) else repr(failure)
+        _warn_of_failure(f"{what}: {cause}; ledd carries on without it")

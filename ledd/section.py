@@ -1,5 +1,6 @@
 """Typed access to one table of the config. A bad value is noted, and its default stands in."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ from ledd.text import printable, quote, suggest
 KeyPath = tuple[str, ...]
 Table = dict[str, Any]
 MAX_NAME = 128
+_NUMBER = re.compile(r"[-+]?(0|[1-9][0-9]{0,18})(\.[0-9]{1,9})?|0[xX][0-9a-fA-F]{1,16}")
 
 
 class ConfigError(UsageError):
@@ -24,6 +26,19 @@ class ConfigError(UsageError):
 def is_safe_name(name: str) -> bool:
     plain = name.isprintable() and name == name.strip() and "/" not in name
     return plain and 0 < len(name.encode()) <= MAX_NAME and not name.startswith(".")
+
+
+def as_number(value: object) -> Any:
+    """A number in quotes, or a whole one with a decimal point, is still that number."""
+    if isinstance(value, list):
+        return [as_number(each) for each in value]
+    if isinstance(value, str) and (number := _NUMBER.fullmatch(value.strip())):
+        value = float(number[0]) if "." in value else int(number[0], 0)
+    return (
+        int(value)
+        if isinstance(value, float) and value.is_integer() and abs(value) < 2**64
+        else value
+    )
 
 
 class Findings:
@@ -72,7 +87,7 @@ class Section:
 
     def integer(self, key: str, default: int | None, low: int, high: int) -> int:
         """With no default, the key is required."""
-        value = self.get(key)
+        value = as_number(self.get(key))
         if type(value) is int and low <= value <= high:
             return value
         if value is not None or default is None:
@@ -80,7 +95,7 @@ class Section:
         return low if default is None else default
 
     def number(self, key: str, default: float, low: float, high: float) -> float:
-        value = self.get(key)
+        value = as_number(self.get(key))
         if type(value) in (int, float) and low <= value <= high:
             return float(value)
         if value is not None:
@@ -89,9 +104,9 @@ class Section:
 
     def flag(self, key: str, default: bool) -> bool:
         value = self.get(key, default)
-        if isinstance(value, bool):
-            return value
-        self.error(key, "use true or false, with no quotes")
+        if (word := str(value).strip().lower()) in ("true", "false"):
+            return word == "true"
+        self.error(key, "use true or false")
         return default
 
     def text(self, key: str, default: str = "") -> str:
@@ -115,8 +130,8 @@ class Section:
         if not self.sequence(key):
             self.error(key, f"name the {kind}: {suggest('', names)}")
         for name in self.sequence(key):
-            if isinstance(name, str) and name in names:
-                found.append(name)
+            if type(name) in (str, int) and str(name) in names:
+                found.append(str(name))
             else:
                 self.error(key, f"there is no {kind} {_show(name)}: {suggest(str(name), names)}")
         return list(dict.fromkeys(found))

@@ -11,10 +11,12 @@ from pathlib import Path
 
 from ledd.board.board import Board
 from ledd.config.load import load
+from ledd.daemon.state_file import decode, encode
 from ledd.folders import make_folders
 from ledd.folders.base import Context
 from ledd.folders.daemon import DaemonFolder
 from ledd.linux.presence import is_served
+from ledd.policy.effects import Waveform
 from ledd.policy.light import Surroundings
 
 REPO = Path(__file__).parents[1]
@@ -176,7 +178,8 @@ class Rig:
         self.now = self.began = 1_000_000
         self.trace, self.warnings = [], []
         self.wake_ups = 0
-        self.board = Board(surroundings or Surroundings(), lambda: self.now, self.trace.append)
+        self.surroundings = surroundings or Surroundings()
+        self.board = Board(self.surroundings, lambda: self.now, self.trace.append)
         self.board.configure(load_text(config) if isinstance(config, str) else config, self.now)
         self.board.update(self.now)
         self.sim = next(iter(self.board.simulators.values()))
@@ -199,6 +202,20 @@ class Rig:
         daemon = DaemonFolder(context, {}, lambda: None, None)
         made = make_folders(context, lambda pid: None)
         return {folder.path: folder for folder in (daemon, *made)}
+
+    def restart(self, config, is_same_boot=True):
+        """A new board on the same chips, from what this one would save."""
+        saved = decode(encode(self.board.snapshot(self.now)))._replace(is_same_boot=is_same_boot)
+        simulators = self.board.simulators
+        self.board = Board(self.surroundings, lambda: self.now, self.trace.append)
+        self.board.simulators = simulators
+        self.do(
+            "configure", load_text(config) if isinstance(config, str) else config, self.now, saved
+        )
+        self.chip = next(iter(self.board.chips.values()))
+
+    def is_animated(self, name):
+        return isinstance(self.board.leds[name].effect, Waveform)
 
     def do(self, method, *arguments):
         getattr(self.board, method)(*arguments)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ledd import log
 from ledd.board.led import RUNNING, STOPPED, SUSPENDED, BoardLed
-from ledd.chips.contract import Trace
+from ledd.chips.contract import ChannelId, Trace
 from ledd.chips.supervisor import Chip
 from ledd.config.model import ChipConfig, Config, LedConfig
 from ledd.policy.events import Event
@@ -25,7 +25,7 @@ class Change(Enum):
     LED = "leds"  # what its files show, as for the next two
     EVENT = "events"
     CHIP = "chips"
-    STATE = "state"  # where an LED's trigger will come to rest
+    STATE = "state"  # something else that a restart has to know
     WRITE = "write"  # its user wrote to an LED
     LEVEL = "level"  # and that was to `brightness`
     KERNEL_LEVEL = "kernel level"  # the kernel did, through the export
@@ -36,7 +36,10 @@ class Saved(NamedTuple):
     leds: Mapping[str, Request] = {}
     chips: Mapping[str, Mapping[str, str]] = {}
     holders: Mapping[str, Mapping[str, int | None]] = {}  # by event, the one raised last at the end
-    after_crash: bool = False
+    is_whole: bool = False  # `leds` has them all, and the lasting copy may be older
+    faults: Mapping[str, Mapping[str, str]] = {}  # by chip, the channels that are left off
+    conditions: Mapping[str, list[str]] = {}
+    is_same_boot: bool = False
 
 
 class Board:
@@ -50,6 +53,7 @@ class Board:
         self.chips: dict[str, Chip] = {}
         self.events: dict[str, Event] = {}
         self.simulators: dict[str, Simulator] = {}
+        self.conditions: dict[str, list[str]] = {}  # by rule, the devices that it is true of
         self.mode = RUNNING
         self.on_change: Callable[[Change, str], None] = lambda change, name: None
         self._surroundings = surroundings
@@ -70,12 +74,13 @@ class Board:
         saved = saved or Saved()
         self._configure_chips(config, saved, now)
         self._absent.update(saved.leds)
+        self.conditions.update(saved.conditions)
         old_leds, self.leds = self.leds, {}
         for name, led_config in config.leds.items():
             old = old_leds.pop(name, None)
-            self.leds[name] = self._configure_led(led_config, old, saved.after_crash, now)
+            self.leds[name] = self._configure_led(led_config, old, saved.is_same_boot, now)
         for name, old in old_leds.items():
-            if old.config.restore and not old.is_default:
+            if old.config.restore and not old.user.is_default:
                 self._absent[name] = old.user.request(now)
         old_events, self.events = self.events, {}
         for name, spec in config.events.items():
@@ -88,18 +93,20 @@ class Board:
         self._stale_leds, self._stale_chips = {}, {}
         for chip in self.chips.values():
             chip.wanted.clear()
-            chip.groups = [e.config.channels for e in self.leds_of(chip) if e.config.channels[1:]]
+            chip.groups = self._groups(chip)
         for name, led in self.leds.items():
             led.arbiter.events = [e for e in self.events.values() if name in e.spec.looks]
         self._touch_all()
 
     def snapshot(self, now: int) -> Saved:
         events = sorted(self.events.values(), key=lambda event: event.raised)
-        leds = {n: led.user.request(now) for n, led in self.leds.items() if not led.is_default}
+        leds = {n: led.user.request(now) for n, led in self.leds.items() if not led.user.is_default}
         return Saved(
             {**leds, **self._absent},
             {name: chip.driver.memory() for name, chip in self.chips.items()},
             {event.spec.name: event.holders for event in events if event.holders},
+            faults={name: chip.recovery.memory() for name, chip in self.chips.items()},
+            conditions=self.conditions,
         )
 
     def write(
@@ -180,9 +187,11 @@ class Board:
     def _update_stale(self, now: int) -> None:
         while self._stale_leds:
             led = self._stale_leds.popitem()[0]
-            rested_at = led.rests_at
+            rested_at, owner = led.rests_at, led.arbiter.owner
             led.update(now, self.mode)
-            if led.rests_at != rested_at and not led.is_default:
+            if led.arbiter.owner is not owner:
+                led.chip.groups = self._groups(led.chip)
+            if led.rests_at != rested_at and not led.user.is_default:
                 self.on_change(Change.STATE, led.config.name)
             self._stale_chips[led.chip] = None
             self._schedule(led, led.deadline)
@@ -199,6 +208,14 @@ class Board:
 
     def leds_of(self, chip: Chip) -> Iterable[BoardLed]:
         return (led for led in self.leds.values() if led.chip is chip)
+
+    def _groups(self, chip: Chip) -> list[tuple[ChannelId, ...]]:
+        """The channels of one LED keep in phase, and so do those of one event."""
+        groups: dict[Event | BoardLed, tuple[ChannelId, ...]] = {}
+        for led in self.leds_of(chip):
+            key = led.arbiter.owner or led
+            groups[key] = groups.get(key, ()) + led.config.channels
+        return [group for group in groups.values() if group[1:]]
 
     def _schedule(self, what: BoardLed | Event | Chip, deadline: int | None) -> None:
         if deadline is None:
@@ -247,8 +264,9 @@ class Board:
                 chip.driver.recall(
                     earlier.driver.memory() if earlier else saved.chips.get(name, {})
                 )
-                if earlier:
-                    chip.take_faults_from(earlier, chip_config.used)
+                chip.recall_faults(
+                    earlier.recovery.memory() if earlier else saved.faults.get(name, {})
+                )
         self.chip_configs = config.chips
 
     def _make_chip(self, config: ChipConfig) -> Chip:
@@ -261,25 +279,25 @@ class Board:
         else:
             port = self.simulators[name] = simulator(config.type, setup, self._simulator_clock)
         driver = setup.driver(port, (lambda line: trace(f"{name} {line}")) if trace else None)
-        return Chip(name, driver, setup.has_check, config.poll_ms)
+        checked = {key: each for key, each in config.used.items() if key in setup.checked}
+        return Chip(name, driver, checked, config.poll_ms)
 
     def _configure_led(
-        self, config: LedConfig, old: BoardLed | None, after_crash: bool, now: int
+        self, config: LedConfig, old: BoardLed | None, is_same_boot: bool, now: int
     ) -> BoardLed:
         if old and old.config == config:
             old.chip = self.chips[config.chip]
             return old
         led = BoardLed(config, self.chips[config.chip], self._surroundings)
         request, saved = None, self._absent.pop(config.name, None)
-        if old and not old.is_default:
+        if old and not old.user.is_default:
             request = old.user.request(now)
         elif saved and config.restore:
-            request = saved if after_crash else saved.at_least(config.restore_floor)
+            request = saved if is_same_boot else saved.at_least(config.restore_floor)
         earlier_top = old.config.traits.top if old else (saved and saved.brightness) or 0
         if earlier_top > config.traits.top:
             led.hurry_down(now)
-        led.is_default = request is None
-        for file, reason in led.user.apply(request or config.traits.default, now).items():
+        for file, reason in led.user.restore(request, now).items():
             log.warning(f"{config.name}: the earlier value of {file} no longer fits: {reason}")
         return led
 

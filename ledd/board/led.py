@@ -27,9 +27,9 @@ class BoardLed:
         self.effect: Effect = DARK
         self.override: list[int] | None = None  # the channels' levels, if they are not the user's
         self.deadline: int | None = None
-        self.is_default = True  # nobody has written to it, so there is nothing to save
         self.rests_at: int | None = None
         self._hurry_until: int | None = None
+        self._was_suspended = False
 
     def hurry_down(self, now: int) -> None:
         """Its current limit has been lowered, and a slow ramp must not keep it over that."""
@@ -42,7 +42,6 @@ class BoardLed:
             return
         self.user.advance(now)
         self.user.write(name, data, now)
-        self.is_default = False
         if self.arbiter.owner is None:
             self.arbiter.end_fade()
 
@@ -56,11 +55,13 @@ class BoardLed:
                 self.flash.stop(now)
             elif self.flash.level:
                 effect = Steady(self.flash.level)
-        if mode == STOPPED:
-            lamp = self.lamp(self.user.intensity)
-            effect = _at_rest(self.user.light.effect, now) if self._is_kept(mode) else DARK
-        elif mode == SUSPENDED and not self._is_kept(mode):
-            effect = Steady(0, sharp=True)
+        if mode != RUNNING and not self._is_kept(mode):
+            effect = DARK if mode == STOPPED else Steady(0, sharp=True)
+        elif mode == STOPPED:  # what is shown stays, or a restart would be seen
+            effect = _at_rest(self.effect if self._was_suspended else effect, now)
+        elif mode == SUSPENDED and not lamp.channel.blinks_asleep:
+            effect = _at_rest(effect, now)
+        self._was_suspended = mode == SUSPENDED
         if self._hurry_until is not None:
             lamp = self._hurried(lamp, self._hurry_until, now)
         self.plan = plan(effect, lamp, now, self.plan.outputs)

@@ -1,7 +1,7 @@
 """All that the rest of ledd knows about a chip."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ledd.section import Section
@@ -21,6 +21,8 @@ class Channel(NamedTuple):
     blink_off_ms: Sequence[int] = ()
     flash_limit_ms: int = 0  # for a flash: how long it may stay above `torch_levels`
     torch_levels: int = 0
+    has_one_ramp_switch: bool = False  # so a blink has both its ramps or neither
+    blinks_asleep: bool = True  # its blink timer runs while the processor sleeps
 
 
 class Output(NamedTuple):
@@ -42,6 +44,7 @@ class Report(NamedTuple):
     overvoltage: bool = False  # some string is at fault, and the chip does not say which
     halted: str = ""  # a fault of the chip itself, which turned everything off
     reset: bool = False
+    spared: frozenset[ChannelId] = frozenset()  # channels that this fault has nothing to do with
 
 
 class Driver(ABC):
@@ -63,6 +66,14 @@ class Driver(ABC):
     @abstractmethod
     def forget(self) -> None:
         """Trust nothing about the chip's state: the next `apply` writes everything."""
+
+    def may_have_gone(self) -> bool:
+        """Whether what `connect` opened has to be let go of before it is tried again."""
+        return True
+
+    def advice(self, error: OSError) -> str:
+        """What it means on this chip's bus, if that is known."""
+        return ""
 
     def check(self) -> Report:
         return Report()
@@ -93,7 +104,8 @@ class Setup(ABC, Generic[Port]):
 
     place: str  # where it is attached, in words; no two chips have the same
     hotplug = ""  # the udev subsystem in which that place comes and goes
-    has_check = False  # whether its driver can tell that something went wrong
+    checked: Collection[ChannelId] = ()  # `check` is of use while one of these is lit
+    poll_s = 10.0
 
     @abstractmethod
     def __init__(self, section: Section) -> None: ...

@@ -2,25 +2,26 @@
 
 from collections.abc import Sequence
 
-from ledd.chips.contract import Channel, ChannelId, Setup, Trace
-from ledd.ports.i2c import I2cPort, SmbusPort
-from ledd.section import Section
+from ledd.chips.contract import Channel, ChannelId, Driver, Setup, Trace
+from ledd.ports.i2c import TRANSFER_ADVICE, I2cPort, SmbusPort
+from ledd.section import Section, as_number
 
 _FIRST_ADDRESS, _LAST_ADDRESS = 0x08, 0x77
 
 
 class I2cSetup(Setup[I2cPort]):
     hotplug = "i2c-dev"
-    has_check = True
     default_address: int
     channels: Sequence[Channel]
 
     def __init__(self, section: Section) -> None:
         self.bus = _bus(section)
         self.address = self._address(section)
+        self.checked = range(1, len(self.channels) + 1)
         self.place = f"{self.bus} at {self.address:#04x}"
 
     def channel(self, written: object) -> tuple[ChannelId, Channel]:
+        written = as_number(written)
         if type(written) is not int or not 1 <= written <= len(self.channels):
             raise ValueError(f"use a channel number from 1 to {len(self.channels)}")
         return written, self.channels[written - 1]
@@ -29,19 +30,19 @@ class I2cSetup(Setup[I2cPort]):
         return SmbusPort(self.bus, self.address)
 
     def _address(self, section: Section) -> int:
-        address = section.get("address", self.default_address)
+        address = as_number(section.get("address", self.default_address))
         if type(address) is int and _FIRST_ADDRESS <= address <= _LAST_ADDRESS:
             return address
         if type(address) is int and 0x80 <= address <= 2 * _LAST_ADDRESS + 1:
             problem = f"that is the 8-bit form of the address: use {address >> 1:#04x}"
         else:
-            problem = f"use a 7-bit address with no quotes, such as {self.default_address:#04x}"
+            problem = f"use a 7-bit address, such as {self.default_address:#04x}"
         section.error("address", problem, hex(address) if type(address) is int else None)
         return self.default_address
 
 
 def _bus(section: Section) -> str:
-    bus = section.get("bus")
+    bus = as_number(section.get("bus"))
     if type(bus) is int and bus >= 0:
         return f"/dev/i2c-{bus}"
     if isinstance(bus, str) and bus.isascii() and bus.isdigit():
@@ -50,6 +51,21 @@ def _bus(section: Section) -> str:
         return bus
     section.error("bus", "give a bus number, the path of its device, or the adapter's name")
     return ""
+
+
+class I2cDriver(Driver):
+    def __init__(self, port: I2cPort, trace: Trace | None) -> None:
+        self._port = port
+        self._registers = Registers(port, trace)
+
+    def disconnect(self) -> None:
+        self._port.close()
+
+    def forget(self) -> None:
+        self._registers.forget()
+
+    def advice(self, error: OSError) -> str:
+        return TRANSFER_ADVICE.get(error.errno or 0, "")
 
 
 class Registers:

@@ -8,7 +8,6 @@ After any error nothing about the chip is trusted. A failure that was slow held 
 so the next try waits in proportion.
 """
 
-import errno
 from collections.abc import Callable
 from enum import Enum
 
@@ -40,7 +39,8 @@ class Link:
 
     def distrust(self) -> None:
         self.is_open = False
-        self._driver.disconnect()
+        if self._driver.may_have_gone():
+            self._driver.disconnect()
         self._driver.forget()
 
     def retry_soon(self, now: int) -> None:
@@ -62,7 +62,7 @@ class Link:
             self.state, wait = State.RETRYING, quick[self._failures]
         else:
             wait = min(2 * self._back_off_ms or _FIRST_BACK_OFF_MS, _LONGEST_BACK_OFF_MS)
-            reason = explain(error)
+            reason = explain(error, self._driver)
             if not self.problem or (isinstance(error, ChipError) and reason != self.problem):
                 self._warn(f"is offline, and will be waited for: {reason}")
             self.state, self.problem, self._back_off_ms = State.OFFLINE, reason, wait
@@ -72,11 +72,10 @@ class Link:
         self.retry_at = now + wait
 
 
-def explain(error: OSError | ChipError) -> str:
+def explain(error: OSError | ChipError, driver: Driver) -> str:
     if isinstance(error, ChipError):
         return str(error)
-    if error.errno in (errno.EREMOTEIO, errno.ENXIO):
-        return f"nothing answers ({error.strerror}): check the address, the wiring and the supply"
     if error.filename:
         return f"{error.filename}: {error.strerror}"
-    return f"a transfer failed ({error.strerror or error})"
+    advice = driver.advice(error)
+    return f"a transfer failed ({error.strerror or error}){advice and ': '}{advice}"

@@ -7,15 +7,17 @@ the whole chip is known to reset, so both groups go low together.
 
 from collections.abc import Mapping
 
-from ledd.chips.contract import Channel, ChannelId, Driver, Output, Setup, Trace
+from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report, Setup, Trace
 from ledd.errors import ChipError
 from ledd.policy import values
 from ledd.ports.gpio import GpiodPort, GpioPort
-from ledd.section import Section
+from ledd.section import Section, as_number
 
 _STEPS = 32
 _MAX_PULSE_US, _FIRST_HIGH_US, _RESET_US = 250, 200, 2500
 _ATTEMPTS = 5
+_LONGEST_STROBE_MS = 2000
+_FRESH_US = 45_000  # a count as young as this is not made again
 _MAIN_VOLTS, _FLASH_VOLTS = 138, 414  # full current for each LED, times its set resistor
 _TWO_PIN = ((0, 0), (0, 1), (1, 0), (1, 1))  # ENM1 and ENM2: off, 1/10, 3/10, full
 _PINS = ("enm", "enm1", "enm2", "enf", "enldo")
@@ -23,9 +25,10 @@ _PINS = ("enm", "enm1", "enm2", "enf", "enldo")
 
 class Max8631Setup(Setup[GpioPort]):
     hotplug = "gpio"
+    poll_s = _LONGEST_STROBE_MS / 1000
 
     def __init__(self, section: Section) -> None:
-        chip = section.get("gpiochip")
+        chip = as_number(section.get("gpiochip"))
         if type(chip) is int:
             chip = f"/dev/gpiochip{chip}"
         if not isinstance(chip, str) or not chip:
@@ -66,7 +69,7 @@ class Max8631Setup(Setup[GpioPort]):
     def _configure_flash(self, section: Section) -> None:
         self.ohms["flash"] = section.integer("rsetf_ohms", None, 4120, 60000)
         currents = _steps_of(_FLASH_VOLTS * 1_000_000 / self.ohms["flash"])
-        limit_ms = section.integer("max_flash_timeout_ms", 500, 1, 2000)
+        limit_ms = section.integer("max_flash_timeout_ms", 500, 1, _LONGEST_STROBE_MS)
         torch_ua = 1000 * section.number("torch_ma", 0, 0, 100)
         torch = max(1, sum(current <= torch_ua for current in currents))
         self._channels["flash"] = Channel(
@@ -81,6 +84,8 @@ class Max8631Setup(Setup[GpioPort]):
     def use(self, max_ua: Mapping[ChannelId, int]) -> list[str]:
         main = self._channels.get("main")
         self.main_bears_full = main is not None and max_ua.get("main") == main.currents_ua[-1]
+        is_limited = "enm" in self.lines and not self.main_bears_full
+        self.checked = max_ua.keys() & ({"flash", "main"} if is_limited else {"flash"})
         return []
 
     def port(self) -> GpioPort:
@@ -108,6 +113,8 @@ class Max8631(Driver):
         # The level that each wire's count gives. 0 is low and reset, and None is not known.
         self._counts: dict[str, int | None] = dict.fromkeys(self._wires)
         self._all_low_since: int | None = None
+        self._counted_at = 0
+        self._may_have_pulsed = False  # on two pins, the main group went low since the last reset
         self.controls = tuple(self.read_controls())
 
     def connect(self) -> str:
@@ -115,6 +122,15 @@ class Max8631(Driver):
 
     def disconnect(self) -> None:
         self._port.close()
+
+    def may_have_gone(self) -> bool:
+        return self._port.has_gone()  # some controllers make a line that is let go of an input
+
+    def check(self) -> Report:
+        """A dip in the supply takes a group to full current unseen, so count again."""
+        if self._port.now_us() - self._counted_at > _FRESH_US:
+            self._counts = dict.fromkeys(self._wires)
+        return Report()
 
     def forget(self) -> None:
         self._pins = {}
@@ -131,7 +147,9 @@ class Max8631(Driver):
             self._set(dict.fromkeys(self._wires, 0) | plain)
         for _ in range(_ATTEMPTS):
             self._set({wire: 0 for wire, level in levels.items() if not level})
-            if any(self._needs_reset(wire, level) for wire, level in levels.items()):
+            if any(map(self._needs_reset, levels, levels.values())) or (
+                main and self._may_have_pulsed
+            ):
                 self._reset()
             self._set(plain)
             if all(self._count_down(wire, level) for wire, level in levels.items() if level):
@@ -149,7 +167,8 @@ class Max8631(Driver):
     def _reset(self) -> None:
         self._set(dict.fromkeys(self._groups, 0))
         self._port.wait_until((self._all_low_since or 0) + _RESET_US)
-        self._counts = dict.fromkeys(self._wires, 0)
+        self._counts, self._may_have_pulsed = dict.fromkeys(self._wires, 0), False
+        self._counted_at = self._port.now_us()
 
     def _count_down(self, wire: str, level: int) -> bool:
         port, count = self._port, self._counts[wire]
@@ -176,9 +195,11 @@ class Max8631(Driver):
         if not changes:
             return
         if self._all_low_since and self._port.now_us() - self._all_low_since >= _RESET_US:
-            self._counts = dict.fromkeys(self._wires, 0)
+            self._counts, self._may_have_pulsed = dict.fromkeys(self._wires, 0), False
         self._port.set(changes)
         self._pins.update(changes)
+        if changes.keys() & {"enm1", "enm2"} and not self._pins["enm1"] | self._pins["enm2"]:
+            self._may_have_pulsed = True
         self._counts.update({wire: None for wire in self._wires if changes.get(wire) == 0})
         if any(self._pins.get(pin, 1) for pin in self._groups):
             self._all_low_since = None

@@ -5,11 +5,11 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report, Trace
-from ledd.chips.i2c import I2cSetup, Registers
+from ledd.chips.i2c import I2cDriver, I2cSetup
 from ledd.errors import Refused
 from ledd.policy import values
 from ledd.ports.i2c import I2cPort
-from ledd.section import Section
+from ledd.section import Section, as_number
 
 _CURRENT, _RAMP, _BLINK, _ENABLE = 0x00, 0x06, 0x09, 0x0A
 _RAMP_ENABLE = 0x20
@@ -33,7 +33,7 @@ _LDO2_MV = (
 )  # fmt: skip
 _GAINS_DB = tuple(range(-3, 25, 3))
 
-_PLAIN = Channel(len(_UA), _UA, (0, *_RAMPS_MS))
+_PLAIN = Channel(len(_UA), _UA, (0, *_RAMPS_MS), has_one_ramp_switch=True)
 _BLINKING = _PLAIN._replace(blink_on_ms=_ON_MS, blink_off_ms=_OFF_MS)
 
 
@@ -63,7 +63,7 @@ class _Use(NamedTuple):
 
 
 def _configure(block: _Block, section: Section) -> _Use:
-    setting = section.get(block.unit)
+    setting = as_number(section.get(block.unit))
     if type(setting) is not int or setting not in block.settings:
         section.error(block.unit, f"choose from {', '.join(map(str, block.settings))}")
         setting = block.settings[0]
@@ -90,10 +90,9 @@ class Max8821Setup(I2cSetup):
         return Max8821(self, port, trace)
 
 
-class Max8821(Driver):
+class Max8821(I2cDriver):
     def __init__(self, setup: Max8821Setup, port: I2cPort, trace: Trace | None) -> None:
-        self._port = port
-        self._registers = Registers(port, trace)
+        super().__init__(port, trace)
         self._uses = {use.block.name: use for use in setup.uses}
         self._image = [0] * 0x0E  # register 0x0E is undocumented, and never touched
         self._levels = [0] * 6
@@ -111,12 +110,6 @@ class Max8821(Driver):
                 self._image[register] = self._registers.load(register)[0]
             self._loaded = True
         return "it answers, and has no ID to check"
-
-    def disconnect(self) -> None:
-        self._port.close()
-
-    def forget(self) -> None:
-        self._registers.forget()
 
     def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
         image, write = self._image, self._registers.write

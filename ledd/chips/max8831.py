@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report, Trace
-from ledd.chips.i2c import I2cSetup, Registers
+from ledd.chips.i2c import I2cDriver, I2cSetup
 from ledd.errors import ChipError
 from ledd.ports.i2c import I2cPort
-from ledd.section import Section
+from ledd.section import Section, as_number
 
 _ENABLE, _RAMP, _CURRENT, _BLINK, _BOOST, _STATUS, _ID = 0x00, 0x03, 0x0B, 0x17, 0x1D, 0x2D, 0x39
 _BLINK_ENABLE = 0x40
@@ -46,7 +46,7 @@ class Max8831Setup(I2cSetup):
     def __init__(self, section: Section) -> None:
         super().__init__(section)
         self.ignore_id = section.flag("ignore_id", False)
-        self.external = section.sequence("external_supply")
+        self.external = [as_number(each) for each in section.sequence("external_supply")]
         if not all(type(channel) is int and 3 <= channel <= 5 for channel in self.external):
             section.error("external_supply", "list channels from 3 to 5, such as [4, 5]")
             self.external = []
@@ -64,11 +64,10 @@ class Max8831Setup(I2cSetup):
         ]
 
 
-class Max8831(Driver):
+class Max8831(I2cDriver):
     def __init__(self, setup: Max8831Setup, port: I2cPort, trace: Trace | None) -> None:
         self._setup = setup
-        self._port = port
-        self._registers = Registers(port, trace)
+        super().__init__(port, trace)
         self._boost = [sum(1 << channel - 1 for channel in set(setup.external))]
         self._ramps = [0] * 5
         self._currents = [0] * 5
@@ -93,12 +92,6 @@ class Max8831(Driver):
             registers.load(_ENABLE)
             self._loaded = True
         return f"ID {die:#04x}, revision {revision:#04x}"
-
-    def disconnect(self) -> None:
-        self._port.close()
-
-    def forget(self) -> None:
-        self._registers.forget()
 
     def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
         enable, ramps, blinks = 0, self._ramps, [0, 0, 0]
@@ -131,11 +124,13 @@ class Max8831(Driver):
         broken = frozenset(channel for channel in range(1, 6) if strings & 1 << channel - 1)
         halted = "open diode" if status & _OPEN_DIODE else ""
         halted = "thermal shutdown" if status & _THERMAL else halted
-        if broken or halted or status & _OVERVOLTAGE:
-            # The fault changed the enable bits, and reading the status may have changed them back.
-            self._registers.forget(_ENABLE)
-            return Report(broken, bool(status & _OVERVOLTAGE), halted)
-        return Report(reset=self._registers.were_reset())
+        if not (broken or halted or status & _OVERVOLTAGE):
+            return Report(reset=self._registers.were_reset())
+        # The fault changed the enable bits, and reading the status may have changed them back.
+        self._registers.forget(_ENABLE)
+        spared = frozenset(() if status & _THERMAL else self._setup.external)
+        reset = self._registers.were_reset()
+        return Report(broken, bool(status & _OVERVOLTAGE), halted, reset, spared)
 
 
 SETUP = Max8831Setup

@@ -1,21 +1,24 @@
 """Decides which channels may be lit after a fault. No I/O and no clock.
 
-- A suspect channel is held off. When its time comes and it is wanted, it is tried: lit steadily
-  until the next check, one channel at a time, so that a fault that names no channel points to it.
-- Overvoltage outside a trial makes a suspect of every channel that was lit since the last check.
-- Each failure doubles a channel's wait. After the fourth it is left off until it is re-armed.
-- A fault of the chip itself holds everything off, for longer each time, and is retried for ever.
+- A suspect channel is held off. When its time comes and it is wanted, it is tried: taken to its
+  level by the fastest ramp and held there until the next check. One is tried at a time, so that a
+  fault that names no channel points to it.
+- Overvoltage outside a trial makes a suspect of every channel that was lit since the last check, to
+  be tried at the most that it drew.
+- Each failure doubles a channel's wait. After the fourth it is left off until it is re-armed. A
+  trial that it passes does not wipe the count, as it may fail only at a pattern's peak.
+- A fault of the chip itself holds its channels off, for longer each time, and is retried for ever.
 """
 
 from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
-from ledd.chips.contract import ChannelId, Output, Report
+from ledd.chips.contract import Channel, ChannelId, Output, Report
 
 Wanted = Mapping[ChannelId, Output]
 
 MAX_FAILURES = 4
-_FIRST_WAIT_MS, _LONGEST_HALT_MS = 500, 60_000
+_FIRST_WAIT_MS, _LONGEST_HALT_MS, _FORGIVEN_MS = 500, 60_000, 600_000
 _BROKEN, _OVERVOLTAGE = "open or shorted string", "overvoltage"
 
 
@@ -31,17 +34,20 @@ class Fault(NamedTuple):
 
 class _Suspect(NamedTuple):
     due: int | None  # None once it is left off
-    failures: int = 0
     cause: str = ""  # empty until it has failed on its own
+    level: int = 0  # the least to try it at
 
 
 class Recovery:
-    def __init__(self) -> None:
+    def __init__(self, channels: Mapping[ChannelId, Channel]) -> None:
+        self._channels = channels
         self._suspects: dict[ChannelId, _Suspect] = {}
+        self._failures: dict[ChannelId, tuple[int, int]] = {}  # how many, and when the last was
         self._trial: tuple[ChannelId, Output] | None = None
         self._halt = ""
         self._halt_ends: int | None = None
         self._halt_ms = 0
+        self._spared: Container[ChannelId] = ()
         self._searching = False
 
     def allow(self, wanted: Wanted, now: int, may_retry: bool) -> tuple[Wanted, bool]:
@@ -49,19 +55,23 @@ class Recovery:
         if not self._suspects and self._halt_ends is None:
             return wanted, False
         retrying = False
-        if self._halt_ends is not None:
-            if now < self._halt_ends or not may_retry:
-                return {channel: output.dark() for channel, output in wanted.items()}, False
+        if self._halt_ends is not None and self._halt_ends <= now and may_retry:
             self._halt_ends, retrying = None, True
-        if not may_retry:
+        if not may_retry or self._halt_ends is not None:
             self.cancel_trial()
         elif self._trial is None:
             for channel, due in self._waiting(wanted):
                 if due <= now:
-                    self._trial, retrying = (channel, wanted[channel]._replace(blink=None)), True
+                    level = max(wanted[channel].level, self._suspects[channel].level)
+                    fastest = self._channels[channel].ramps_ms[0]
+                    self._trial, retrying = (channel, Output(level, fastest, fastest)), True
                     break
+        is_halted = self._halt_ends is not None
         allowed = {
-            c: output.dark() if c in self._suspects else output for c, output in wanted.items()
+            c: output.dark()
+            if c in self._suspects or (is_halted and c not in self._spared)
+            else output
+            for c, output in wanted.items()
         }
         if self._trial and self._trial[0] in wanted:
             allowed[self._trial[0]] = self._trial[1]
@@ -75,47 +85,59 @@ class Recovery:
         return min((due for _, due in self._waiting(wanted)), default=None)
 
     def learn(
-        self, report: Report, were_lit: Iterable[ChannelId], wanted: Wanted, now: int
+        self, report: Report, peaks: Mapping[ChannelId, int], wanted: Wanted, now: int
     ) -> None:
+        """`peaks` has the highest level of each channel that was lit since the last check."""
         tried = self._trial[0] if self._trial else None
         self.cancel_trial()
+        if report.reset:  # any fault may be the reset's doing, and a real one will show again
+            return
         for channel in report.broken & wanted.keys():
             self._blame(channel, _BROKEN, now)
         if report.halted:
-            self._halt = report.halted
+            self._halt, self._spared = report.halted, report.spared
             self._halt_ms = min(2 * self._halt_ms or 2 * _FIRST_WAIT_MS, _LONGEST_HALT_MS)
             self._halt_ends = now + self._halt_ms
-        elif report.overvoltage and tried is not None:
+        elif report.overvoltage and tried is not None and tried not in report.spared:
             if tried not in report.broken:
                 self._blame(tried, _OVERVOLTAGE, now)
         elif report.overvoltage:
             self._searching = True
-            for channel in were_lit:
-                self._suspects.setdefault(channel, _Suspect(now))
-        elif not report.reset:
-            self._halt, self._halt_ms = "", 0
+            for channel in (c for c in peaks if c in wanted and c not in report.spared):
+                self._suspects.setdefault(channel, _Suspect(now, "", peaks[channel]))
+        else:
+            if self._halt_ends is None and any(c not in self._spared for c in peaks):
+                self._halt, self._halt_ms = "", 0
             if tried is not None and tried not in report.broken:
                 self._suspects.pop(tried, None)
-        if not any(not self._suspects[channel].cause for channel, _ in self._waiting(wanted)):
+        if all(self._suspects[channel].cause for channel, _ in self._waiting(wanted)):
             self._searching = False
 
     def cancel_trial(self) -> None:
         self._trial = None
-
-    def keep_only(self, channels: Container[ChannelId]) -> None:
-        self._suspects = {c: each for c, each in self._suspects.items() if c in channels}
 
     def rearm(self, channels: Iterable[ChannelId], now: int) -> None:
         """Forget what is known against these channels. They are still tried one by one."""
         self._halt, self._halt_ms = "", 0
         if self._halt_ends is not None:
             self._halt_ends = now
-        for channel in self._suspects.keys() & set(channels):
-            self._suspects[channel] = _Suspect(now)
+        for channel in channels:
+            self._failures.pop(channel, None)
+            if channel in self._suspects:
+                self._suspects[channel] = _Suspect(now)
+
+    def memory(self) -> dict[str, str]:
+        """The cause of each channel that is left off, for a successor."""
+        return {str(c): each.cause for c, each in self._suspects.items() if each.due is None}
+
+    def recall(self, memory: Mapping[str, str]) -> None:
+        for channel in self._channels:
+            if str(channel) in memory:
+                self._suspects[channel] = _Suspect(None, memory[str(channel)])
 
     def channel_fault(self, channel: ChannelId) -> str:
         own = (each._replace(channel=None) for each in self.faults() if each.channel == channel)
-        return self._halt or str(next(own, ""))
+        return (channel not in self._spared and self._halt) or str(next(own, ""))
 
     def faults(self) -> list[Fault]:
         cause = self._halt or (_OVERVOLTAGE if self._searching else "")
@@ -130,6 +152,8 @@ class Recovery:
         ]
 
     def _blame(self, channel: ChannelId, cause: str, now: int) -> None:
-        failures = self._suspects.get(channel, _Suspect(now)).failures + 1
+        failures, last = self._failures.get(channel, (0, now))
+        failures = failures + 1 if now - last < _FORGIVEN_MS else 1
+        self._failures[channel] = failures, now
         due = now + (_FIRST_WAIT_MS << failures - 1) if failures < MAX_FAILURES else None
-        self._suspects[channel] = _Suspect(due, failures, cause)
+        self._suspects[channel] = _Suspect(due, cause)

@@ -6,19 +6,21 @@ stop, nothing is checked and no faulty channel is tried.
 """
 
 import time
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 from ledd import log
 from ledd.chips.checks import Checks
-from ledd.chips.contract import ChannelId, Driver, Output, Report
+from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report
 from ledd.chips.link import QUICK_RETRIES_MS, Link, State
 from ledd.chips.recovery import Fault, Recovery
 from ledd.errors import ChipError
 
 
 class Chip:
-    def __init__(self, name: str, driver: Driver, has_check: bool, poll_ms: int) -> None:
+    def __init__(
+        self, name: str, driver: Driver, checked: Mapping[ChannelId, Channel], poll_ms: int
+    ) -> None:
         self.name = name
         self.driver = driver
         self.wanted: dict[ChannelId, Output] = {}
@@ -26,13 +28,13 @@ class Chip:
         self.is_at_rest = False
         self.faults: list[Fault] = []
         self.deadline: int | None = None
-        self.recovery = Recovery()
+        self.recovery = Recovery(checked)
         self._warn = log.Limited()
         self._link = Link(driver, lambda news: self._warn(f"chip {name} {news}"))
-        self._checks = Checks(poll_ms)
-        self._has_check = has_check
+        self._checks = Checks(checked, poll_ms)
         self._check_failed = False
         self._shown: Mapping[ChannelId, Output] = {}
+        self._groups_shown: list[tuple[ChannelId, ...]] = []
 
     @property
     def problem(self) -> str:
@@ -63,9 +65,8 @@ class Chip:
         self.faults = self.recovery.faults()
         self.retry_soon(now)
 
-    def take_faults_from(self, old: "Chip", channels: Container[ChannelId]) -> None:
-        self.recovery = old.recovery
-        self.recovery.keep_only(channels)
+    def recall_faults(self, memory: Mapping[str, str]) -> None:
+        self.recovery.recall(memory)
         self.faults = self.recovery.faults()
 
     def retry_soon(self, now: int) -> None:
@@ -120,20 +121,22 @@ class Chip:
         allowed, is_trial = self.recovery.allow(self.wanted, now, not self.is_at_rest)
         if self.groups:
             self._keep_in_phase(allowed)
+        self._shown, self._groups_shown = dict(allowed), self.groups
         self.driver.apply(allowed)
-        if self._has_check and not self.is_at_rest:
-            self._checks.shown({c for c, output in allowed.items() if output.level}, is_trial, now)
-        else:
+        if self.is_at_rest:
             self._checks.cancel()
+        else:
+            self._checks.shown(allowed, is_trial, now)
 
     def _keep_in_phase(self, allowed: Mapping[ChannelId, Output]) -> None:
         """A blink timer starts with its channel, so a group's channels have to start together."""
-        shown, self._shown = self._shown, dict(allowed)
         dark = {}
         for group in self.groups:
-            before = {channel: shown[channel] for channel in group if channel in shown}
-            starts = any(allowed[c].blink not in (None, was.blink) for c, was in before.items())
-            if starts and any(was.level for was in before.values()):
+            before = {c: self._shown[c] for c in group if c in self._shown and allowed[c].blink}
+            starts = any(allowed[c].blink != was.blink for c, was in before.items())
+            if (starts or group not in self._groups_shown) and any(
+                w.level for w in before.values()
+            ):
                 dark.update({channel: was.dark() for channel, was in before.items()})
         if dark:
             self.driver.apply({**allowed, **dark})
@@ -142,7 +145,7 @@ class Chip:
         self._check_failed = True  # then only a check that works shows that the chip is back
         report = self.driver.check()
         self._check_failed = False
-        self.recovery.learn(report, self._checks.were_lit, self.wanted, now)
+        self.recovery.learn(report, self._checks.peaks, self.wanted, now)
         self._checks.done(report == Report(), now)
         if report.reset:
             self._warn(f"chip {self.name} had lost its settings: they are written again")

@@ -32,7 +32,9 @@ class SysfsSetup(Setup[SysfsPort]):
         try:
             channel = Channel(max(1, int(self.port().read(written, "max_brightness"))))
             if {"timer", "[timer]"} & set(self.port().read(written, "trigger").split()):
-                channel = channel._replace(blink_on_ms=_ANY_TIME, blink_off_ms=_ANY_TIME)
+                channel = channel._replace(
+                    blink_on_ms=_ANY_TIME, blink_off_ms=_ANY_TIME, blinks_asleep=False
+                )
         except (OSError, ValueError):
             if written not in self.port().names():
                 self._absent.append(written)

@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib import import_module
+from io import TextIOWrapper
 
 from ledd.cli.parser import parse
 from ledd.errors import LeddError
@@ -10,6 +11,8 @@ from ledd.text import printable
 
 
 def main(argv: list[str] | None = None) -> int:
+    if isinstance(sys.stdout, TextIOWrapper):  # a name need not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = parse(sys.argv[1:] if argv is None else argv)
         module, function = options.handler.split(":")

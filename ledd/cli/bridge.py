@@ -1,100 +1,118 @@
 """`ledd bridge`: holds events for desktop notifications, as a monitor on the user's session bus.
 
 It runs as the user, since root cannot join that bus. Its holds carry its pid, so they end with it.
+It keeps a note of them, from which the next bridge on that bus carries on.
 """
 
+import json
 import os
 import select
 import signal
 from argparse import Namespace
-from collections.abc import Callable
+from binascii import crc32
 from contextlib import suppress
 
 from jeepney import DBusErrorResponse, Message, MessageType
-from jeepney.bus_messages import Monitoring
+from jeepney.bus_messages import Monitoring, message_bus
 from jeepney.io.blocking import DBusConnection, open_dbus_connection
 
 from ledd import log
-from ledd.cli.client import Client, NotRunning, config_path
-from ledd.cli.events import hold, release
-from ledd.cli.notifications import MATCH_RULES, Notifications
+from ledd.cli.bridge_holds import Holds
+from ledd.cli.client import config_path
+from ledd.cli.notifications import MATCH_RULES, SERVICES, Notifications
 from ledd.config.load import load
-from ledd.config.model import NotificationMatch, Rule
+from ledd.config.model import NotificationMatch
 from ledd.errors import LeddError, UsageError
-from ledd.holders import Holder
-from ledd.linux.inotify import ATTRIB, Inotify
+from ledd.linux.inotify import ATTRIB, MODIFY, MOVED_TO, Inotify
+from ledd.linux.loop import now
 
-
-class _Holds:
-    def __init__(self, root: str) -> None:
-        self._root = root
-        self._held: set[tuple[str, str]] = set()  # rule and event
-        self._warn = log.Limited()
-
-    def update(self, open_rules: list[Rule], raised: list[Rule], cleared: list[Rule]) -> None:
-        wanted = {(rule.name, event) for rule in open_rules for event in rule.raises}
-        for rule in cleared:
-            for event in rule.clears:
-                self._attempt(_clear, event, rule.name)
-        for rule in raised:
-            for event in rule.raises:
-                self._attempt(hold, event, rule.name)
-        stale = self._held - wanted
-        self._held = wanted | {each for each in stale if not self._attempt(release, *each[::-1])}
-
-    def _attempt(
-        self, action: Callable[[Client, str, Holder], None], event: str, rule: str
-    ) -> bool:
-        """False if it has to wait for the daemon's return."""
-        try:
-            action(Client(self._root), event, Holder(Holder.clean_name(rule), os.getpid()))
-        except NotRunning:
-            return False
-        except (LeddError, OSError) as error:
-            self._warn(str(error))
-        return True
-
-
-def _clear(client: Client, event: str, holder: Holder) -> None:
-    client.write(client.folder(event, "events"), "active", "0")
+_LONGEST_ABSENCE_MS = 60_000  # by then, too much may have been closed unseen
 
 
 def bridge(options: Namespace) -> None:
     config = load(config_path(options.config, options.root))
-    rules = [rule for rule in config.rules if isinstance(rule.match, NotificationMatch)]
+    rules = config.rules_of(NotificationMatch)
     if not rules:
         raise UsageError(f"{config.files[0]} has no rule with a notification key: add one")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    notifications, holds = Notifications(rules), _Holds(options.root)
-    connection, inotify = _monitor(), Inotify()
-    root = os.path.abspath(options.root)
+    root, inotify = os.path.abspath(options.root), Inotify()
+    connection, bus_id, owners = _monitor()
+    notifications, holds = Notifications(rules, owners), Holds(root, config)
+    note = _Note(f"{bus_id} {root}", notifications, holds)
     # A new daemon touches its root, and the parent sees that even if the root is new too.
     inotify.add(os.path.dirname(root), ATTRIB)
     log.info("watching desktop notifications")
-    with suppress(KeyboardInterrupt):
+    try:
         while True:
             for message in _waiting(connection):
-                opened = notifications.see(message)
-                holds.update(notifications.open_rules(), opened, opened)
-            if any(name == os.path.basename(root) for *_, name in inotify.read()):
-                holds.update(notifications.open_rules(), notifications.open_rules(), [])
+                holds.opened(notifications.see(message))
+            holds.keep_only({rule for each in notifications.open.values() for rule in each})
+            inotify.read()
+            for _, event in holds.wanted:  # to hear of a dismissal
+                with suppress(OSError):
+                    inotify.add(f"{root}/events/{event}", MOVED_TO | MODIFY)
+            holds.write()
+            note.save()
             select.select([connection.sock, inotify], [], [])
+    except KeyboardInterrupt:
+        note.save(stopped_at=now())
 
 
-def _monitor() -> DBusConnection:
-    """After this the connection must never send, or the bus drops it."""
+class _Note:
+    def __init__(self, key: str, notifications: Notifications, holds: Holds) -> None:
+        self._notifications, self._holds, self._text = notifications, holds, ""
+        folder = f"{os.environ.get('XDG_RUNTIME_DIR', '/dev/shm')}/ledd-{os.geteuid()}"
+        self._path = f"{folder}/bridge-{crc32(os.fsencode(key)):08x}.json"
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            os.makedirs(folder, 0o700, exist_ok=True)
+            if os.lstat(folder).st_uid != os.geteuid():
+                self._path = ""
+            self._load()
+
+    def _load(self) -> None:
+        with open(self._path, encoding="utf-8") as file:
+            saved = json.load(file)
+        if now() - (saved["stopped_at"] or now()) < _LONGEST_ABSENCE_MS:
+            notifications, owners = self._notifications, dict(self._notifications.owners)
+            notifications.open = dict(saved["open"])
+            self._holds.wanted = {(rule, event): end for rule, event, end in saved["holds"]}
+            for service, owner in owners.items():
+                if owner != saved["owners"][service]:
+                    notifications.change_owner(service, owner)
+
+    def save(self, stopped_at: int | None = None) -> None:
+        holds = [(*key, end) for key, end in self._holds.wanted.items()]
+        seen = {"owners": self._notifications.owners, "open": self._notifications.open}
+        is_needed = holds or any(self._notifications.open.values())
+        text = json.dumps({**seen, "holds": holds, "stopped_at": stopped_at}) if is_needed else ""
+        if text != self._text and self._path:
+            self._text = text
+            with suppress(OSError):
+                with open(f"{self._path}.new", "w", encoding="utf-8") as file:
+                    file.write(text)
+                os.rename(f"{self._path}.new", self._path)
+                if not text:
+                    os.unlink(self._path)
+
+
+def _monitor() -> tuple[DBusConnection, str, dict[str, str]]:
+    """With the bus's id and each service's owner. After this it must never send."""
     if "DBUS_SESSION_BUS_ADDRESS" not in os.environ:
         raise LeddError("there is no session bus: run this in your desktop session, not as root")
     try:
-        connection = open_dbus_connection("SESSION")
-        reply = connection.send_and_get_reply(Monitoring().BecomeMonitor(MATCH_RULES), timeout=10)
+        # dbus-broker drops a monitor that cannot take a message with a descriptor in it.
+        connection = open_dbus_connection("SESSION", enable_fds=True)
+        calls = [message_bus.GetId(), *map(message_bus.GetNameOwner, SERVICES)]
+        calls.append(Monitoring().BecomeMonitor(MATCH_RULES))
+        *replies, last = (connection.send_and_get_reply(call, timeout=10) for call in calls)
     except (OSError, ValueError, RuntimeError, DBusErrorResponse) as error:
         raise LeddError(
             f"cannot join the session bus, which admits its own user: {error}"
         ) from None
-    if reply.header.message_type == MessageType.error:
-        raise LeddError(f"the session bus does not allow a monitor: {reply.body}")
-    return connection
+    if last.header.message_type == MessageType.error:
+        raise LeddError(f"the session bus does not allow a monitor: {last.body}")
+    bus_id, *owners = (r.body[0] * (r.header.message_type != MessageType.error) for r in replies)
+    return connection, bus_id, dict(zip(SERVICES, owners, strict=True))
 
 
 def _waiting(connection: DBusConnection) -> list[Message]:

@@ -29,7 +29,7 @@ def probe(options: Namespace) -> int:
         try:
             found = f"ok: {driver.connect()}"
         except (OSError, ChipError) as error:
-            found, status = explain(error), 1
+            found, status = explain(error, driver), 1
         finally:
             driver.disconnect()
         print(printable(f"chip {name} ({chip.type} on {chip.setup.place}): {found}"))
@@ -39,10 +39,11 @@ def probe(options: Namespace) -> int:
 def make_safe(options: Namespace) -> int:
     status = 0
     for name, chip in load(options.config or DEFAULT_CONFIG).chips.items():
+        driver = chip.setup.driver(chip.setup.port(), None)
         try:
-            chip.setup.driver(chip.setup.port(), None).make_safe()
+            driver.make_safe()
         except (OSError, ChipError) as error:
-            log.error(f"chip {name}: {explain(error)}")
+            log.error(f"chip {name}: {explain(error, driver)}")
             status = 1
     return status
 
@@ -50,7 +51,7 @@ def make_safe(options: Namespace) -> int:
 def _describe(config: Config) -> Iterator[str]:
     yield f"mode: {'relaxed' if config.relaxed else 'strict'}"
     for name, chip in config.chips.items():
-        is_polled = chip.poll_ms and chip.setup.has_check
+        is_polled = chip.poll_ms and chip.setup.checked
         poll = f"every {chip.poll_ms / 1000:g} s" if is_polled else "off"
         yield f"chip {name}: {chip.type} on {chip.setup.place}, fault poll {poll}"
     for name, led in config.leds.items():

@@ -1,16 +1,21 @@
 """The tree as a client sees it. The commands have no other way to the daemon."""
 
+import fcntl
 import os
 import re
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.errors import LeddError, Refused, UsageError
-from ledd.linux.presence import is_served
+from ledd.linux.presence import LOCK, is_served
+from ledd.policy.values import as_written
 from ledd.text import quote, suggest
 
 _KINDS = {"leds": "LED", "chips": "chip", "events": "event"}
 _UNITS_MS = {"ms": 1, "s": 1000, "": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000}
+_TURN_PATIENCE_S = 10
 _RELAXED_PATIENCE_S, _RELAXED_SETTLE_S = 2, 0.04
 # A file that another program opens to write at the same instant may read as empty, or padded.
 _NEVER_EMPTY, _READS = ("brightness", "trigger", "active", "fault"), 50
@@ -28,15 +33,39 @@ class Client:
                 "its tree with --root or LEDD_ROOT"
             )
         self.root = root
+        self._has_turn = False
 
-    def names(self, kind: str) -> list[str]:
-        return sorted(os.listdir(f"{self.root}/{kind}"))
+    def names(self, kind: str, with_aliases: bool = False) -> list[str]:
+        paths = {name: f"{self.root}/{kind}/{name}" for name in os.listdir(f"{self.root}/{kind}")}
+        return sorted(
+            name
+            for name, path in paths.items()
+            if self._is_ours(f"{path}/error") and (with_aliases or not os.path.islink(path))
+        )
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Keeps other commands out, so that each reads its own result and steps add up."""
+        try:
+            fd = -1 if self._has_turn else os.open(f"{self.root}/{LOCK}", os.O_RDONLY)
+        except OSError:  # someone whom a chmod let in
+            fd = -1
+        if fd < 0:
+            yield
+            return
+        try:
+            _lock(fd)
+            self._has_turn = True
+            yield
+        finally:
+            self._has_turn = False
+            os.close(fd)
 
     def folder(self, name: str, kind: str = "leds") -> str:
         """Check a name, which may begin with its kind, and return its path below the root."""
         if name.partition("/")[0] in _KINDS and "/" in name:
             kind, _, name = name.partition("/")
-        names = self.names(kind)
+        names = self.names(kind, with_aliases=True)
         if name not in names:
             if (kind, name) == ("leds", "daemon"):
                 return name
@@ -55,7 +84,8 @@ class Client:
                     data = stream.read()
             if data or file not in _NEVER_EMPTY:
                 break
-        return data.decode("utf-8", "surrogateescape").lstrip(" ").removesuffix("\n")
+        text = data.decode("utf-8", "surrogateescape").removesuffix("\n")
+        return text.lstrip(" ") if file in _NEVER_EMPTY else text
 
     def numbers(self, folder: str, file: str) -> list[int]:
         return [int(word) for word in self.read(folder, file).split() if word.isdecimal()]
@@ -66,23 +96,38 @@ class Client:
 
     def write(self, folder: str, file: str, value: str) -> None:
         """Raises Refused, with the daemon's reason."""
-        path = self._path(folder, file)
-        try:
-            with open(path, "wb") as stream:
-                stream.write(os.fsencode(value) + b"\n")
-        except PermissionError:
-            raise Refused(_why_denied(path)) from None
-        if self.read("daemon", "mode") == "relaxed":
-            self._wait_until_taken(path)
-        if reason := self.read(folder, "error"):
-            raise Refused(reason)
+        path = f"{self.root}/{folder}/{file}"
+        if "/" not in file and os.path.isfile(path) and not self._is_ours(path):
+            with suppress(OSError):  # so that the daemon names it too
+                os.close(os.open(path, os.O_WRONLY | os.O_NOFOLLOW))
+        with self.turn():
+            try:
+                with open(self._path(folder, file), "wb") as stream:
+                    stream.write(as_written(file, value))
+            except PermissionError:
+                raise Refused(_why_denied(path)) from None
+            if self.read("daemon", "mode") == "relaxed":
+                self._wait_until_taken(path)
+            if reason := self.read(folder, "error"):
+                raise Refused(reason)
+            Client(self.root)  # raises if the daemon died before it could answer
 
     def _path(self, folder: str, file: str) -> str:
         path = f"{self.root}/{folder}/{file}"
-        if "/" in file or not os.path.isfile(path):
-            files = sorted(os.listdir(f"{self.root}/{folder}"))
+        if "/" in file or not self._is_ours(path):
+            names = sorted(os.listdir(f"{self.root}/{folder}"))
+            files = (name for name in names if self._is_ours(f"{self.root}/{folder}/{name}"))
             raise LeddError(f"{folder} has no file {quote(file)}: {suggest(file, files)}")
         return path
+
+    def _is_ours(self, path: str) -> bool:
+        """The daemon's own files have a second name, and a stray one has not."""
+        for _ in range(3):  # it may be replaced, and let go of, in the midst of `stat`
+            with suppress(OSError, ValueError):
+                if os.stat(path).st_nlink > 1:
+                    return not os.path.isdir(path)
+        # A daemon from before an upgrade gives no second names, and has no lock either.
+        return os.path.isfile(path) and not os.path.exists(f"{self.root}/{LOCK}")
 
     def _wait_until_taken(self, path: str) -> None:
         """The daemon sets a file's time back when it has read it."""
@@ -90,6 +135,17 @@ class Client:
         while os.stat(path).st_mtime > began - 0.5 and time.time() < began + _RELAXED_PATIENCE_S:
             time.sleep(0.002)
         time.sleep(_RELAXED_SETTLE_S)
+
+
+def _lock(fd: int) -> None:
+    give_up = time.monotonic() + _TURN_PATIENCE_S
+    while True:
+        try:
+            return fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            if time.monotonic() > give_up:
+                raise LeddError("another ledd command is stopped, or the daemon is") from None
+            time.sleep(0.005)
 
 
 def _why_denied(path: str) -> str:

@@ -4,9 +4,9 @@ import re
 import time
 from argparse import Namespace
 
+from ledd.cli import steps
 from ledd.cli.client import Client
 from ledd.errors import Refused, UsageError
-from ledd.policy.values import percent_of
 from ledd.text import printable
 
 _MAIN_FILES = {"leds": "brightness", "events": "active", "chips": "status", "daemon": "mode"}
@@ -23,10 +23,13 @@ def get(options: Namespace) -> None:
 def set_(options: Namespace) -> None:
     client = Client(options.root)
     folder = client.folder(options.led)
-    for file, value in _writes([word.strip() for word in options.words], _main_file(folder)):
-        if file == "brightness":
-            value = _level(client, folder, value)
-        client.write(folder, file, value)
+    words = [word[1:] if re.match(" -[0-9]", word) else word for word in options.words]
+    with client.turn():
+        for file, value in _writes(words, _main_file(folder)):
+            if file == "brightness" and (step := steps.parse(value)):
+                top, level = (client.number(folder, name) for name in ("max_brightness", file))
+                value = str(steps.level_after(*step, min(level, top), top, 0))
+            client.write(folder, file, value)
 
 
 def reload(options: Namespace) -> None:
@@ -60,14 +63,3 @@ def _writes(words: list[str], main_file: str) -> list[tuple[str, str]]:
     if not all("=" in word for word in words):
         raise UsageError("write each as FILE=VALUE, with quotes round a value that has spaces")
     return [word.partition("=")[::2] for word in words]
-
-
-def _level(client: Client, folder: str, value: str) -> str:
-    share = re.fullmatch(r"([-+]?)([0-9]{1,6}(?:\.[0-9]{1,6})?)%", value)
-    if not share:
-        return value
-    top = client.number(folder, "max_brightness")
-    levels = percent_of(top, float(share[2]))
-    if share[1]:
-        levels = client.number(folder, "brightness") + int(f"{share[1]}{levels}")
-    return str(max(0, min(top, levels)))

@@ -90,7 +90,7 @@ COMMANDS = {
             _FOLDER,
             _argument(
                 "words",
-                "a level, 50%%, +10%% or -10%%; FILE VALUE; or FILE=VALUE ...",
+                "a level or 50%%; a step such as +3, -10%% or 5%%+; FILE VALUE; or FILE=VALUE ...",
                 nargs="+",
                 metavar="VALUE",
             ),

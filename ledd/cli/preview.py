@@ -12,6 +12,7 @@ from ledd.errors import LeddError, Refused, UsageError
 from ledd.planner.direct import why_not_offloaded
 from ledd.policy.effects import Waveform
 from ledd.policy.light import Surroundings
+from ledd.policy.values import as_written
 from ledd.text import printable, quote, suggest
 
 _SAMPLES = 2000
@@ -41,7 +42,7 @@ class _Rehearsal:
         if file.endswith(("pattern", "repeat")) and self.led.user.trigger.name != "pattern":
             self.write("pattern")
         try:
-            self.board.write(self.led, file, value.encode(errors="replace") + b"\n", self.now)
+            self.board.write(self.led, file, as_written(file, value), self.now)
         except Refused as reason:
             raise Refused(f"{file}: refused {quote(value)}: {reason}") from None
 

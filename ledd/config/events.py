@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from ledd.config.leds import within_limit
 from ledd.config.model import LedConfig
 from ledd.errors import Refused
+from ledd.planner.fit import Unfit
+from ledd.planner.plan import blink_outputs
 from ledd.policy import pattern
+from ledd.policy.effects import Waveform
 from ledd.policy.events import SHIPPED_PATTERNS, EventSpec, Look
 from ledd.policy.values import UINT_MAX, percent_of
-from ledd.section import Section
+from ledd.section import Section, as_number
 from ledd.text import suggest
 
 _MIXES = {  # percent of each channel's levels
@@ -35,7 +38,7 @@ def load_events(top: Section, leds: Mapping[str, LedConfig | None]) -> dict[str,
             fade_in_ms=section.integer("fade_in_ms", 0, 0, 600_000),
             fade_out_ms=section.integer("fade_out_ms", 0, 0, 600_000),
         )
-        level, color = section.get("brightness", "100%"), section.get("color")
+        level, color = as_number(section.get("brightness", "100%")), as_number(section.get("color"))
         looks = {
             name: look._replace(
                 level=_level(section, level, led), intensity=_intensity(section, color, led)
@@ -43,6 +46,8 @@ def load_events(top: Section, leds: Mapping[str, LedConfig | None]) -> dict[str,
             for name in section.references("led", "LED", leds)
             if (led := leds[name])
         }
+        if len(looks) > 1 and not _chip_keeps_step(looks, leds):
+            looks = {name: each._replace(in_software=True) for name, each in looks.items()}
         if color is not None and looks and not any(each.intensity for each in looks.values()):
             section.warn("color does nothing, since none of its LEDs has colors")
         priority = section.integer("priority", 50, -1_000_000, 1_000_000)
@@ -51,6 +56,21 @@ def load_events(top: Section, leds: Mapping[str, LedConfig | None]) -> dict[str,
         events[section.name] = EventSpec(section.name, looks, priority, timeout_ms)
         section.finish()
     return events
+
+
+def _chip_keeps_step(looks: Mapping[str, Look], leds: Mapping[str, LedConfig | None]) -> bool:
+    """Whether one chip can run it on all its LEDs, with one period."""
+    timers = set()
+    for name, look in looks.items():
+        wave, led = look.effect(0), leds[name]
+        if led and isinstance(wave, Waveform) and wave.peak:
+            try:
+                outputs = blink_outputs(wave, led.lamp(look.intensity, 0, 0))
+            except Unfit:
+                return False
+            clock = led.chip if led.channel.blinks_asleep else name  # the kernel's timers drift
+            timers |= {(clock, output.blink) for output in outputs if output.level}
+    return len(timers) < 2
 
 
 def _load_patterns(top: Section) -> dict[str, pattern.Pairs]:
@@ -76,7 +96,7 @@ def _named_pattern(section: Section, patterns: Mapping[str, pattern.Pairs]) -> p
 
 
 def _blink(section: Section) -> tuple[int, int] | None:
-    match section.get("blink"):
+    match as_number(section.get("blink")):
         case None:
             return None
         case [on, off] if all(type(ms) is int and 0 < ms <= UINT_MAX for ms in (on, off)):

@@ -9,6 +9,7 @@ from ledd.planner.direct import require_chip
 from ledd.policy.led import Led, Request, Traits
 from ledd.policy.light import Surroundings
 from ledd.policy.triggers import TRIGGERS
+from ledd.policy.values import UINT_MAX, carried
 from ledd.section import Section
 
 _MAX_EXPORT_NAME = 63
@@ -62,7 +63,7 @@ def _load(
     channel = min(channels.values(), key=lambda c: len(c.blink_on_ms), default=_UNKNOWN_CHANNEL)
     allowed = _allowed_levels(section, channel)
     top = min(allowed, channel.torch_levels) if channel.flash_limit_ms else allowed
-    ramps = [section.integer(f"ramp_{way}_ms", 0, 0, 60_000) for way in ("up", "down")]
+    ramps = [section.integer(f"ramp_{way}_ms", 0, 0, UINT_MAX) for way in ("up", "down")]
     colors = _colors(section, len(channels))
 
     def level(key: str) -> int:
@@ -128,7 +129,7 @@ def _default(section: Section, level: int) -> Request:
         if name == "trigger":
             table.error(name, "choose the trigger with default_trigger")
         elif all(isinstance(word, str | int) for word in words):
-            settings[name] = " ".join(map(str, words)) or "\n"
+            settings[name] = carried(" ".join(map(str, words)))
         else:
             table.error(name, "use a whole number or text, as you would write to the file")
     return Request(
@@ -143,7 +144,7 @@ def _try_default(section: Section, config: LedConfig) -> None:
     traits = config.traits
     lamp = config.lamp((), 0, 0)
     led = Led(traits, Surroundings(), lambda wave: require_chip(wave, lamp))
-    for name, reason in led.apply(traits.default, 0).items():
+    for name, reason in led.restore(None, 0).items():
         fix = ", with default_trigger" if isinstance(reason, NotSelected) else ""
         section.table("trigger_settings").error(name, f"{reason}{fix}")
 

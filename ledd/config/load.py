@@ -65,7 +65,7 @@ def _load_chips(sections: list[Section]) -> dict[str, ChipConfig | None]:
             if other != section.name:
                 key = next(key for key in ("address", "bus", "type") if key in section.values)
                 section.error(key, f"chip {other} is on {setup.place} too: move one of them")
-        poll_s = section.number("fault_poll_s", 10, 0, 86400)
+        poll_s = section.number("fault_poll_s", setup.poll_s, 0, 86400)
         poll_ms = max(50, round(1000 * poll_s)) if poll_s else 0
         chips[section.name] = ChipConfig(
             section.name, chip_type, setup, poll_ms, section.values, {}, {}

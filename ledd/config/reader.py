@@ -10,6 +10,7 @@ from ledd.text import printable, quote
 
 MAX_BYTES = 256 * 1024  # for all the files together
 _MAX_DEPTH = 8
+_STRAY = re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -63,9 +64,25 @@ def parse(data: bytes) -> Table:
     except tomllib.TOMLDecodeError as error:
         at = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(at[1]) - 1] if at else text.rstrip().rpartition("\n")[2]
+        if _STRAY.search(line.partition("#")[0]):
+            raise ValueError(_not_utf_8(text)) from None
         raise ValueError(f"not valid TOML: {error}: {quote(line.strip())}{_hint(line)}") from None
     _check_size(table, ())
+    if _STRAY.search(text) and _STRAY.search(_all_text(table)):  # in a comment it does no harm
+        raise ValueError(_not_utf_8(text))
     return table
+
+
+def _all_text(value: object) -> str:
+    if isinstance(value, dict):
+        value = [*value, *value.values()]
+    return "".join(map(_all_text, value)) if isinstance(value, list) else str(value)
+
+
+def _not_utf_8(text: str) -> str:
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if _STRAY.search(line)]
+    number, line = min(lines, key=lambda each: not _STRAY.search(each[1].partition("#")[0]))
+    return f"line {number} is not UTF-8 ({quote(line.strip())}): save the file as UTF-8"
 
 
 def _check_size(value: object, at: KeyPath) -> None:
@@ -83,7 +100,7 @@ def _decode(data: bytes) -> str:
     if encoding == "utf-8" and data[:2].count(0) == 1:  # UTF-16 with no mark
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
-        return data.decode(encoding)
+        return data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(

@@ -13,7 +13,7 @@ from ledd.linux.loop import Loop, now
 from ledd.policy.led import Request
 
 LASTING_DELAY_MS = 4000
-_RECENT_GAP_MS = 20
+_BURST_LENGTH, _BURST_GAP_MS, _RECENT_GAP_MS = 8, 2, 20
 
 
 class Keeper:
@@ -23,25 +23,37 @@ class Keeper:
         self._lasting = StateFile(f"{state_dir}/state.json", durable=True) if state_dir else None
         self._recent_timer = loop.timer(self._save_recent)
         self._lasting_timer = loop.timer(self._save_lasting)
-        self._recent_at = 0
+        self._recent_at = self._burst = 0
+        self._is_stale = False
         self._stored: Mapping[str, Request] = {}
 
     def load(self) -> Saved:
         self._stored = self._lasting.load().leds if self._lasting else {}
         recent = self._recent.load()
-        if recent.leds:
+        if recent.leds or recent.is_whole:
             self._lasting_timer.set(now() + LASTING_DELAY_MS)
-        return recent._replace(leds={**self._stored, **recent.leds})
+        leds = recent.leds if recent.is_whole else {**self._stored, **recent.leds}
+        return recent._replace(leds=leds, is_same_boot=self._recent.exists)
 
     def changed(self, lasting: bool) -> None:
-        if not self._recent_timer.is_set:
-            self._recent_timer.set(self._recent_at + _RECENT_GAP_MS)
+        self._is_stale = True
         if lasting and self._lasting and not self._lasting_timer.is_set:
             self._lasting_timer.set(now() + LASTING_DELAY_MS)
 
+    def catch_up(self) -> None:
+        """Call before anyone can see a change. Only a burst of them is saved a little late."""
+        if self._is_stale and not self._recent_timer.is_set:
+            self._burst = self._burst + 1 if now() < self._recent_at + _BURST_GAP_MS else 0
+            if self._burst < _BURST_LENGTH:
+                self._save_recent()
+            else:
+                self._recent_timer.set(now() + _RECENT_GAP_MS)
+
     def save_at_stop(self) -> None:
-        saved = self._snapshot()
-        self._recent.save(saved._replace(leds={}) if self._save_lasting() else saved)
+        saved = self._snapshot()._replace(is_whole=True)
+        self._recent.save(
+            saved._replace(leds={}, is_whole=False) if self._save_lasting() else saved
+        )
 
     def _save_lasting(self) -> bool:
         self._lasting_timer.set(None)
@@ -57,8 +69,8 @@ class Keeper:
         return True
 
     def _save_recent(self) -> None:
-        self._recent_at = now()
-        self._recent.save(self._snapshot()._replace(after_crash=True))
+        self._recent_at, self._is_stale = now(), False
+        self._recent.save(self._snapshot()._replace(is_whole=True))
 
     def _snapshot(self) -> Saved:
         return self._board.snapshot(now())

@@ -48,7 +48,7 @@ class Service:
         self._processes = Processes(loop, board)
         warn = log.Limited()
         self._tree, mode = _make_tree(root, config.relaxed, warn)
-        self._context = Context(board, now, self._tree.changed, warn)
+        self._context = Context(board, now, self._on_folder_changed, warn)
         self._folders: dict[str, BaseFolder] = {}
         self._daemon_folder = DaemonFolder(
             self._context,
@@ -98,6 +98,7 @@ class Service:
         self._wiring.configure(config)
         self._board.update(now())
         self._keeper.changed(lasting=False)
+        self._keeper.catch_up()
         self._tree.serve(folders, groups=("leds", "chips", "events"))
 
     def _claim_folders(self, board: Board) -> list[BaseFolder]:
@@ -153,11 +154,16 @@ class Service:
             self._processes.match_holders()
         self._wiring.hear(change, name)
 
+    def _on_folder_changed(self, path: str) -> None:
+        self._tree.changed(path)
+        self._keeper.catch_up()
+
     def _pump(self) -> None:
         self._tree.pump(now())
 
     def _after_turn(self) -> None:
         self._board.update(now())
+        self._keeper.catch_up()
         self._tree.flush(now())
         self._board_timer.set(self._board.deadline)
         self._tree_timer.set(self._tree.deadline)

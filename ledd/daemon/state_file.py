@@ -12,7 +12,7 @@ from ledd.policy.triggers import TRIGGERS
 from ledd.section import Table
 
 VERSION = 1
-_MAX_BYTES = 4 << 20
+_MAX_BYTES, _PAGE = 4 << 20, 4096
 
 
 class _Newer(Exception):
@@ -27,12 +27,10 @@ def encode(saved: Saved) -> bytes:
             for name, request in saved.leds.items()
         },
     }
-    if chips := {name: memory for name, memory in saved.chips.items() if memory}:
-        data["chips"] = chips
-    if saved.holders:
-        data["holders"] = saved.holders
-    if saved.after_crash:
-        data["running"] = True
+    chips, faults = ({n: m for n, m in each.items() if m} for each in (saved.chips, saved.faults))
+    more = {"chips": chips, "holders": saved.holders, "running": saved.is_whole}
+    more |= {"faults": faults, "conditions": saved.conditions}
+    data.update({key: value for key, value in more.items() if value})
     return json.dumps(data).encode() + b"\n"
 
 
@@ -43,24 +41,28 @@ def decode(content: bytes) -> Saved:
         raise ValueError("it has no format version")
     if version > VERSION:
         raise _Newer(version)
-    leds, chips, holders = (_table(data.get(key, {}), dict) for key in ("leds", "chips", "holders"))
+    keys = ("leds", "chips", "holders", "faults")
+    leds, chips, holders, faults = (_table(data.get(key, {}), dict) for key in keys)
+    conditions = _table(data.get("conditions", {}), list)
     return Saved(
         {name: _request(entry) for name, entry in leds.items()},
         {name: _table(memory, str) for name, memory in chips.items()},
         {name: _table(each, int | None) for name, each in holders.items()},
         data.get("running") is True,
+        {name: _table(memory, str) for name, memory in faults.items()},
+        {rule: list(map(str, devices)) for rule, devices in conditions.items()},
     )
 
 
 def _request(entry: Table) -> Request:
     level, trigger = entry.get("brightness"), entry.get("trigger")
-    rests_at = entry.get("rests_at")
-    levels = [level] if rests_at is None else [level, rests_at]
+    more = [entry.get(key) for key in Request._fields[3:]]
+    levels = [level, *(each for each in more if each is not None)]
     if any(type(each) is not int or each < 0 for each in levels) or trigger not in tuple(TRIGGERS):
         raise ValueError("an LED has no valid brightness or trigger")
     settings = _table(entry.get("settings", {}), str)
     "".join(settings.values()).encode("utf-8", "surrogateescape")  # raises if it cannot be written
-    return Request(level, str(trigger), settings, rests_at)
+    return Request(level, str(trigger), settings, *more)
 
 
 def _table(value: object, kind: type | UnionType) -> Table:
@@ -76,6 +78,11 @@ class StateFile:
         self._content = b""
         self._protected = False
         self._failing = False
+        self._fd, self._size = -1, 0
+
+    @property
+    def exists(self) -> bool:
+        return bool(self._content)
 
     def load(self) -> Saved:
         try:
@@ -102,7 +109,8 @@ class StateFile:
         if self._protected or content == self._content:
             return not self._protected
         try:
-            self._replace(content)
+            if not self._overwrite(content):
+                self._replace(content)
         except OSError as error:
             with suppress(OSError):
                 os.unlink(f"{self.path}.new")
@@ -111,6 +119,13 @@ class StateFile:
             self._failing = True
             return False
         self._content, self._failing = content, False
+        return True
+
+    def _overwrite(self, content: bytes) -> bool:
+        """The quick way, on tmpfs: a write within one page is whole even if we are killed."""
+        if self._fd < 0 or max(self._size, len(content)) > _PAGE:
+            return False
+        self._size = os.pwrite(self._fd, content.ljust(self._size), 0)
         return True
 
     def _replace(self, content: bytes) -> None:
@@ -124,6 +139,10 @@ class StateFile:
                 file.flush()
                 os.fsync(file.fileno())
         os.rename(new, self.path)
+        if self._fd >= 0:
+            os.close(self._fd)
+        self._fd = -1 if self._durable else os.open(self.path, os.O_WRONLY | os.O_NOFOLLOW)
+        self._size = len(content)
         if self._durable:
             fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
             try:

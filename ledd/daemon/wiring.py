@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from ledd import log
 from ledd.board.board import Board, Change
 from ledd.config.model import Config
-from ledd.errors import LeddError, Refused
+from ledd.errors import Refused
 from ledd.linux.loop import Loop
 from ledd.sources import SOURCES
 from ledd.sources.base import Host, Kind, Source
@@ -54,7 +54,5 @@ class Wiring:
         for kind, need in wanted:
             if (kind, need) not in running:
                 running[kind, need] = None
-                try:
+                with log.contained(kind.label):
                     running[kind, need] = kind(self._host, need)
-                except (LeddError, ImportError, OSError) as error:
-                    log.warning(f"{kind.label}: {error}; ledd carries on without it")

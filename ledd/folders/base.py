@@ -57,8 +57,8 @@ class BaseFolder:
         self.context.changed(self.path)
 
     def refuse(self, name: str, data: bytes, reason: str) -> None:
-        value = quote(data.removesuffix(b"\n"))
-        message = printable(f"{self.path.rpartition('/')[2]}: {name}: refused {value}: {reason}")
+        value = " " + quote(data.removesuffix(b"\n")) if data else ""
+        message = printable(f"{self.path.rpartition('/')[2]}: {name}: refused{value}: {reason}")
         self.error = f"{message}\n"
         self.context.warn(message)
         self.context.changed(self.path)

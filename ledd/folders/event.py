@@ -55,6 +55,6 @@ def _parse(data: bytes) -> tuple[Holder, int | None]:
         for key, high in (("pid", 2**31 - 1), ("for", values.UINT_MAX))
     )
     name = words.get("name", "process" if pid else Holder().name)
-    if Holder.clean_name(name) != name:
-        raise Refused("a name is 1 to 32 letters, digits or any of . _ - @")
+    if not Holder.is_name(name):
+        raise Refused("a name is 1 to 32 letters, digits or any of . _ - @ %")
     return Holder(name, pid), duration_ms

@@ -69,7 +69,7 @@ class LedFolder(BaseFolder):
         files = ["error", "brightness", "offloaded", "override"]
         if name == "trigger":
             files += TRIGGER_FILES
-            files += led.config.traits.default.settings.keys() & self.modes.keys()
+            files += self.modes.keys() & {*RAMP_FILES, "multi_intensity"}  # for `default`
         else:
             files += ["trigger", *trigger.files] if name == "brightness" else trigger.files
         return [(self.path, each) for each in files]

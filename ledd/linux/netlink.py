@@ -18,11 +18,12 @@ def _open() -> socket.socket:
     return socket.socket(socket.AF_NETLINK, kind, socket.NETLINK_ROUTE)
 
 
-def _ask(device: str) -> bytes:
+def _ask(device: str | int) -> bytes:
     """The kernel's description of a device, after the header. Empty if there is none."""
-    name = os.fsencode(device) + b"\0"
-    attribute = _ATTRIBUTE.pack(_ATTRIBUTE.size + len(name), _NAME) + name + bytes(-len(name) % 4)
-    body = _INFO.pack(0, 0, 0, 0, 0) + attribute
+    body = _INFO.pack(0, 0, device if isinstance(device, int) else 0, 0, 0)
+    if isinstance(device, str):
+        name = device.encode("utf-8", "surrogateescape") + b"\0"
+        body += _ATTRIBUTE.pack(_ATTRIBUTE.size + len(name), _NAME) + name + bytes(-len(name) % 4)
     with suppress(OSError), _open() as sock:
         sock.send(_HEADER.pack(_HEADER.size + len(body), _GET_LINK, _REQUEST, 1, 0) + body)
         reply = sock.recv(32768)  # the kernel answers within `send`
@@ -31,20 +32,29 @@ def _ask(device: str) -> bytes:
     return b""
 
 
-def has_carrier(device: str) -> bool:
-    reply = _ask(device)
-    return bool(reply and _INFO.unpack_from(reply)[3] & _LOWER_UP)
-
-
-def counters(device: str) -> dict[str, int]:
-    reply, at = _ask(device), _INFO.size
+def _attribute(reply: bytes, wanted: int) -> bytes:
+    at = _INFO.size
     while at + _ATTRIBUTE.size <= len(reply):
         length, kind = _ATTRIBUTE.unpack_from(reply, at)
-        if kind == _STATS64:
-            rx, tx, _, _, rx_err, tx_err = struct.unpack_from("=6Q", reply, at + _ATTRIBUTE.size)
-            return {"rx": rx, "tx": tx, "rx_err": rx_err, "tx_err": tx_err}
+        if kind == wanted:
+            return reply[at + _ATTRIBUTE.size : at + length]
         at += max(length + -length % 4, _ATTRIBUTE.size)
-    return {}
+    return b""
+
+
+def find(device: str | int) -> tuple[int, str, bool] | None:
+    """A device's number and name, and whether it has a carrier."""
+    if not (reply := _ask(device)):
+        return None
+    _, _, index, flags, _ = _INFO.unpack_from(reply)
+    return index, os.fsdecode(_attribute(reply, _NAME).rstrip(b"\0")), bool(flags & _LOWER_UP)
+
+
+def counters(index: int) -> dict[str, int]:
+    if not (stats := _attribute(_ask(index), _STATS64)):
+        return {}
+    rx, tx, _, _, rx_err, tx_err = struct.unpack_from("=6Q", stats)
+    return {"rx": rx, "tx": tx, "rx_err": rx_err, "tx_err": tx_err}
 
 
 class LinkNews(socket.socket):

@@ -11,6 +11,9 @@ import struct
 _FLOCK = struct.Struct("hhqqi4x")
 
 
+LOCK = ".lock"  # in the root: commands take turns by it
+
+
 def announce(root_fd: int) -> None:
     fcntl.fcntl(root_fd, fcntl.F_OFD_SETLK, _FLOCK.pack(fcntl.F_RDLCK, 0, 0, 0, 0))
     os.utime(root_fd)  # wakes clients that watch the root for a new daemon

@@ -44,6 +44,8 @@ def _nearest_pulse(pulse: Pulse, channel: Channel) -> str:
     on, off = nearest(channel.blink_on_ms, pulse.on), nearest(channel.blink_off_ms, pulse.off)
     rise = _nearest_ramp(channel, pulse.level, pulse.rise, on) if pulse.rise else 0
     fall = _nearest_ramp(channel, pulse.level, pulse.fall, off) if pulse.fall else 0
+    if channel.has_one_ramp_switch and not (rise and fall):
+        rise = fall = 0
     return pattern.show(((0, rise), (pulse.level, on - rise), (pulse.level, fall), (0, off - fall)))
 
 

@@ -83,12 +83,16 @@ def fit_pulse(channel: Channel, pulse: Pulse, loose: bool) -> Output:
         )
     if not pulse.level:
         return Output(0)
+    if channel.has_one_ramp_switch and bool(pulse.rise) != bool(pulse.fall):
+        raise Unfit("this chip cannot ramp one edge of a blink and not the other")
     ramps = []
     for ms, phase in ((pulse.rise, on), (pulse.fall, off)):
         setting = fit_ramp(channel, pulse.level, ms, loose) if ms else channel.ramps_ms[0]
         if ramp_time(channel, setting, pulse.level) > phase:
             raise Unfit(f"the chip's ramp would not end within its blink phase of {phase} ms")
         ramps.append(setting)
+    if channel.has_one_ramp_switch and not all(ramps):  # one was too quick for its timer
+        ramps = [0, 0]
     return Output(pulse.level, ramps[0], ramps[1], (on, off))
 
 

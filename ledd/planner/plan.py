@@ -69,6 +69,8 @@ def blink_outputs(wave: Waveform, lamp: Lamp) -> Outputs:
     """The outputs with which the chip repeats the waveform alone. Raises Unfit."""
     if not lamp.offload and not wave.direct:
         raise Unfit("the config turns offloading off")
+    if wave.in_software:
+        raise Unfit("its event's LEDs have no one timer that would keep them in step")
     if wave.end is not None:
         raise Unfit("the chip cannot count repeats")
     pulse = as_pulse(wave) if len(wave.segments) <= 8 else None

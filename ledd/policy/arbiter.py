@@ -66,13 +66,15 @@ class Arbiter:
         if look and not look.blink:  # a blink has the fade in each of its flashes
             fade_ms = look.fade_in_ms or fade_ms
         self.owner, self._look, self._fade = owner, look, None
-        if look:
-            self._event_effect = look.effect(now)
+        is_shared = owner is not None and len(owner.spec.looks) > 1
+        if owner and look:  # LEDs that share an event take their phase from it
+            began = owner.began + look.fade_in_ms * (not look.blink)
+            self._event_effect = look.effect(began if is_shared else now)
         goal = self._wanted()
-        target = level_at(goal.effect, now if look else now + fade_ms)
+        target = level_at(goal.effect, now if look and not is_shared else now + fade_ms)
         fading = fade(level, target, 0 if self._is_new else fade_ms, now)
         if isinstance(fading, Waveform):
-            if look and fading.end is not None:
+            if look and fading.end is not None and not is_shared:
                 self._event_effect = look.effect(fading.end)
             intensity = goal.intensity if target else self._shown.intensity
             self._fade = Showing(fading, intensity), self._wanted()

@@ -47,7 +47,8 @@ class Waveform:
     """Segments played `repeat` times from `start`, after which the level is `final`.
 
     In a `loose` waveform the ramps are there for looks, and may be quicker than stated.
-    A `direct` one goes to the chip even where the config turns offloading off.
+    A `direct` one goes to the chip even where the config turns offloading off, and one
+    `in_software` never goes to its blink timer.
     """
 
     def __init__(
@@ -59,12 +60,14 @@ class Waveform:
         *,
         loose: bool = False,
         direct: bool = False,
+        in_software: bool = False,
     ) -> None:
         self.segments = tuple(segments)
         self.start = start
         self.final = final
         self.loose = loose
         self.direct = direct
+        self.in_software = in_software
         self._offsets = [0, *accumulate(segment.ms for segment in segments)]
         self.period = self._offsets.pop()
         self.end = None if repeat == FOREVER else start + repeat * self.period

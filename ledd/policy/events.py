@@ -37,16 +37,17 @@ class Look(NamedTuple):
     pattern: Pairs = ()
     fade_in_ms: int = 0
     fade_out_ms: int = 0
+    in_software: bool = False
 
     def effect(self, now: int) -> Effect:
         if self.pattern:
-            pairs = [(percent_of(self.level, percent), ms) for percent, ms in self.pattern]
-            return Waveform(segments(pairs), now, loose=True)
-        if self.blink:
-            on, off = self.blink
-            lit = _phase(0, self.level, self.fade_in_ms, on)
-            return Waveform(lit + _phase(self.level, 0, self.fade_out_ms, off), now, loose=True)
-        return Steady(self.level)
+            parts = segments([(percent_of(self.level, share), ms) for share, ms in self.pattern])
+        elif self.blink:
+            parts = _phase(0, self.level, self.fade_in_ms, self.blink[0])
+            parts += _phase(self.level, 0, self.fade_out_ms, self.blink[1])
+        else:
+            return Steady(self.level)
+        return Waveform(parts, now, loose=True, in_software=self.in_software)
 
 
 def _phase(level: int, target: int, fade_ms: int, ms: int) -> list[Segment]:
@@ -67,6 +68,7 @@ class Event:
         self.spec = spec
         self.holders: dict[str, int | None] = {}  # each with the time at which it lapses
         self.raised = 0
+        self.began = 0  # when it last became active
 
     @property
     def rank(self) -> tuple[int, int]:
@@ -83,13 +85,14 @@ class Event:
 
     def hold(self, holder: str, now: int, duration_ms: int | None = None) -> None:
         self.require_room(holder)
+        self.began = self.began if self.holders else now
         duration_ms = duration_ms or self.spec.timeout_ms
         self.holders[holder] = now + duration_ms if duration_ms else None
         self.raised = next(_raises)
 
     def take_up(self, holders: Mapping[str, int | None], now: int) -> None:
         """Carry on from an earlier daemon."""
-        self.holders = dict(holders)
+        self.holders, self.began = dict(holders), now
         self.raised = next(_raises)
         self.advance(now)
 

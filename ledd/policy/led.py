@@ -30,6 +30,7 @@ class Request(NamedTuple):
     trigger: str = "none"
     settings: Mapping[str, str] = {}  # file by file, in the order of writing
     rests_at: int | None = None  # the level shown, if a trigger that blinks has come to rest
+    blink_level: int | None = None  # if it is not `brightness`, and outlives a trigger
 
     def at_least(self, floor: int) -> "Request":
         rests_at = None if self.rests_at is None else max(self.rests_at, floor)
@@ -51,7 +52,13 @@ class Led:
     ) -> None:
         self.traits = traits
         self.light = Light(traits.top, surroundings, require_chip)
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        traits = self.traits
+        self.light.effect, self.light.blink_level = DARK, traits.top
         self.trigger = Trigger(self.light)
+        self.is_default = True  # nobody has written to it, so there is nothing to save
         self.ramp_up = self._nearest_ramp(traits.ramp_up)
         self.ramp_down = self._nearest_ramp(traits.ramp_down)
         self.intensity = (traits.top,) * len(traits.colors)
@@ -62,7 +69,7 @@ class Led:
         if name == "brightness":
             self.set_level(values.level(data, self.light.top), now)
         elif name == "trigger":
-            self._write_trigger(values.text(data).lower(), now)
+            return self._write_trigger(values.text(data).lower(), now)
         elif name in self.trigger.files:
             self.trigger.write(name, data, now)
         elif name in RAMP_FILES:
@@ -75,6 +82,7 @@ class Led:
             raise NotSelected(f"select the trigger {' or '.join(owners)} first")
         else:
             raise Refused(f"no such setting: {suggest(name, self.trigger.files + RAMP_FILES)}")
+        self.is_default = False
 
     def read(self, now: int) -> dict[str, str]:
         texts = {name: f"{value}\n" for name, value in self.trigger.read().items()}
@@ -107,22 +115,25 @@ class Led:
         texts = self.read(now)
         names = [name for name in self.trigger.files if name not in self.trigger.commands]
         settings = {
-            name: texts[name].removesuffix("\n") or "\n"
+            name: values.carried(texts[name].removesuffix("\n"))
             for name in (*self._own_settings, *names)
             if name in texts
         }
         level = self.brightness(now) if self.trigger.steady else self.light.blink_level
-        return Request(level, self.trigger.name, settings, self.rests_at(now))
+        kept = self.light.blink_level if self.trigger.steady else self.light.top
+        blink_level = None if kept == self.light.top else kept
+        return Request(level, self.trigger.name, settings, self.rests_at(now), blink_level)
 
     def rests_at(self, now: int) -> int | None:
         return None if self.trigger.steady else self.trigger.rests_at(now)
 
-    def apply(self, request: Request, now: int) -> dict[str, Refused]:
-        """Do as much of a request as is possible. Returns the reason for each file refused."""
-        refusals = {}
+    def restore(self, saved: Request | None, now: int) -> dict[str, Refused]:
+        """Start afresh from this, or from the default. Returns the reason for each file refused."""
+        self._start_afresh()
+        request, refusals = saved or self.traits.default, {}
         level = min(request.brightness or 0, self.light.top)
-        if level:
-            self.light.effect, self.light.blink_level = DARK, level
+        kept = request.blink_level if saved and TRIGGERS[saved.trigger].steady else level
+        self.light.blink_level = min(kept or self.light.top, self.light.top)
         self._select(TRIGGERS[request.trigger], now)
         if level and self.trigger.steady:
             self.set_level(level, now)
@@ -131,15 +142,18 @@ class Led:
                 self.write(name, value.encode("utf-8", "surrogateescape"), now)
             except Refused as refusal:
                 refusals[name] = refusal
+        self.trigger.set_up(now)
+        self.is_default = saved is None
         if request.rests_at is not None:
             self.trigger.rest_at(min(request.rests_at, self.light.top), now)
         return refusals
 
     def _write_trigger(self, name: str, now: int) -> None:
         if name == "default":
-            self.apply(self.traits.default, now)
+            self.restore(None, now)
         elif name in TRIGGERS:
             self._select(TRIGGERS[name], now)
+            self.is_default = False
         else:
             raise Refused(f"write one of {', '.join(TRIGGERS)} or default")
 

@@ -9,6 +9,7 @@ from ledd.policy.effects import DARK, Effect, Waveform, level_at
 class Link(NamedTuple):
     carrier: bool = False
     duplex: str = ""  # "half" or "full", where it is known
+    number: int = 0  # the kernel's, which a rename does not change
 
 
 class Surroundings:
@@ -17,10 +18,11 @@ class Surroundings:
     def load_average(self) -> float:
         return 0.0
 
-    def link(self, device: str) -> Link:
+    def link(self, device: str, index: int) -> Link:
+        """The device of this name or, if there is none, of this number."""
         return Link()
 
-    def counters(self, device: str) -> dict[str, int]:
+    def counters(self, index: int) -> dict[str, int]:
         """Packets and errors so far, under "rx", "tx", "rx_err" and "tx_err"."""
         return {}
 

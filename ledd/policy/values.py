@@ -20,6 +20,18 @@ def text(data: bytes) -> str:
     return raw_text(data).strip(SPACE)
 
 
+def carried(value: str) -> str:
+    """What to write for it to arrive whole. A newline ends a value, and takes up room."""
+    return f"{value}\n" if value.endswith("\n") or not value else value
+
+
+def as_written(file: str, value: str) -> bytes:
+    """With a newline, which keeps it apart from a racing writer's, if that leaves it room."""
+    data = value.encode("utf-8", "surrogateescape")
+    is_tight = file == "device_name" or len(data) == 4096
+    return carried(value).encode("utf-8", "surrogateescape") if is_tight else data + b"\n"
+
+
 def digits(word: str) -> int | None:
     """A decimal number of any size."""
     match = _DECIMAL.fullmatch(word)

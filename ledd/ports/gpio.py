@@ -18,6 +18,8 @@ class GpioPort(Protocol):
 
     def close(self) -> None: ...
 
+    def has_gone(self) -> bool: ...
+
     def set(self, pins: Mapping[str, int]) -> None:
         """The first call after `open` takes the lines, and must name all that will be used."""
 
@@ -39,7 +41,6 @@ class GpiodPort:
             from gpiod.line import Value
         except ImportError:
             raise ChipError("this chip needs gpiod 2: install ledd with its gpio extra") from None
-        self.close()
         self._values = (Value.INACTIVE, Value.ACTIVE)
         try:
             self._path = self._chip if self._chip.startswith("/") else self._find_label()
@@ -60,6 +61,12 @@ class GpiodPort:
         request, self._request = self._request, None
         if request:
             request.release()
+
+    def has_gone(self) -> bool:
+        try:
+            return not (self._request and self._request.get_values())
+        except OSError:
+            return True
 
     def set(self, pins: Mapping[str, int]) -> None:
         if self._request:
@@ -94,12 +101,19 @@ class GpiodPort:
     def _find_label(self) -> str:
         import gpiod
 
-        matches = []
-        for name in sorted(os.listdir("/dev")):
-            if name.startswith("gpiochip"):
-                with gpiod.Chip(f"/dev/{name}") as chip:
-                    if chip.get_info().label == self._chip:
-                        matches.append(f"/dev/{name}")
+        # Raspberry Pi OS has links among them.
+        names = (name for name in os.listdir("/dev") if name.startswith("gpiochip"))
+        matches, denied = [], None
+        for path in sorted({os.path.realpath(f"/dev/{name}") for name in names}):
+            try:
+                with gpiod.Chip(path) as chip:
+                    matches += [path] * (chip.get_info().label == self._chip)
+            except PermissionError as error:
+                denied = error
+            except (OSError, ValueError):  # no GPIO chip, gone, or with a label that is not text
+                continue
+        if denied and not matches:
+            raise denied
         if len(matches) != 1:
             found = f"more than one GPIO chip ({', '.join(matches)})" if matches else "no GPIO chip"
             raise ChipError(f'{found} has the label "{self._chip}": gpiodetect lists them')

@@ -16,6 +16,20 @@ if TYPE_CHECKING:
 
 ADAPTERS = "/sys/class/i2c-dev"
 _BLOCK_TRANSFERS = 0x0C000000
+_SILENT = "nothing answers: check the address, the wiring and the supply"
+# By the kernel's Documentation/i2c/fault-codes.rst. Many adapters give EREMOTEIO for a missing ACK.
+TRANSFER_ADVICE = {
+    errno.ENXIO: _SILENT,
+    errno.EREMOTEIO: _SILENT,
+    errno.ENODEV: "nothing answers, or the adapter has gone",
+    errno.EAGAIN: "another master won the bus",
+    errno.EBUSY: "the bus stays busy: a device may be holding a line low, and need a reset",
+    errno.ETIMEDOUT: "it took too long: check the pull-ups, and for a device that holds the clock",
+    errno.EOPNOTSUPP: "the adapter cannot make this kind of transfer",
+    errno.ESHUTDOWN: "the adapter is suspended",
+    errno.EPROTO: "the answer broke the protocol: check for noise, or another chip at this address",
+    errno.EBADMSG: "the answer was corrupted: check for noise",
+}
 
 
 class I2cPort(Protocol):
@@ -50,11 +64,11 @@ def find_bus(bus: str) -> str:
     known = adapters()
     if bus.startswith("/"):
         below = f"{os.path.realpath(bus)}/"
-        matches = [node for node, (_, path) in known.items() if f"{path}/".startswith(below)]
+        depths = {n: p.count("/") for n, (_, p) in known.items() if f"{p}/".startswith(below)}
+        matches = [node for node in depths if depths[node] == min(depths.values())]  # not its mux's
     else:
-        matches = [
-            node for node, (name, _) in known.items() if name == bus or fnmatchcase(name, bus)
-        ]
+        matches = [node for node, (name, _) in known.items() if name == bus]
+        matches = matches or [node for node, (name, _) in known.items() if fnmatchcase(name, bus)]
     if len(matches) == 1:
         return matches[0]
     listing = ", ".join(f'{node} is "{known[node][0]}"' for node in matches or known)
@@ -98,7 +112,7 @@ class SmbusPort:
                 return self._bus.read_i2c_block_data(self._address, register, count)
             return [self._bus.read_byte_data(self._address, register + i) for i in range(count)]
         except OSError as error:  # every driver reads first, so this is where the address is set
-            if error.errno != errno.EBUSY:
+            if error.errno != errno.EBUSY or self._bus.address == self._address:
                 raise
             raise ChipError(
                 f"a kernel driver owns address {self._address:#04x} on {self._name}: unbind it, "
@@ -118,6 +132,10 @@ def _why_not(path: str, error: OSError) -> str:
     if isinstance(error, FileNotFoundError):
         present = ", ".join(adapters()) or "none"
         return f"{path} does not exist: load i2c-dev and check the bus (buses here: {present})"
+    if error.errno == errno.EPERM:
+        return f"no permission to open {path}: check the unit's DeviceAllow, or the container's"
+    if error.errno in (errno.ENODEV, errno.ENXIO):
+        return f"{path} has no adapter behind it: load i2c-dev and the adapter's driver"
     if isinstance(error, PermissionError):
         return f"no permission to open {path}: install ledd's udev rules, or join the i2c group"
     if error.errno == errno.ENOTTY:

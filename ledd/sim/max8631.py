@@ -35,6 +35,9 @@ class Max8631Simulator(Simulator):
         self.transfer()
         return "simulated lines"
 
+    def has_gone(self) -> bool:
+        return not self._plugged
+
     def now_us(self) -> int:
         return int(1000 * self.clock()) + self._spent_us
 
@@ -42,7 +45,7 @@ class Max8631Simulator(Simulator):
         self._spent_us += max(0, when_us - self.now_us())
 
     def reset(self) -> None:
-        self._pulses = {wire: 0 if self.pins.get(wire) else None for wire in self._pulses}
+        self._pulses = {wire: 0 if is_high else None for wire, is_high in self._wires().items()}
 
     def set(self, pins: Mapping[str, int]) -> None:
         self.transfer()
@@ -50,22 +53,24 @@ class Max8631Simulator(Simulator):
         now, was_lit = self.now_us(), self._is_lit()
         if not was_lit and now - self._fell["all"] >= 2500:
             self._pulses = dict.fromkeys(self._pulses)
-        for wire in self._pulses:
-            if pins.get(wire) == 1 and not self.pins[wire]:
+        before = self._wires()
+        self.pins.update(pins)
+        for wire, is_high in self._wires().items():
+            if is_high and not before[wire]:
                 self._rise(wire, now)
-            elif pins.get(wire) == 0 and self.pins[wire]:
+            elif before[wire] and not is_high:
                 self._fell[wire] = now
                 self._spent_us += self._stalls.pop(0) if self._stalls else 0
-        self.pins.update(pins)
         if was_lit and not self._is_lit():
             self._fell["all"] = now
 
     def current_ua(self, channel: ChannelId) -> int:
         set_ua = 1e6 * _SET_VOLTS / self._ohms[str(channel)]
-        if channel == "main" and "enm" not in self.pins:
-            return round(set_ua * _TWO_PIN_RATIO[self.pins["enm1"], self.pins["enm2"]])
-        wire, ratio = ("enm", _TWO_PIN_RATIO[1, 1]) if channel == "main" else ("enf", _FLASH_RATIO)
-        return round(self.pins[wire] * set_ua * ratio * (32 - (self._pulses[wire] or 0) % 32) / 32)
+        wire, ratio = "enf", _FLASH_RATIO * self.pins.get("enf", 0)
+        if channel == "main":
+            one, two = (self.pins.get(pin, self.pins.get("enm", 0)) for pin in ("enm1", "enm2"))
+            wire, ratio = "enm", _TWO_PIN_RATIO[one, two]
+        return round(set_ua * ratio * (32 - (self._pulses[wire] or 0) % 32) / 32)
 
     def describe(self) -> str:
         lines = [f"{group} {self.current_ua(group) / 1000:g} mA" for group in self._ohms]
@@ -77,6 +82,11 @@ class Max8631Simulator(Simulator):
                 self._stalls += [0] * min(int(after[0]) if after else 0, 1000) + [int(length)]
                 return True
         return False
+
+    def _wires(self) -> dict[str, bool]:
+        """The chip cannot tell two pins that go low together from two that are tied."""
+        is_main_high = any(self.pins.get(pin) for pin in ("enm", "enm1", "enm2"))
+        return {"enm": is_main_high, "enf": bool(self.pins.get("enf"))}
 
     def _is_lit(self) -> bool:
         return any(value for pin, value in self.pins.items() if pin != "enldo")

@@ -1,5 +1,6 @@
 """The MAX8831 at its I2C pins, from the datasheet."""
 
+import re
 from collections.abc import Callable
 
 from ledd.chips.contract import AnySetup, ChannelId
@@ -31,10 +32,11 @@ _STAT1, _STAT2 = 0x2D, 0x2E
 _IDS = {0x39: 0x07, 0x3A: 0x0B}
 _OVP, _TSD, _OSDD = 1, 2, 4
 _DEBOUNCE_MS = 16
+_MA = re.compile(r"[0-9]{1,3}(\.[0-9]{1,3})?")
 
 
 class Max8831Simulator(Simulator):
-    commands = ", open N, short N, overvoltage [N], thermal, diode, repair; N is 1 to 5"
+    commands = ", open N, short N, overvoltage [N [MA]], thermal, diode, repair; N is 1 to 5"
 
     def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         super().__init__(setup, clock)
@@ -42,6 +44,7 @@ class Max8831Simulator(Simulator):
         self.violations: list[str] = []  # what the datasheet does not allow
         self._regulators = [Regulator(table) for table in (_HIGH, _HIGH, _LOW, _LOW, _LOW)]
         self._strings: dict[int, str] = {}  # what is wrong with each, by its bit number
+        self._trips_ua: dict[int, float] = {}  # overvoltage above this current
         self._lasting = 0  # STAT2 bits whose cause has not gone
         self._enabled_at = [0.0] * 5
         self.reset()
@@ -94,6 +97,8 @@ class Max8831Simulator(Simulator):
             case [("open" | "short" | "overvoltage") as kind, ("1" | "2" | "3" | "4" | "5") as n]:
                 self._strings[int(n) - 1] = kind
                 self._enabled_at[int(n) - 1] = self.clock()
+            case ["overvoltage", ("1" | "2" | "3" | "4" | "5") as n, ma] if _MA.fullmatch(ma):
+                self._trips_ua[int(n) - 1] = 1000 * float(ma)
             case ["overvoltage"]:
                 self._halt(_OVP)
             case ["thermal"]:
@@ -101,7 +106,7 @@ class Max8831Simulator(Simulator):
             case ["diode"]:
                 self._lasting |= _OSDD
             case ["repair"]:
-                self._strings, self._lasting = {}, 0
+                self._strings, self._trips_ua, self._lasting = {}, {}, 0
             case _:
                 return False
         return True
@@ -123,9 +128,12 @@ class Max8831Simulator(Simulator):
 
     def _advance(self) -> None:
         now = self.clock()
-        for regulator in self._regulators:
-            regulator.advance(now)
+        peaks_ua = [regulator.advance(now) for regulator in self._regulators]
         external = self.registers[0x1D]
+        if any(
+            peaks_ua[bit] > ua and not external & 1 << bit for bit, ua in self._trips_ua.items()
+        ):
+            self._halt(_OVP)
         if self._lasting & _TSD and self.registers[0x00]:
             self._halt(_TSD)
         if self._lasting & _OSDD and self.registers[0x00] & ~external:

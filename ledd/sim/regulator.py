@@ -22,7 +22,9 @@ class Regulator:
     def cut(self) -> None:
         self.target, self.blink_ms, self._position = 0, None, 0.0
 
-    def advance(self, now: float) -> None:
+    def advance(self, now: float) -> int:
+        """Returns the most that flowed on the way."""
+        peak_ua = self.current_ua()
         while self.blink_ms:
             on, off = self.blink_ms
             self._at += max(0, (now - self._at) // (on + off) - 40) * (on + off)  # long settled
@@ -30,9 +32,11 @@ class Regulator:
             is_on = self._at < began + on
             edge = began + (on if is_on else on + off)
             self._move(self.target if is_on else 0, min(edge, now))
+            peak_ua = max(peak_ua, self.current_ua())
             if edge >= now:
-                return
+                return peak_ua
         self._move(self.target, now)
+        return max(peak_ua, self.current_ua())
 
     def current_ua(self) -> int:
         step = round(self._position)

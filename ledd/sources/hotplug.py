@@ -27,7 +27,7 @@ class Hotplug(Source[str]):
             if config.setup.hotplug == self._subsystem:
                 chip = self._board.chips[name]
                 # The kernel cannot finish removing an adapter until we have closed it.
-                if node is None or node.action == "remove":
+                if (node is None or node.action == "remove") and chip.driver.may_have_gone():
                     chip.reconnect()
                 chip.retry_soon(now())
                 self._board.touch_chip(chip)

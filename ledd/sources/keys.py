@@ -1,6 +1,7 @@
 """Keys and switches. Which key was pressed goes no further than the rules that name it."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from functools import partial
@@ -11,6 +12,7 @@ from ledd.board.board import Board
 from ledd.config.model import Config, InputConfig, KeyMatch, Rule, SwitchMatch
 from ledd.errors import Refused
 from ledd.linux.input import EV_ABS, EV_KEY, EV_REL, EV_SW, EV_SYN, SYN_DROPPED, Device
+from ledd.linux.key_names import key_names
 from ledd.linux.loop import now
 from ledd.sources.base import Host, Source
 from ledd.sources.udev_monitor import Monitor, Node
@@ -77,9 +79,7 @@ class Keys(Source[Wanted]):
             self._drop(path)
 
     def simulate(self, name: str) -> None:
-        from evdev.ecodes import ecodes
-
-        code = ecodes.get(name if name.startswith(("KEY_", "BTN_")) else f"KEY_{name}")
+        code = key_names().get(name if name.startswith(("KEY_", "BTN_")) else f"KEY_{name}")
         if code is None:
             raise Refused("write the name of a key, such as KEY_A")
         self._press(_Listener(lambda device: True, self._rules, self._activity), code)
@@ -102,8 +102,11 @@ class Keys(Source[Wanted]):
         self._read_switches()
 
     def _add(self, path: str) -> None:
-        if path in self._open or not os.path.basename(path).startswith("event"):
-            return
+        if path not in self._open and re.fullmatch("event[0-9]+", os.path.basename(path)):
+            with log.contained(path):
+                self._listen(path)
+
+    def _listen(self, path: str) -> None:
         try:
             device = Device(path)
         except OSError as error:

@@ -13,16 +13,22 @@ class Machine(Surroundings):
         except OSError:
             return 0.0
 
-    def link(self, device: str) -> Link:
+    def link(self, device: str, index: int) -> Link:
         from ledd.linux import netlink
 
-        if not netlink.has_carrier(device):
+        found = netlink.find(device) or (netlink.find(index) if index else None)
+        if found is None:
             return Link()
-        with suppress(OSError), open(f"/sys/class/net/{device}/duplex", encoding="ascii") as file:
-            return Link(True, file.read().strip())
-        return Link(True)
+        index, name, has_carrier = found
+        return Link(has_carrier, _read(f"/sys/class/net/{name}/duplex"), index)
 
-    def counters(self, device: str) -> dict[str, int]:
+    def counters(self, index: int) -> dict[str, int]:
         from ledd.linux import netlink
 
-        return netlink.counters(device)
+        return netlink.counters(index)
+
+
+def _read(path: str) -> str:
+    with suppress(OSError), open(path, encoding="ascii", errors="replace") as file:
+        return file.read().strip()
+    return ""

@@ -2,7 +2,6 @@
 
 import operator
 import re
-from contextlib import suppress
 from fnmatch import fnmatchcase
 
 from ledd.board.board import Board
@@ -22,13 +21,17 @@ def _fits(value: str, wanted: str) -> bool:
     return bool(is_number and _COMPARISONS[comparison[1]](int(value), int(comparison[2])))
 
 
+def _is_met(value: str | None, choices: tuple[str, ...]) -> bool:
+    """One choice has to fit, and none that begins with "!=". A missing property fits none."""
+    fits = [
+        value is not None and _fits(value, each.removeprefix("!=").lstrip()) for each in choices
+    ]
+    wanted = [fit for fit, each in zip(fits, choices, strict=True) if not each.startswith("!=")]
+    return sum(fits) == sum(wanted) and (any(wanted) or not wanted)
+
+
 def _matches(match: UdevMatch, node: Node) -> bool:
-    with suppress(KeyError, UnicodeError):
-        return all(
-            any(_fits(node.properties[name], wanted) for wanted in choices)
-            for name, choices in match.properties
-        )
-    return False
+    return all(_is_met(node.properties.get(name), choices) for name, choices in match.properties)
 
 
 Rules = tuple[tuple[Rule, UdevMatch], ...]  # those of one subsystem
@@ -45,28 +48,31 @@ class UdevRules(Source[Rules]):
     def __init__(self, host: Host, need: Rules) -> None:
         self._raiser, self._rules, self._subsystem = host.raiser, need, need[0][1].subsystem
         self._monitor = udev_monitor.Monitor(host.loop, self._subsystem, self._heard)
-        self._scan(at_start=True)
+        self._scan()
 
     def close(self) -> None:
         self._monitor.close()
 
-    def _scan(self, at_start: bool) -> None:
+    def _scan(self) -> None:
         present = list(udev_monitor.devices(self._subsystem))
         for rule, match in self._rules:
             matching = {node.device_path for node in present if _matches(match, node)}
-            if not match.action:
-                self._raiser.set(rule, matching)
-            elif match.action == "add" and matching and at_start:
-                self._raiser.fire(rule)
+            if match.action in ("", "add"):  # what is there at start has been added
+                self._raiser.set(rule, matching, holds=not match.action)
 
     def _heard(self, node: Node | None) -> None:
         if node is None or node.action == "move":
-            self._scan(at_start=False)
+            self._scan()
         if node is None:
             return
         for rule, match in self._rules:
             is_match = _matches(match, node)
             if not match.action:
                 self._raiser.update(rule, node.device_path, is_match and node.action != "remove")
+            elif match.action == "add" and node.action in ("add", "remove"):
+                self._raiser.update(rule, node.device_path, False, holds=False)
+                self._raiser.update(
+                    rule, node.device_path, is_match and node.action == "add", False
+                )
             elif is_match and node.action == match.action:
                 self._raiser.fire(rule)

@@ -1,9 +1,10 @@
 """Hears of devices coming, going and changing. Without udev it says so once and stays silent."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 from ledd import log
 from ledd.linux.loop import Loop
@@ -11,13 +12,27 @@ from ledd.linux.loop import Loop
 _MOST_AT_ONCE = 64
 
 
-class Node(Protocol):
-    """What is used of pyudev's Device."""
-
+class Node(NamedTuple):
     action: str | None
     device_path: str
     device_node: str | None
     properties: Mapping[str, str]
+
+
+def _text(get: Callable[[], str]) -> str:
+    """pyudev raises on bytes that are not UTF-8."""
+    try:
+        return get()
+    except UnicodeDecodeError as error:
+        return os.fsdecode(error.object)
+
+
+def _node(device: Any) -> Node:
+    names: list[str] = []
+    with suppress(UnicodeDecodeError):
+        names.extend(device.properties)
+    known = {name: _text(partial(device.properties.__getitem__, name)) for name in names}
+    return Node(known.get("ACTION"), _text(lambda: device.device_path), known.get("DEVNAME"), known)
 
 
 @cache
@@ -26,6 +41,11 @@ def _context() -> Any:
         import pyudev
 
         context = pyudev.Context()
+    except ModuleNotFoundError:
+        log.warning(
+            "devices that come or change are not noticed: install the Python package pyudev"
+        )
+        return None
     except (ImportError, OSError) as error:
         log.warning(f"udev cannot be used, so devices that come or change are not noticed: {error}")
         return None
@@ -34,9 +54,12 @@ def _context() -> Any:
     return context
 
 
-def devices(subsystem: str) -> Iterator[Node]:
-    if context := _context():
-        yield from context.list_devices(subsystem=subsystem)
+def devices(subsystem: str) -> list[Node]:
+    context, found = _context(), []
+    for device in context.list_devices(subsystem=subsystem) if context else ():
+        with log.contained(f"a {subsystem} device"):
+            found.append(_node(device))
+    return found
 
 
 class Monitor:
@@ -75,7 +98,8 @@ class Monitor:
                 return
             if device is None:
                 return
-            self._callback(device)
+            with log.contained("news from udev"):
+                self._callback(_node(device))
 
     def _clear_error(self) -> None:
         import socket

@@ -17,6 +17,7 @@ from ledd.tree.store import Store
 
 _NAMING = inotify.CREATE | inotify.DELETE | MOVED_FROM | MOVED_TO
 _RETRY_MS = 200
+_STRAY_MS = 20  # by then an editor has renamed its temporary file
 
 
 class Tree(ABC):
@@ -39,6 +40,7 @@ class Tree(ABC):
         self._changed: set[str] = set()
         self._suspects: dict[Entry, None] = {}
         self._retry_at: int | None = None
+        self._strays_at: int | None = None
         self._now = 0
 
     def filenos(self) -> list[int]:
@@ -139,8 +141,8 @@ class Tree(ABC):
         except OSError as error:
             self.deadline = None
             self._try_again(error)
-        if self._retry_at is not None:
-            self.deadline = min(self._retry_at, self.deadline or self._retry_at)
+        if self._retry_at or self._strays_at:
+            self.deadline = min(filter(None, (self.deadline, self._retry_at, self._strays_at)))
 
     def _try_again(self, error: OSError) -> None:
         """A full tmpfs, a lack of descriptors and something in a folder's place all may pass."""
@@ -234,6 +236,9 @@ class Tree(ABC):
                 # After a removal, a file found there is new, and its own events are to come.
                 entry.being_made = not mask & (MOVED_TO | CLOSE_WRITE)
                 self._suspects[entry] = None
+            elif directory and name and not entry:
+                if mask & (CLOSE_WRITE | MOVED_TO) and name[0] != "." and name[-1] != "~":
+                    directory.stray, self._strays_at = name, self._now + _STRAY_MS
             else:
                 self._displaced.heard(watch)
                 self._heard(watch, mask, name)
@@ -247,6 +252,12 @@ class Tree(ABC):
     def _inspect_suspects(self) -> None:
         for entry, data in self._displaced.late_writes():
             entry.deliver(data)
+        if self._strays_at and self._strays_at <= self._now:
+            self._strays_at = None
+            for each in self._directories.values():
+                name, each.stray = each.stray, ""
+                if name and os.access(name, os.F_OK, dir_fd=each.fd):
+                    each.folder.refuse(name, b"", "there is no such file: remove the stray one")
         while self._suspects:
             entry = next(iter(self._suspects))
             del self._suspects[entry]

@@ -40,4 +40,5 @@ class Directory:
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
         self.fd = self.watch = -1
+        self.stray = ""  # a name that is not ours, and was last written to
         self.entries: dict[str, Entry] = {}

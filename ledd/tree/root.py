@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
-from ledd.linux.presence import announce
+from ledd.linux.presence import LOCK, announce
 from ledd.tree.folder import TreeError
 
 PRIVATE = ".private"
@@ -39,6 +39,10 @@ class Root:
                 "lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600, dir_fd=self.private
             )
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            turns = os.open(LOCK, os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600, dir_fd=self._fd)
+            os.fchown(turns, -1, self.gid)
+            os.fchmod(turns, 0o660)  # so that only writers can keep a command waiting
+            os.close(turns)
         except BlockingIOError:
             raise TreeError(f"another daemon is already running on {path}") from None
         except OSError as error:

@@ -5,7 +5,6 @@ import signal
 import pytest
 
 from ledd.board.board import Board
-from ledd.daemon.state_file import decode, encode
 from ledd.policy.light import Surroundings
 from support import BOARD, CHIP, HIGH_UA, Rig, led, load_text, wait_for
 
@@ -17,11 +16,7 @@ def reload(rig, config):
     rig.chip = rig.board.chips["main"]
 
 
-def restart(rig, config, after_crash=True):
-    saved = decode(encode(rig.board.snapshot(rig.now)._replace(after_crash=after_crash)))
-    rig.board = Board(Surroundings(), lambda: rig.now, rig.trace.append)
-    rig.board.simulators["main"] = rig.sim
-    rig.do("configure", load_text(config), rig.now, saved)
+restart = Rig.restart
 
 
 @pytest.mark.parametrize("how", [restart, reload])
@@ -64,7 +59,7 @@ def test_a_floor_lights_an_idle_display_at_boot():
     rig = Rig(config)
     rig.write("backlight", trigger="input-events", brightness=20)
     rig.run(9000)
-    restart(rig, config, after_crash=False)
+    restart(rig, config, is_same_boot=False)
     assert [level for _, level in rig.timeline(1, 9000)] == [20, 0]
 
 

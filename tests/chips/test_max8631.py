@@ -1,8 +1,11 @@
 from itertools import product
+from types import SimpleNamespace
 
 import pytest
 
 from ledd.errors import Refused
+from ledd.sources import hotplug
+from ledd.sources.base import Host
 from support import Rig, led, load_text, wait_for
 
 CHIP = '[chip.main]\ntype = "max8631"\ngpiochip = 0\nrsetm_ohms = 6900\nrsetf_ohms = 4140\n'
@@ -98,3 +101,20 @@ def test_flash_and_ldo_files(start):
     wait_for(lambda: daemon.read("flash/flash_strobe") == "0")
     assert "set enf=1" in (daemon.folder / "trace").read_text()
     assert (daemon.read("flash/flash_strobe"), daemon.simulator()["enf"]) == ("0", "0")
+
+
+@pytest.mark.parametrize("how", ["resume", "bus error", "another chip goes"])
+def test_the_lines_are_held(how, monkeypatch):
+    rig, callbacks = Rig(TWO_PINS), []
+    rig.write("display", 2)
+    monkeypatch.setattr(rig.sim, "close", lambda: pytest.fail("the lines were let go of"))
+    if how == "resume":
+        rig.do("resume", rig.now)
+    elif how == "bus error":
+        rig.sim.command("error 5")
+        rig.write("display", 1, 2)
+    else:
+        monkeypatch.setattr(hotplug, "Monitor", lambda loop, name, heard: callbacks.append(heard))
+        hotplug.Hotplug(Host(None, rig.board, None), "gpio")
+        callbacks[0](SimpleNamespace(action="remove"))
+    assert rig.currents("main", 100) == [6000]

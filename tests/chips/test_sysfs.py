@@ -76,3 +76,11 @@ def test_a_missing_led_is_named_and_waited_for(sysfs):
     make_led(sysfs, "/sys/class/leds/plaim", 7, "[none]\n")
     board.update(board.deadline)
     assert kernel("leds/plaim/brightness") == "7"
+
+
+def test_the_kernels_timer_is_not_left_to_freeze_in_suspend(sysfs):
+    board = run(led("act", "green:act", 'on_suspend = "keep"'))
+    write(board, "act", trigger="timer")
+    board.suspend()
+    board.update(2)
+    assert kernel("leds/green:act/brightness") == "0" and not board.leds["act"].plan.offloaded

@@ -4,14 +4,17 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import threading
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import count
+from pathlib import Path
 
 import pytest
 from jeepney import (
     DBusAddress,
     HeaderFields,
+    MessageFlag,
     MessageType,
     new_method_call,
     new_method_return,
@@ -35,10 +38,28 @@ CONFIG = BOARD + (
     '[rule.chat]\nnotification = "chat*"\nraise = "message"\n'
     '[rule.urgent]\nnotification = "any"\nurgency = "critical"\ncategory = "im.*"\n'
     'raise = "urgent"\n'
+    '[event.brief]\nled = "status"\ntimeout_s = 0.1\npriority = 1\n'
+    '[rule.brief]\nnotification = "brief"\nraise = "brief"\n'
 )
-BUS_CONFIG = """<busconfig><type>session</type><listen>unix:dir={}</listen>
+BUS_CONFIG = """<busconfig><type>session</type><listen>unix:path={}/bus</listen>
 <policy context="default"><allow send_destination="*" eavesdrop="true"/><allow eavesdrop="true"/>
 <allow own="*"/></policy></busconfig>"""
+
+# dbus-broker's launcher wants a journal, and its socket from systemd.
+BROKER = """
+import os, socket, subprocess, sys
+subprocess.run("mount -t tmpfs tmpfs /run && mkdir -p /run/systemd/journal", shell=True, check=True)
+journal, bus = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM), socket.socket(socket.AF_UNIX)
+journal.bind("/run/systemd/journal/socket")
+bus.bind(f"{sys.argv[1]}/new")
+bus.listen()
+os.rename(f"{sys.argv[1]}/new", f"{sys.argv[1]}/bus")
+os.dup2(journal.fileno(), 9)
+os.dup2(bus.fileno(), 3)
+os.environ.update(LISTEN_FDS="1", LISTEN_PID=str(os.getpid()))
+os.environ["DBUS_SESSION_BUS_ADDRESS"] = f"unix:path={sys.argv[1]}/bus"
+os.execlp("dbus-broker-launch", "-", "--scope", "user", "--config-file", f"{sys.argv[1]}/bus.conf")
+"""
 
 
 class Server(threading.Thread):
@@ -46,7 +67,7 @@ class Server(threading.Thread):
 
     def __init__(self, address, name=NAME, forward_to=None):
         super().__init__(daemon=True)
-        self.connection = open_dbus_connection(address)
+        self.connection = open_dbus_connection(address, enable_fds=True)
         self.connection.send_and_get_reply(message_bus.RequestName(name))
         self.forward_to, self.ids, self.is_running = forward_to, count(1), True
         self.start()
@@ -57,7 +78,9 @@ class Server(threading.Thread):
                 with suppress(TimeoutError):
                     message = self.connection.receive(timeout=0.02)
                     if message.header.message_type == MessageType.method_call:
-                        self.connection.send(new_method_return(message, *self._answer(message)))
+                        reply = new_method_return(message, *self._answer(message))
+                        if not message.header.flags & MessageFlag.no_reply_expected:
+                            self.connection.send(reply)
 
     def _answer(self, message):
         fields = message.header.fields
@@ -68,6 +91,8 @@ class Server(threading.Thread):
                 new_signal(SERVICE, "NotificationClosed", "uu", (*message.body, 3))
             )
             return ()
+        if fields[HeaderFields.member] == "GiveDescriptor":
+            return "h", (0,)
         if fields[HeaderFields.member] != "Notify":
             return "as", ([],)
         if self.forward_to:
@@ -85,7 +110,11 @@ class Session:
     def __init__(self, daemon, address):
         self.daemon, self.address = daemon, address
         self.env = {**os.environ, "DBUS_SESSION_BUS_ADDRESS": address}
-        command = [*LEDD, "bridge", "--root", daemon.root]
+        self.env["XDG_RUNTIME_DIR"] = str(daemon.folder)
+        self.start_bridge()
+
+    def start_bridge(self):
+        command = [*LEDD, "bridge", "--root", self.daemon.root]
         self.bridge = subprocess.Popen(command, env=self.env, stderr=subprocess.PIPE, text=True)
         assert "watching" in self.bridge.stderr.readline()
 
@@ -95,9 +124,14 @@ class Session:
             subprocess.run(command, env=self.env, capture_output=True, timeout=20).stdout or 0
         )
 
-    def call(self, member, signature, *body):
-        with open_dbus_connection(self.address) as connection:
-            connection.send_and_get_reply(new_method_call(SERVICE, member, signature, body))
+    def call(self, member, signature, *body, to=SERVICE, wants_reply=True):
+        with open_dbus_connection(self.address, enable_fds=True) as connection:
+            message = new_method_call(to, member, signature, body)
+            if not wants_reply:
+                message.header.flags |= MessageFlag.no_reply_expected
+                connection.send(message)
+                message = message_bus.GetId()
+            connection.send_and_get_reply(message, timeout=20)
 
     def close(self, number):
         self.call("CloseNotification", "u", number)
@@ -113,18 +147,28 @@ class Session:
         return bool(self.daemon.register(0x00) & 0x04)
 
 
-@pytest.fixture
-def session(start, folder):
+@pytest.fixture(params=["dbus-daemon", "dbus-broker"])
+def bus(request, folder):
     (folder / "bus.conf").write_text(BUS_CONFIG.format(folder))
-    command = ["dbus-daemon", f"--config-file={folder}/bus.conf", "--print-address"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as bus:
+    command = ["dbus-daemon", f"--config-file={folder}/bus.conf"]
+    if request.param == "dbus-broker":
+        if os.geteuid() or not shutil.which("dbus-broker-launch"):
+            pytest.skip("needs dbus-broker, and root to give it a journal of its own")
+        command = ["unshare", "--mount", sys.executable, "-c", BROKER, folder]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
-            session = Session(start(CONFIG), bus.stdout.readline().strip())
-            yield session
-            session.bridge.terminate()
-            log = session.bridge.communicate()[1] + session.daemon.log
+            wait_for((folder / "bus").exists)
+            yield f"unix:path={folder}/bus"
         finally:
-            bus.terminate()
+            process.terminate()
+
+
+@pytest.fixture
+def session(start, bus):
+    session = Session(start(CONFIG), bus)
+    yield session
+    session.bridge.terminate()
+    log = session.bridge.communicate()[1] + session.daemon.log
     assert SECRET not in log and "Traceback" not in log and "internal error" not in log
 
 
@@ -173,3 +217,96 @@ def test_no_session_bus(start):
     env = {name: value for name, value in os.environ.items() if not name.startswith("DBUS")}
     done = ledd("bridge", "--root", start(CONFIG).root, env=env)
     assert done.returncode == 1 and "no session bus" in done.stderr
+
+
+def notify_with_no_reply(session, app):
+    body = (app, 0, "", SECRET, SECRET, [], {}, 0)
+    session.call("Notify", "susssasa{sv}i", *body, wants_reply=False)
+
+
+@pytest.mark.skipif(not shutil.which("dunst") or not shutil.which("Xvfb"), reason="needs dunst")
+def test_dunst(session):
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp"]
+    with ExitStack() as stack:
+        screen = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        stack.callback(screen.terminate)
+        env = {**session.env, "DISPLAY": f":{screen.stdout.readline().strip()}"}
+        dunst = stack.enter_context(subprocess.Popen(["dunst"], env=env, stderr=subprocess.DEVNULL))
+        stack.callback(dunst.kill)
+        number = wait_for(lambda: session.send("--app-name=chat", "--expire-time=0"))
+        wait_for(session.is_lit)
+        session.close(number)
+        wait_for(lambda: not session.is_lit())
+        notify_with_no_reply(session, "chat")
+        wait_for(session.is_lit)
+        session.close(number + 1)
+        wait_for(lambda: not session.is_lit())
+        session.send("--app-name=chat", "--expire-time=0")
+        wait_for(session.is_lit)
+        dunst.kill()
+        wait_for(lambda: not session.is_lit())
+
+
+def test_a_reply_with_a_descriptor_and_calls_that_want_none(session):
+    Server(session.address)
+    session.call("GiveDescriptor", "")
+    for app in ("mail", "chat", "mail"):
+        notify_with_no_reply(session, app)
+    wait_for(session.is_lit)
+    for number in (3, 1):
+        session.close(number)
+    session.catch_up()
+    assert session.is_lit()
+    session.close(2)
+    wait_for(lambda: not session.is_lit())
+
+
+def test_a_gapplication_on_gnome(session):
+    gtk = DBusAddress("/org/gtk/Notifications", *["org.gtk.Notifications"] * 2)
+    shell = Server(session.address, gtk.bus_name)
+    for end in (
+        lambda: session.call("RemoveNotification", "ss", "chat.App", "a", to=gtk),
+        shell.stop,
+    ):
+        session.call("AddNotification", "ssa{sv}", "chat.App", "a", {"body": ("s", SECRET)}, to=gtk)
+        wait_for(session.is_lit)
+        end()
+        wait_for(lambda: not session.is_lit())
+
+
+@pytest.mark.parametrize("bus", ["dbus-daemon"], indirect=True)
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("which", ["daemon", "bridge"])
+def test_a_restart_after_any_step_changes_nothing(session, which, how):
+    Server(session.address)
+    daemon, numbers = session.daemon, []
+
+    def active():
+        session.catch_up()
+        return [
+            name for name in ("message", "brief") if daemon.read(f"events/{name}/active") == "1"
+        ]
+
+    for step, expected in [
+        (lambda: numbers.append(session.send("--app-name=chat")), ["message"]),
+        (lambda: daemon.cli("clear", "message"), []),
+        (lambda: session.send("--app-name=brief"), []),  # once it has timed out
+        (lambda: numbers.append(session.send("--app-name=chat")), ["message"]),
+        (lambda: session.close(numbers[1]), ["message"]),
+        (lambda: session.close(numbers[0]), []),
+    ]:
+        step()
+        wait_for(lambda expected=expected: active() == expected)
+        if which == "daemon":
+            daemon.restart(how)
+        else:
+            wait_for(
+                lambda: (
+                    '"urgent", null'
+                    not in "".join(map(Path.read_text, daemon.folder.glob("*/b*n")))
+                )
+            )
+            session.bridge.send_signal(how)
+            session.bridge.communicate()
+            session.start_bridge()
+        assert active() == expected

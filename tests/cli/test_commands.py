@@ -19,15 +19,40 @@ def test_version_and_help():
         assert ledd(name, "--help").stdout.startswith(f"usage: ledd {name}")
 
 
-@pytest.mark.parametrize(
-    ("before", "value", "after"),
-    [(1, "7", 7), (1, "50%", 16), (9, "1%", 1), (9, "0%", 0), (9, "200%", 32), (10, "+10%", 13),
-     (10, "-10%", 7), (10, "+1%", 11), (10, "-0.1%", 9), (1, "-50%", 0), (31, "+50%", 32)],
-)  # fmt: skip
-def test_set_a_level(daemon, before, value, after):
-    daemon.write("status/brightness", before)
-    assert ledd("set", "status", value, "--root", daemon.root).returncode == 0
-    assert daemon.cli("get", "status").stdout == f"{after}\n"
+def test_set_a_level(daemon):
+    for before, value, after in [
+        (1, "7", 7), (1, "50%", 16), (9, "1%", 1), (9, "0%", 0), (9, "200%", 32), (10, "+10%", 13),
+        (10, "-10%", 7), (10, "+1%", 11), (10, "-0.1%", 9), (1, "-50%", 0), (31, "+50%", 32),
+        (20, "+10", 30), (20, "-10", 10), (2, "-3", 0), (10, "10%+", 13), (10, "5%-", 8),
+        (9, "2+", 11),
+    ]:  # fmt: skip
+        daemon.write("status/brightness", before)
+        assert ledd("set", "status", value, "--root", daemon.root).returncode == 0
+        assert daemon.read("status/brightness") == str(after), value
+    assert daemon.cli("get", "status").stdout == "11\n"
+
+
+@pytest.mark.parametrize("mode", ["strict", "relaxed"])
+def test_overlapping_commands_add_up_and_each_hears_its_own_result(start, mode):
+    daemon = start(f'daemon.mode = "{mode}"\n{BOARD}')
+    daemon.cli("set", "backlight", "10")
+    command = [*LEDD, "set", "--root", daemon.root, "backlight"]
+    values = ["+1%"] * 20 + ["dim"] * 3
+    running = [subprocess.Popen([*command, each], stderr=subprocess.DEVNULL) for each in values]
+    assert [each.wait() for each in running] == [0] * 20 + [1] * 3
+    assert daemon.last_level(1) == 30
+
+
+def test_a_stray_file_or_folder_is_not_taken_for_ledds(daemon):
+    daemon.sh("echo 1 > no_such_file; mkdir ../stray; echo 1 > ../stray/error")
+    wait_for(lambda: "status: no_such_file: refused" in daemon.read("status/error"))
+    assert "no_such_file" in daemon.log
+    daemon.write("status/brightness", 1)
+    done = daemon.cli("set", "status", "no_such_file", "2")
+    assert done.returncode == 1 and 'has no file "no_such_file"' in done.stderr
+    wait_for(lambda: "no_such_file" in daemon.read("status/error"))
+    assert daemon.read("status/no_such_file") == "1"
+    assert "stray" not in daemon.cli("list").stdout and daemon.cli("set", "stray", "1").returncode
 
 
 def test_set_other_files(daemon):
@@ -44,7 +69,7 @@ def test_set_other_files(daemon):
     ("words", "reason"),
     [
         ("set status dim", "0 to 32"),
-        ("set status -3", "0 to 32"),
+        ("set status -3x", "0 to 32"),
         ("set staus 1", 'did you mean "status"'),
         ("set status triger none", 'did you mean "trigger"'),
         ("set status ../status/brightness 1", "has no file"),

@@ -13,7 +13,7 @@ PUMP = '[chip.main]\ntype = "max8631"\ngpiochip = 0\n'
     ("config", "words"),
     [
         (CHIP + "address = 0x9A", "chip.main.address = 0x9a: |use 0x4d"),
-        (CHIP + 'address = "0x4d"', "no quotes"),
+        (CHIP + 'address = "4d"', "such as 0x4d"),
         (CHIP + "adress = 0x4d", 'did you mean "address"'),
         (CHIP + "fault_poll_s = nan", "fault_poll_s = nan"),
         (CHIP + "external_supply = [1]", "3 to 5"),

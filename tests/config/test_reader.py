@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -30,7 +31,7 @@ def test_however_it_was_saved(config, encoding, mark, end):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (TEXT.encode("latin-1"), "line 1 is not UTF-8"),
+        (TEXT.encode("latin-1"), "line 13 is not UTF-8"),
         ("[chip.a]\ntype = \u201cmax8831\u201d".encode(), "straight quotes"),
         (b"[chip.a]\ntype = max8831", "put text in quotes"),
         (b"[daemon]\noffload = True", "lower case"),
@@ -46,6 +47,27 @@ def test_what_cannot_be_read_names_the_cause(config, content, words):
     config.write_bytes(content)
     with pytest.raises(ConfigError, match=words):
         load(str(config))
+
+
+def test_a_stray_byte_in_a_comment_does_no_harm(config):
+    config.write_bytes(b"# 50 \xb5A\n" + BOARD.encode() + b"default_brightness = 3 # \x93dim\x94")
+    assert load(str(config)).leds["status"].traits.default.brightness == 3
+
+
+def said(config):
+    """All that it sets up, but for the objects that reach the chips."""
+    chips = {name: (chip.setup.place, chip.poll_ms) for name, chip in config.chips.items()}
+    return chips, config.leds, config.events, config.rules
+
+
+@pytest.mark.parametrize("example", ["handheld", "max8631", "max8821"])
+@pytest.mark.parametrize("form", [r'"\1"', r"\1.0"])
+def test_a_number_in_quotes_or_with_a_point_is_that_number(example, form):
+    text = (REPO / f"config/{example}.toml").read_text()
+    text = re.sub(" *#.*", "", text).replace('"<= 15"', '"low"').replace("idle_ms = 8000", "")
+    text = re.sub("trigger_settings.*", "", text)
+    other = re.sub(r"(?<=[ \[])([0-9]+)(?=[,\]\n])", form, text).replace("= true", '= "true"')
+    assert other != text and said(load_text(other)) == said(load_text(text))
 
 
 def test_a_missing_config(config):

@@ -210,3 +210,20 @@ def test_sigkill_of_the_daemon_at_random_moments(folder):
             daemon.stop(signal.SIGKILL)
             writer.kill()
     assert [line for line in daemon.log.splitlines() if "serving" not in line] == []
+
+
+def test_a_write_that_was_read_back_survives_a_kill(daemon):
+    for level in (7, 8, "default"):
+        daemon.write("status/brightness", 3)
+        daemon.restart()  # so that the lasting copy has another level
+        daemon.write("status/trigger" if level == "default" else "status/brightness", level)
+        shown = daemon.read("status/brightness")
+        daemon.restart(signal.SIGKILL)
+        assert daemon.read("status/brightness") == shown == str(level).replace("default", "0")
+
+
+def test_a_floor_is_for_a_boot_and_not_a_restart(start):
+    daemon = start(CHIP + led("backlight", 1, "restore_floor = 8"))
+    daemon.write("backlight/brightness", 0)
+    daemon.restart()
+    assert daemon.levels(1) == []

@@ -117,3 +117,16 @@ def test_holders_are_limited(daemon):
     daemon.write("events/busy/hold", f"pid={os.getpid()}")
     assert "64 holders" in daemon.read("events/busy/error")
     wait_for(lambda: daemon.descriptors() == before)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("почта", "связь"), ("a b", "a_b"), ("x" * 40, "x" * 41), ("\udcff", "%FF")],
+    ids=ascii,
+)
+def test_different_names_stay_different(daemon, names):
+    for name in names:
+        assert daemon.cli("notify", "busy", "--as", name).returncode == 0
+    for name, left in zip(names, "10", strict=True):
+        daemon.cli("clear", "busy", "--as", name)
+        assert daemon.read("events/busy/active") == left

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ledd.errors import Refused
-from support import BOARD, CHIP, LOW_UA, Rig, led, load_text
+from support import BOARD, CHIP, LOW_UA, TABLES, Rig, led, load_text
 
 ON_MS, OFF_MS = (256, 512, 1024, 2048), (1024, 2048, 4096, 8192)
 NO_POLL = CHIP + "fault_poll_s = 0\n"
@@ -61,7 +61,7 @@ def test_a_blink_within_3_percent_goes_to_the_chip(name, on, off, offloaded):
 )
 def test_the_config_can_turn_offloading_off(config):
     rig = Rig(config)
-    rig.write("status", trigger="timer", delay_off=1000)
+    rig.write("status", trigger="timer", delay_on=500, delay_off=1000)
     assert not rig.offloaded("status")
     assert rig.timeline(3, 1500) == [(0, 32), (500, 0), (1500, 32)]
     rig.write("status", trigger="pattern", hw_pattern="32 512 32 0 0 1024 0 0")
@@ -192,9 +192,22 @@ def test_colours_blink_in_phase_even_when_one_joins_late():
         assert len({rig.sim.current_ua(channel) for channel in (3, 4, 5)}) == 1
 
 
-LIMITED = CHIP + led("status", 3, "max_current_ma = 2.5")
-TWINS = [load_text(LIMITED), load_text(LIMITED + "offload = false")]
-times = st.sampled_from([0, 1, 100, 256, 500, 672, 1000, 1024, 1344, 2000])
+CHIPS = {  # each with the channel, and its current at level 21
+    "max8831": ("bus = 1", 3, LOW_UA[21]),
+    "max8821": ("bus = 1", 5, TABLES["max8821_ua"][20]),
+    "max8631": ("gpiochip = 0\nenm = 1\nrsetm_ohms = 6900", "main", 21 * 625),
+}
+TWINS = {
+    kind: [
+        load_text(
+            f'[chip.main]\ntype = "{kind}"\n{keys}\n'
+            + led("status", channel, f"max_current_ma = {ua / 1000}\noffload = {offload}")
+        )
+        for offload in ("true", "false")
+    ]
+    for kind, (keys, channel, ua) in CHIPS.items()
+}
+times = st.sampled_from([0, 1, 66, 100, 172, 256, 262, 500, 524, 672, 1000, 1024, 1344, 2000])
 levels = st.sampled_from([0, 1, 8, 21, 22, 32, 999])
 patterns = st.one_of(
     st.lists(st.tuples(levels, times), min_size=2, max_size=4),
@@ -218,22 +231,47 @@ steps = st.one_of(
 )
 
 
-@given(st.lists(st.tuples(steps, times), max_size=12), levels)
-def test_chip_and_software_end_alike_and_keep_to_the_limit(script, last):
-    rigs = [Rig(config) for config in TWINS]
+@pytest.mark.parametrize("kind", CHIPS)
+@given(st.lists(st.tuples(steps, times), max_size=8), levels)
+def test_chip_and_software_end_alike_and_keep_to_the_limit(kind, script, last):
+    rigs, (_, channel, limit_ua) = [Rig(config) for config in TWINS[kind]], CHIPS[kind]
     for files, pause in script:
         for rig in rigs:
             with suppress(Refused):
                 rig.write("status", **files)
-            assert max(rig.currents(3, 0, pause // 2, pause)) <= 2500
-            assert LOW_UA[rig.level(3)] <= 2500
+            assert max(rig.currents(channel, 0, pause // 2, pause)) <= limit_ua
+            assert rig.chip.wanted[channel].level <= 21
         chip, software = (rig.board.leds["status"].user.read(rig.now) for rig in rigs)
         assert chip == software
     for rig in rigs:
-        rig.run(40_000)
+        rig.run(20_000)
     if rigs[1].board.leds["status"].deadline is None:  # whatever was playing has ended
-        assert rigs[0].sim.current_ua(3) == rigs[1].sim.current_ua(3)
+        assert rigs[0].sim.current_ua(channel) == rigs[1].sim.current_ua(channel)
+    table = [0, *TWINS[kind][0].leds["status"].channel.currents_ua]
     for rig in rigs:
         rig.write("status", trigger="none", brightness=last)
-        assert rig.currents(3, 10_000) == [LOW_UA[min(last, 21)]] and not rig.sim.violations
-    assert len({(r.sim.registers[0], r.sim.registers[5], r.sim.registers[0x17]) for r in rigs}) == 1
+        assert rig.currents(channel, 10_000) == [table[min(last, 21)]]
+        assert not getattr(rig.sim, "violations", None)
+    if kind == "max8831":
+        assert len({tuple(rig.sim.registers[at] for at in (0, 5, 0x17)) for rig in rigs}) == 1
+
+
+@pytest.mark.parametrize("kind", ["max8831", "max8821"])
+@given(st.sampled_from([8, 16, 32]), st.data())
+def test_any_pulse_that_the_chip_takes_reaches_its_level_and_goes_dark(kind, level, data):
+    rig = Rig(f'[chip.main]\ntype = "{kind}"\nbus = 1\n' + led("status", 5))
+    channel = rig.board.leds["status"].config.channel
+    on, off = (data.draw(st.sampled_from(ms)) for ms in (channel.blink_on_ms, channel.blink_off_ms))
+    ramps = [0, *(ms * level // 32 for ms in channel.ramps_ms)]
+    rise, fall = (data.draw(st.sampled_from([r for r in ramps if r <= ms])) for ms in (on, off))
+    pairs = [(0, rise), (level, on - rise), (level, fall), (0, off - fall)]
+    rig.write("status", trigger="pattern", pattern=" ".join(f"{a} {b}" for a, b in pairs))
+    if rig.offloaded("status"):
+        *lit, last, dark = rig.currents(5, on - 1, on, on + off - 1, on + off)
+        assert (max(lit), min(last, dark)) == (channel.currents_ua[level - 1], 0)
+
+
+def test_a_max8821_does_not_take_a_blink_with_one_ramp():
+    rig = Rig('[chip.main]\ntype = "max8821"\nbus = 1\n' + led("status", 5))
+    rig.write("status", trigger="pattern", pattern="32 66 32 262 0 262 0 0")
+    assert max(rig.currents(5, *range(0, 1200, 10))) == 25_600

@@ -13,7 +13,7 @@ CONFIG = load_text(CHIP + led("status", 3))
 
 
 class Loopback(Surroundings):
-    def link(self, device):
+    def link(self, device, index):
         return Link(device == "lo")
 
 

@@ -129,3 +129,21 @@ def test_a_hidden_heartbeat_does_not_wake_the_daemon():
     rig.run(12_500)
     rig.do("clear", "e")
     assert rig.timeline(3, 400) == [(0, 32), (70, 0), (315, 32), (385, 0)]
+
+
+@pytest.mark.parametrize("look", ["blink = [500, 1000]", 'pattern = "blip"'])
+@pytest.mark.parametrize(("other", "is_offloaded"), [(1, False), (4, True)])
+def test_an_events_leds_keep_one_period_and_phase(look, other, is_offloaded):
+    board = CHIP + led("status", 3) + led("other", other) + '[event.high]\nled = "other"\n'
+    rig = event(f"brightness = 1\npriority = 1\n{look}", board, '["status", "other"]')
+    assert rig.offloaded("status") == rig.offloaded("other") == is_offloaded
+    rig.run(333)
+    rig.hold("high")
+    rig.run(444)
+    rig.do("clear", "high")
+    rig.run(60_005)
+    seen = set()
+    for _ in range(500):
+        rig.run(10)
+        seen.add((rig.sim.current_ua(3), rig.sim.current_ua(other)))
+    assert seen == {(0, 0), (50, 50)}

@@ -16,7 +16,7 @@ class World(Surroundings):
     def load_average(self):
         return self.load
 
-    def link(self, device):
+    def link(self, device, index):
         return Link(self.carrier and device == "eth0", "full")
 
     def counters(self, device):
@@ -54,10 +54,38 @@ def test_default_selects_the_configured_trigger_and_its_settings():
     assert (rig.read("status", "delay_on"), rig.read("status")) == ("100", "9")
 
 
-def test_timer_settings_in_one_tick_toggle_once():
+@pytest.mark.parametrize("gaps", [(0, 0), (0, 5), (5, 0), (1, 3), (40, 40), (450, 900)])
+@pytest.mark.parametrize(("level", "first"), [(0, 32), (7, 0)])
+def test_setting_up_a_timer_ends_in_one_phase_on_a_board_of_any_speed(gaps, level, first):
     rig = Rig()
-    rig.write("status", trigger="timer", delay_on=100)
-    assert rig.timeline(3, 600) == [(0, 32), (100, 0), (600, 32)]
+    rig.write("status", level, trigger="timer")
+    for gap, file in zip(gaps, ("delay_on", "delay_off"), strict=True):
+        rig.run(gap)
+        rig.write("status", **{file: 700})
+    assert rig.timeline(3, 700) == [(0, first), (700, level or 32 - first)]
+
+
+@pytest.mark.parametrize("gap", [0, 3, 5, 400])
+def test_one_delay_toggles_however_soon_it_comes(gap):
+    rig = Rig()
+    rig.write("status", trigger="timer")
+    rig.run(gap)
+    rig.write("status", delay_on=100)
+    assert rig.timeline(3, 600) == [(0, 0), (500, 32), (600, 0)]
+
+
+@pytest.mark.parametrize("more", ["", "default_brightness = 3", 'default_trigger = "heartbeat"'])
+def test_default_gives_what_a_fresh_start_gives(more):
+    config = CHIP + led("rg", [3, 4], f'colors = ["red", "green"]\nramp_up_ms = 256\n{more}')
+    fresh, used = Rig(config), Rig(config)
+    used.write("rg", 7, trigger="timer", ramp_up=1024, ramp_down=512, multi_intensity="1 2")
+    used.write("rg", 0, 20, trigger="default")
+    assert used.board.snapshot(used.now).leds == {}
+    for _ in range(2):
+        assert used.folders()["leds/rg"].read() == fresh.folders()["leds/rg"].read()
+        assert used.timeline(3, 2000) == fresh.timeline(3, 2000)
+        for rig in (fresh, used):
+            rig.write("rg", trigger="heartbeat")
 
 
 def test_a_bad_pattern_leaves_the_old_one_running():
@@ -144,6 +172,9 @@ def test_netdev_follows_a_real_link_and_its_traffic(start, as_root):
     wait_for(lambda: daemon.transfers().count([0, 0]) > before)
     inside("ip", "link", "set", "lo", "down")
     wait_for(lambda: daemon.read("status/brightness") == "0")
+    inside("ip", "link", "set", "lo", "name", "wan", "up")  # the trigger stays with the device
+    wait_for(lambda: daemon.read("status/brightness") == "32")
+    assert daemon.read("status/device_name") == "lo"
 
 
 KEYPAD = CHIP + led("keypad", 3, 'default_trigger = "input-events"\ndefault_brightness = 20')

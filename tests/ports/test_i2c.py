@@ -4,6 +4,7 @@ import os
 import pytest
 import smbus2
 
+from ledd.cli import main
 from ledd.errors import ChipError
 from ledd.ports.i2c import SmbusPort, find_bus
 from support import CHIP, led, ledd
@@ -76,3 +77,38 @@ def test_a_missing_chip_is_never_simulated(start, folder):
     assert "chip main is offline" in daemon.cli("list").stdout
     probe = ledd("probe", "--config", daemon.config)
     assert probe.returncode == 1 and "does not exist" in probe.stdout
+
+
+def test_an_adapter_is_found_beside_its_multiplexer_and_a_name_that_looks_like_a_pattern(
+    adapters, fs
+):
+    for number, name in ((5, "i2c-1-mux (chan_id 0)"), (6, "bus [a]"), (7, "bus a")):
+        path = f"/sys/devices/b000/i2c-1/i2c-{number}/i2c-dev/i2c-{number}"
+        fs.create_file(f"{path}/name", contents=f"{name}\n")
+        fs.create_symlink(f"/sys/class/i2c-dev/i2c-{number}", path)
+    assert (find_bus("/sys/devices/b000"), find_bus("bus [a]")) == ("/dev/i2c-1", "/dev/i2c-6")
+
+
+@pytest.mark.parametrize(
+    ("number", "words"),
+    [
+        (errno.EBUSY, "bus stays busy"),
+        (errno.ENXIO, "check the address"),
+        (errno.EAGAIN, "another master"),
+        (errno.ETIMEDOUT, "holds the clock"),
+        (errno.EOPNOTSUPP, "cannot make this kind"),
+        (errno.ESHUTDOWN, "suspended"),
+    ],
+)
+def test_a_transfers_error_has_the_advice_for_a_transfer(
+    number, words, monkeypatch, capsys, tmp_path
+):
+    def ioctl(fd, request, argument):
+        if request == smbus2.smbus2.I2C_SMBUS:
+            raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(smbus2.smbus2, "ioctl", ioctl)
+    (tmp_path / "ledd.toml").write_text(CHIP.replace("= 1", '= "/dev/null"'))
+    assert main(["probe", "--config", str(tmp_path / "ledd.toml")]) == 1
+    said = capsys.readouterr().out
+    assert words in said and "kernel driver" not in said

@@ -144,3 +144,11 @@ def test_sources_are_loaded_only_when_configured(start):
     daemon.sh("echo input-events > trigger; echo KEY_Q > ../../daemon/keypress")
     assert daemon.register(0x00) == 0x04 and "evdev" in libraries()
     assert "KEY_Q" not in daemon.log + daemon.sh("cat ../../daemon/* *")
+
+
+def test_a_device_that_breaks_its_reader_costs_only_itself(desk, monkeypatch, capsys):
+    with monkeypatch.context() as broken:
+        broken.setattr(Device, "codes", lambda self, kind: 1 // 0)
+        desk.plug("pad 1", LETTERS)
+    desk.send(desk.plug("pad \udca9", LETTERS), (KEY, ecodes.KEY_A, 1), REPORT)
+    assert desk.is_active("pressed") and len(capsys.readouterr().err.splitlines()) == 1

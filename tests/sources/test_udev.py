@@ -47,6 +47,9 @@ def test_the_examples_battery_rules(listen):
         (battery("Discharging", 15), {"battery-low"}),
         (device("/mains", POWER_SUPPLY_ONLINE="0"), {"battery-low"}),
         (battery("Discharging", "unknown"), set()),
+        (battery("Discharging", 5, path="/gamepad", POWER_SUPPLY_SCOPE="Device"), set()),
+        (battery("Charging", 5, path="/gamepad", POWER_SUPPLY_SCOPE="Device"), set()),
+        (battery("Discharging", 5, POWER_SUPPLY_SCOPE="System"), {"battery-low"}),
         (battery("Discharging", 9), {"battery-low"}),
     ]:
         hear(news)
@@ -80,3 +83,38 @@ def test_an_action_is_a_moment(listen):
     assert active(board) == set()
     hear(device("/a", "remove", ID_BUS="usb"))
     assert active(board) == {"e"}
+
+
+def test_a_device_is_added_once_however_often_it_is_looked_for(listen):
+    board, hear = listen(load_text(STICK + 'action = "add"'), [device("/a", ID_BUS="usb")])
+    assert active(board) == {"e"}
+    board.clear("e")
+    hear(None)
+    assert active(board) == set()
+    hear(device("/a", "add", ID_BUS="usb"))
+    hear(device("/a", "remove", ID_BUS="usb"))
+    assert active(board) == {"e"}
+
+
+class Awkward:
+    """As pyudev gives a device whose name is Latin-1."""
+
+    device_path = "/mouse"
+
+    @property
+    def properties(self):
+        return self
+
+    def __iter__(self):
+        return iter(["NAME"])
+
+    def __getitem__(self, name):
+        return b"Mouse \xa9 2019".decode()
+
+
+def test_a_device_costs_no_more_than_itself(monkeypatch, capsys):
+    context = SimpleNamespace(list_devices=lambda subsystem: [None, Awkward()])
+    monkeypatch.setattr(udev_monitor, "_context", lambda: context)
+    [node] = udev_monitor.devices("input")
+    assert node.properties == {"NAME": "Mouse \udca9 2019"}
+    assert len(capsys.readouterr().err.splitlines()) == 1

@@ -16,7 +16,8 @@ pytestmark = pytest.mark.usefixtures("handheld")
 def test_the_units_and_the_man_page_are_clean():
     units = "ledd.service ledd-sleep.service ledd-notify@failure.service"
     assert run(f"systemd-analyze verify {units} 2>&1") == ""
-    assert run("XDG_RUNTIME_DIR=/tmp systemd-analyze --user verify ledd-bridge.service 2>&1") == ""
+    units = "ledd-bridge.service ledd-notify@failure.service"
+    assert run(f"XDG_RUNTIME_DIR=/tmp systemd-analyze --user verify {units} 2>&1") == ""
     assert run("man --warnings ledd 2>&1 >/dev/null") == ""
     score = re.search(r"ledd.service: ([0-9.]+)", run("systemd-analyze security ledd"))[1]
     print(f"exposure {score}")

@@ -1,7 +1,9 @@
 """Real input devices, a real power supply driver, a real link, and systemd."""
 
+import fcntl
 import os
 import signal
+import struct
 import time
 from pathlib import Path
 
@@ -120,3 +122,18 @@ def test_netdev_follows_a_link():
     wait_for(lambda: is_enabled(4))
     run("ip link delete test0")
     assert wait_for(lambda: not is_enabled(4))
+
+
+def test_a_device_whose_name_is_not_utf_8():
+    fd = os.open("/dev/uinput", os.O_WRONLY)
+    try:
+        fcntl.ioctl(fd, 0x40045564, e.EV_KEY)  # UI_SET_EVBIT, UI_SET_KEYBIT and UI_DEV_CREATE
+        fcntl.ioctl(fd, 0x40045565, e.KEY_A)
+        os.write(fd, b"Mouse \xa9 2019".ljust(1116, b"\0"))
+        fcntl.ioctl(fd, 0x5501)
+        run("udevadm settle")
+        machine.serve(machine.handheld() + '[rule.any]\nudev = "input"\nraise = "message"\n')
+        os.write(fd, struct.pack("llHHi", 0, 0, e.EV_KEY, e.KEY_A, 1) + bytes(24))
+        assert wait_for(lambda: is_enabled(KEYPAD)) and read("leds/status/owner") == "message"
+    finally:
+        os.close(fd)

@@ -24,6 +24,9 @@ class Trigger:
     def start(self, now: int) -> None:
         """It has just been selected."""
 
+    def set_up(self, now: int) -> None:
+        """It has been given all its settings at once, by the config or from saved state."""
+
     def read(self) -> dict[str, int | str]:
         """The value of each file. One that is left out reads as no bytes at all."""
         return {}

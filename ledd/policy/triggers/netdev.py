@@ -31,7 +31,7 @@ class Netdev(Trigger):
 
     def write(self, name: str, data: bytes, now: int) -> None:
         if name == "device_name":
-            self._device = _device_name(data)
+            self._device, self._link = _device_name(data), Link()
         elif name == "interval":
             self._interval = values.prefixed(data, 5, 10000)
         else:
@@ -67,7 +67,11 @@ class Netdev(Trigger):
             self._flash(due)
 
     def _look(self) -> Link:
-        return self.light.surroundings.link(self._device) if self._device else Link()
+        return (
+            self.light.surroundings.link(self._device, self._link.number)
+            if self._device
+            else Link()
+        )
 
     def _settle(self, now: int) -> None:
         self.light.adopt_level(now)
@@ -85,7 +89,7 @@ class Netdev(Trigger):
         return 2 * max(self._interval, FLOOR_MS)
 
     def _traffic(self) -> int:
-        counters = self.light.surroundings.counters(self._device)
+        counters = self.light.surroundings.counters(self._link.number)
         return sum(counters.get(mode, 0) for mode in _TRAFFIC if self._modes[mode])
 
     def _flash(self, start: int) -> None:

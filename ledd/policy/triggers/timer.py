@@ -1,4 +1,8 @@
-"""Blinks for ever. Each restart toggles, so an LED that is lit begins with its dark phase."""
+"""Blinks for ever. Each restart toggles, so an LED that is lit begins with its dark phase.
+
+Setting it up must end alike however long that takes. So once both delays have been given, it starts
+in the phase that it was selected in, which is where the kernel's two toggles bring it too.
+"""
 
 from ledd.policy import values
 from ledd.policy.effects import DARK, Steady, Waveform, hold
@@ -6,7 +10,6 @@ from ledd.policy.light import Light
 from ledd.policy.triggers.base import Trigger
 
 DEFAULT_MS = 500
-_TICK_MS = 4  # restarts this close together toggle once, as they do within one kernel tick
 
 
 class Timer(Trigger):
@@ -18,12 +21,18 @@ class Timer(Trigger):
         super().__init__(light)
         self._delays = dict.fromkeys(self.files, DEFAULT_MS)
         self._began: int | None = None
-        self._dark_first = False
+        self._dark_first = self._selected_lit = False
+        self._unset = set(self.files)
 
     def start(self, now: int) -> None:
-        was_lit = self.light.adopt_level(now)
-        if self._began is None or now - self._began > _TICK_MS:
-            self._dark_first = was_lit
+        self._selected_lit = self.light.adopt_level(now)
+        self._restart(self._selected_lit, now)
+
+    def set_up(self, now: int) -> None:
+        self._restart(self._selected_lit, now)
+
+    def _restart(self, dark_first: bool, now: int) -> None:
+        self._dark_first = dark_first
         if not any(self._delays.values()):
             self._delays = dict.fromkeys(self.files, DEFAULT_MS)
         self._began = now if all(self._delays.values()) else None
@@ -37,7 +46,9 @@ class Timer(Trigger):
 
     def write(self, name: str, data: bytes, now: int) -> None:
         self._delays[name] = values.decimal(data)
-        self.start(now)
+        is_lit, is_last = self.light.adopt_level(now), self._unset == {name}
+        self._unset.discard(name)
+        self._restart(self._selected_lit if is_last and self._began is not None else is_lit, now)
 
     def set_level(self, level: int, now: int) -> None:
         if self._began is None:
