@@ -91,7 +91,9 @@ class Daemon:
 
     def path(self, name):
         """A file below the root. "status/trigger" is short for "leds/status/trigger"."""
-        is_full = name.startswith(("leds/", "chips/", "events/", "daemon/"))
+        is_full = name.count("/") == 2 or name.startswith(
+            ("leds/", "chips/", "events/", "daemon/", "master/")
+        )
         return self.root / (name if is_full else f"leds/{name}")
 
     def read(self, name):
@@ -212,6 +214,10 @@ class Rig:
         self.do(
             "configure", load_text(config) if isinstance(config, str) else config, self.now, saved
         )
+        self.chip = next(iter(self.board.chips.values()))
+
+    def reload(self, config):
+        self.do("configure", load_text(config), self.now)
         self.chip = next(iter(self.board.chips.values()))
 
     def is_animated(self, name):

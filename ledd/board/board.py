@@ -3,12 +3,12 @@
 After any change, or at `deadline`, call `update`: it takes the change down to the chips.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from enum import Enum
-from typing import NamedTuple
 
 from ledd import log
 from ledd.board.led import RUNNING, STOPPED, SUSPENDED, BoardLed
+from ledd.board.saved import Saved, in_scale_of
 from ledd.chips.contract import ChannelId, Trace
 from ledd.chips.supervisor import Chip
 from ledd.config.model import ChipConfig, Config, LedConfig
@@ -29,17 +29,8 @@ class Change(Enum):
     WRITE = "write"  # its user wrote to an LED
     LEVEL = "level"  # and that was to `brightness`
     KERNEL_LEVEL = "kernel level"  # the kernel did, through the export
+    MASTER = "master"
     NEEDS = "needs"  # the sources that the triggers need
-
-
-class Saved(NamedTuple):
-    leds: Mapping[str, Request] = {}
-    chips: Mapping[str, Mapping[str, str]] = {}
-    holders: Mapping[str, Mapping[str, int | None]] = {}  # by event, the one raised last at the end
-    is_whole: bool = False  # `leds` has them all, and the lasting copy may be older
-    faults: Mapping[str, Mapping[str, str]] = {}  # by chip, the channels that are left off
-    conditions: Mapping[str, list[str]] = {}
-    is_same_boot: bool = False
 
 
 class Board:
@@ -55,6 +46,7 @@ class Board:
         self.simulators: dict[str, Simulator] = {}
         self.conditions: dict[str, list[str]] = {}  # by rule, the devices that it is true of
         self.mode = RUNNING
+        self.percent = 100
         self.on_change: Callable[[Change, str], None] = lambda change, name: None
         self._surroundings = surroundings
         self._simulator_clock = simulator_clock
@@ -71,17 +63,21 @@ class Board:
 
     def configure(self, config: Config, now: int, saved: Saved | None = None) -> None:
         """Take on a config. What it leaves unchanged is not disturbed."""
-        saved = saved or Saved()
+        saved = saved or Saved(percent=self.percent)
+        self.percent = saved.percent
         self._configure_chips(config, saved, now)
         self._absent.update(saved.leds)
         self.conditions.update(saved.conditions)
         old_leds, self.leds = self.leds, {}
         for name, led_config in config.leds.items():
-            old = old_leds.pop(name, None)
+            known_as = [each for each in (name, *led_config.aliases) if each in old_leds]
+            old = old_leds.pop(known_as[0]) if known_as else None
             self.leds[name] = self._configure_led(led_config, old, saved.is_same_boot, now)
+            blank = old.bl_power if old else saved.bl_power.get(name, 0)
+            self.leds[name].bl_power = blank * led_config.is_backlight
         for name, old in old_leds.items():
             if old.config.restore and not old.user.is_default:
-                self._absent[name] = old.user.request(now)
+                self._absent[name] = old.request(now)
         old_events, self.events = self.events, {}
         for name, spec in config.events.items():
             self.events[name] = old_events.get(name) or Event(spec)
@@ -100,13 +96,15 @@ class Board:
 
     def snapshot(self, now: int) -> Saved:
         events = sorted(self.events.values(), key=lambda event: event.raised)
-        leds = {n: led.user.request(now) for n, led in self.leds.items() if not led.user.is_default}
+        leds = {n: led.request(now) for n, led in self.leds.items() if not led.user.is_default}
         return Saved(
-            {**leds, **self._absent},
-            {name: chip.driver.memory() for name, chip in self.chips.items()},
-            {event.spec.name: event.holders for event in events if event.holders},
+            leds={**leds, **self._absent},
+            percent=self.percent,
+            chips={name: chip.driver.memory() for name, chip in self.chips.items()},
             faults={name: chip.recovery.memory() for name, chip in self.chips.items()},
+            holders={event.spec.name: event.holders for event in events if event.holders},
             conditions=self.conditions,
+            bl_power={name: led.bl_power for name, led in self.leds.items() if led.bl_power},
         )
 
     def write(
@@ -154,6 +152,12 @@ class Board:
                 led.user.trigger.notify(now)
                 self.touch(led)
 
+    def dim(self, percent: int) -> None:
+        self.percent = percent
+        for led in self.leds.values():
+            self.touch(led)
+        self.on_change(Change.MASTER, "")
+
     def suspend(self) -> None:
         self.mode = SUSPENDED
         self._touch_all()
@@ -168,7 +172,7 @@ class Board:
     def stop(self, now: int) -> None:
         self.mode = STOPPED
         for led in self.leds.values():
-            led.update(now, self.mode)
+            led.update(now, self.mode, self.percent)
         for chip in self.chips.values():
             chip.stop(now, hand_back=True)
 
@@ -188,7 +192,7 @@ class Board:
         while self._stale_leds:
             led = self._stale_leds.popitem()[0]
             rested_at, owner = led.rests_at, led.arbiter.owner
-            led.update(now, self.mode)
+            led.update(now, self.mode, self.percent)
             if led.arbiter.owner is not owner:
                 led.chip.groups = self._groups(led.chip)
             if led.rests_at != rested_at and not led.user.is_default:
@@ -289,13 +293,15 @@ class Board:
             old.chip = self.chips[config.chip]
             return old
         led = BoardLed(config, self.chips[config.chip], self._surroundings)
-        request, saved = None, self._absent.pop(config.name, None)
+        known_as = [each for each in self._absent if each in (config.name, *config.aliases)]
+        request, saved = None, next(iter([self._absent.pop(each) for each in known_as]), None)
         if old and not old.user.is_default:
-            request = old.user.request(now)
+            request = in_scale_of(config, old.request(now))
         elif saved and config.restore:
-            request = saved if is_same_boot else saved.at_least(config.restore_floor)
-        earlier_top = old.config.traits.top if old else (saved and saved.brightness) or 0
-        if earlier_top > config.traits.top:
+            request = in_scale_of(config, saved)
+            request = request if is_same_boot else request.at_least(config.restore_floor)
+        earlier_top = old.config.levels if old else saved and (saved.levels or saved.brightness)
+        if (earlier_top or 0) > config.levels:
             led.hurry_down(now)
         for file, reason in led.user.restore(request, now).items():
             log.warning(f"{config.name}: the earlier value of {file} no longer fits: {reason}")

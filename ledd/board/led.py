@@ -4,10 +4,10 @@ from ledd.chips.supervisor import Chip
 from ledd.config.model import LedConfig
 from ledd.planner.direct import require_chip
 from ledd.planner.plan import Lamp, Plan, plan
-from ledd.policy import flash
+from ledd.policy import flash, values
 from ledd.policy.arbiter import Arbiter
 from ledd.policy.effects import DARK, FLOOR_MS, Effect, Steady, Waveform, lit_level
-from ledd.policy.led import Led
+from ledd.policy.led import Led, Request
 from ledd.policy.light import Surroundings
 
 RUNNING, SUSPENDED, STOPPED = "running", "suspended", "stopped"
@@ -28,6 +28,8 @@ class BoardLed:
         self.override: list[int] | None = None  # the channels' levels, if they are not the user's
         self.deadline: int | None = None
         self.rests_at: int | None = None
+        self.bl_power = 0  # any other blanks it
+        self._is_unseen = False  # nothing that its trigger does would show
         self._hurry_until: int | None = None
         self._was_suspended = False
 
@@ -36,6 +38,9 @@ class BoardLed:
         self._hurry_until = now + self.config.channel.ramps_ms[0] + FLOOR_MS
 
     def write(self, name: str, data: bytes, now: int) -> None:
+        if name == "bl_power" and self.config.is_backlight:
+            self.bl_power = values.prefixed(data)
+            return
         if self.flash and name in flash.FILES:
             self.flash.advance(now)
             self.flash.write(name, data, now)
@@ -45,16 +50,18 @@ class BoardLed:
         if self.arbiter.owner is None:
             self.arbiter.end_fade()
 
-    def update(self, now: int, mode: str) -> None:
+    def update(self, now: int, mode: str, percent: int) -> None:
         self.user.advance(now)
-        effect, intensity = self.arbiter.decide(now)
-        lamp = self.lamp(intensity)
+        effect, intensity, obeys = self.arbiter.decide(now)
+        percent = 0 if self.bl_power else percent if obeys and self.config.master else 100
+        lamp = self.lamp(intensity, percent)
+        self._is_unseen = not percent or self.arbiter.owner is not None
         if self.flash:
             self.flash.advance(now)
             if mode != RUNNING:
                 self.flash.stop(now)
             elif self.flash.level:
-                effect = Steady(self.flash.level)
+                effect, lamp = Steady(self.flash.level), self.lamp(intensity)
         if mode != RUNNING and not self._is_kept(mode):
             effect = DARK if mode == STOPPED else Steady(0, sharp=True)
         elif mode == STOPPED:  # what is shown stays, or a restart would be seen
@@ -76,15 +83,23 @@ class BoardLed:
         self.override = self._override(lamp, now)
         self.deadline = self._next_deadline(now) if mode == RUNNING else None
 
-    def lamp(self, intensity: tuple[int, ...]) -> Lamp:
-        return self.config.lamp(intensity, self.user.ramp_up, self.user.ramp_down)
+    def lamp(self, intensity: tuple[int, ...], percent: int = 100) -> Lamp:
+        return self.config.lamp(intensity, self.user.ramp_up, self.user.ramp_down, percent)
+
+    def request(self, now: int) -> Request:
+        request, config = self.user.request(now), self.config
+        return (
+            request._replace(scale=config.traits.top, levels=config.levels)
+            if config.has_scale
+            else request
+        )
 
     def _override(self, lamp: Lamp, now: int) -> list[int] | None:
         shown, own = _headed_for(self.effect, now), self.user.brightness(now)
-        if shown == own and lamp.intensity == self.user.intensity:
+        if shown == own and lamp.intensity == self.user.intensity and lamp.percent == 100:
             return None
-        levels = lamp.levels(shown)
-        return None if levels == self.lamp(self.user.intensity).levels(own) else levels
+        levels = [values.rescale(each, lamp.percent, 100) for each in lamp.shares(shown)]
+        return None if levels == self.lamp(self.user.intensity).shares(own) else levels
 
     def _is_kept(self, mode: str) -> bool:
         keep = self.config.keep_at_stop if mode == STOPPED else self.config.keep_in_suspend
@@ -99,7 +114,7 @@ class BoardLed:
     def _next_deadline(self, now: int) -> int | None:
         trigger, own = self.user.trigger, self.user.light.effect
         deadlines = [self.plan.deadline, self.arbiter.deadline, self._hurry_until]
-        if not (trigger.polls and self.arbiter.owner):
+        if not (trigger.polls and self._is_unseen):
             deadlines.append(trigger.deadline)
         if self.flash:
             deadlines.append(self.flash.deadline)

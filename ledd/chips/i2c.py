@@ -54,9 +54,9 @@ def _bus(section: Section) -> str:
 
 
 class I2cDriver(Driver):
-    def __init__(self, port: I2cPort, trace: Trace | None) -> None:
+    def __init__(self, port: I2cPort, trace: Trace | None, has_runs: bool = False) -> None:
         self._port = port
-        self._registers = Registers(port, trace)
+        self._registers = Registers(port, trace, has_runs)
 
     def disconnect(self) -> None:
         self._port.close()
@@ -71,13 +71,16 @@ class I2cDriver(Driver):
 class Registers:
     """Writes only what differs from what the chip is known to hold, and never reads to write."""
 
-    def __init__(self, port: I2cPort, trace: Trace | None) -> None:
+    def __init__(self, port: I2cPort, trace: Trace | None, has_runs: bool) -> None:
         self._port = port
+        self._has_runs = has_runs  # the chip's address auto-increments
         self._trace = trace
         self._known: dict[int, int] = {}  # oldest first
         self._runs: dict[int, list[int]] = {}  # as last passed to `write`: most calls repeat them
 
     def read(self, first: int, count: int = 1) -> list[int]:
+        if count > 1 and not self._has_runs:
+            return [self.read(at)[0] for at in range(first, first + count)]
         values = self._port.read(first, count)
         if self._trace:
             self._trace(_describe("read", first, values))
@@ -90,12 +93,16 @@ class Registers:
         return values
 
     def write(self, first: int, values: list[int]) -> None:
-        """Set neighbouring registers in one transfer. Pass several only if they auto-increment."""
+        """Set neighbouring registers in one transfer, if the chip allows that."""
         if self._runs.get(first) == values:
             return
         known = self._known
         stale = [at for at, value in enumerate(values, first) if known.get(at) != value]
-        if stale:
+        if len(stale) > 1 and not self._has_runs:
+            for at in stale:
+                self.write(at, [values[at - first]])
+                del self._runs[at]
+        elif stale:
             span = values[stale[0] - first : stale[-1] - first + 1]
             self._port.write(stale[0], span)
             for at, value in enumerate(span, stale[0]):

@@ -1,6 +1,6 @@
 """The MAX8831: a boost converter with two 25 mA and three 5 mA current regulators."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report, Trace
 from ledd.chips.i2c import I2cDriver, I2cSetup
@@ -15,9 +15,8 @@ _DIE_TYPE = 0x07
 _CONVERTER_UA = 60_000
 
 _RAMPS_MS = (64, 128, 256, 512, 1024, 2048, 4096, 8192)
-_RAMP_CODES = {ms: code for code, ms in enumerate(_RAMPS_MS)}
 _ON_MS = (256, 512, 1024, 2048)
-_OFF_MS = (1024, 2048, 4096, 8192)
+OFF_TABLES_MS = ((1024, 2048, 4096, 8192), (512, 1024, 2048, 4096))  # the sheet's, and a driver's
 _HIGH_UA = (
     50, 100, 200, 250, 350, 450, 550, 650, 750, 850, 1000, 1100, 1200, 1350, 1450, 1600, 1750,
     1850, 2000, 2150, 2300, 2450, 2600, 2750, 2900, 3050, 3200, 3350, 3500, 3650, 3850, 4000,
@@ -36,16 +35,29 @@ _LOW_UA = (
 )  # fmt: skip
 
 _HIGH = Channel(len(_HIGH_UA), _HIGH_UA, _RAMPS_MS)
-_LOW = Channel(len(_LOW_UA), _LOW_UA, _RAMPS_MS, _ON_MS, _OFF_MS)
+_LOW = Channel(len(_LOW_UA), _LOW_UA, _RAMPS_MS, _ON_MS, OFF_TABLES_MS[0])
 
 
 class Max8831Setup(I2cSetup):
     default_address = 0x4D
-    channels = (_HIGH, _HIGH, _LOW, _LOW, _LOW)
+    channels: Sequence[Channel] = (_HIGH, _HIGH, _LOW, _LOW, _LOW)
 
     def __init__(self, section: Section) -> None:
         super().__init__(section)
         self.ignore_id = section.flag("ignore_id", False)
+        self.auto_increment = section.flag("auto_increment", True)
+        self.ramp_steps = section.integer("ramp_steps", 128, 32, 128)
+        if self.ramp_steps not in (32, 128):
+            section.error("ramp_steps", "use 128 or 32")
+        off_ms = as_number(section.sequence("blink_off_ms")) or list(OFF_TABLES_MS[0])
+        is_times = len(off_ms) == 4 and all(type(ms) is int and 0 < ms < 60_000 for ms in off_ms)
+        if not is_times or off_ms != sorted(set(off_ms)):
+            section.error(
+                "blink_off_ms", f"give four rising times, such as {list(OFF_TABLES_MS[1])}"
+            )
+            off_ms = OFF_TABLES_MS[0]
+        high = _HIGH._replace(ramps_ms=tuple(ms * 128 // self.ramp_steps for ms in _RAMPS_MS))
+        self.channels = (high,) * 2 + (_LOW._replace(blink_off_ms=tuple(off_ms)),) * 3
         self.external = [as_number(each) for each in section.sequence("external_supply")]
         if not all(type(channel) is int and 3 <= channel <= 5 for channel in self.external):
             section.error("external_supply", "list channels from 3 to 5, such as [4, 5]")
@@ -67,7 +79,7 @@ class Max8831Setup(I2cSetup):
 class Max8831(I2cDriver):
     def __init__(self, setup: Max8831Setup, port: I2cPort, trace: Trace | None) -> None:
         self._setup = setup
-        super().__init__(port, trace)
+        super().__init__(port, trace, setup.auto_increment)
         self._boost = [sum(1 << channel - 1 for channel in set(setup.external))]
         self._ramps = [0] * 5
         self._currents = [0] * 5
@@ -97,15 +109,16 @@ class Max8831(I2cDriver):
         enable, ramps, blinks = 0, self._ramps, [0, 0, 0]
         for channel, (level, up, down, blink) in outputs.items():
             index = int(channel) - 1
+            kind = self._setup.channels[index]
             if up is not None:
-                ramps[index] = ramps[index] & 0x38 | _RAMP_CODES[up]
+                ramps[index] = ramps[index] & 0x38 | kind.ramps_ms.index(up)
             if down is not None:
-                ramps[index] = ramps[index] & 0x07 | _RAMP_CODES[down] << 3
+                ramps[index] = ramps[index] & 0x07 | kind.ramps_ms.index(down) << 3
             if level:
                 enable |= 1 << index
                 self._currents[index] = level - 1
                 if blink:
-                    on, off = _ON_MS.index(blink[0]), _OFF_MS.index(blink[1])
+                    on, off = _ON_MS.index(blink[0]), kind.blink_off_ms.index(blink[1])
                     blinks[index - 2] = _BLINK_ENABLE | off << 3 | on
         # Enable after the current, and stop a blink after disabling, or a wrong level flashes up.
         meanwhile = [blinks[i] if enable & 4 << i else self._blinks[i] for i in range(3)]

@@ -52,6 +52,7 @@ def bridge(options: Namespace) -> None:
                 with suppress(OSError):
                     inotify.add(f"{root}/events/{event}", MOVED_TO | MODIFY)
             holds.write()
+            notifications.stop_lingering_but({rule for rule, _ in holds.wanted})
             note.save()
             select.select([connection.sock, inotify], [], [])
     except KeyboardInterrupt:

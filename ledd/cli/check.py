@@ -73,7 +73,7 @@ def _led(led: LedConfig) -> Iterator[str]:
     yield f"{led.chip} channel {'+'.join(map(str, led.channels))}"
     if traits.colors:
         yield " ".join(traits.colors)
-    limit = f" ({currents[traits.top - 1] / 1000:g} mA)" if currents else ""
+    limit = f" ({currents[led.levels - 1] / 1000:g} mA)" if currents else ""
     yield f"max_brightness {traits.top}{limit}"
     default = traits.default
     settings = "".join(f" {file}={value.strip()}" for file, value in default.settings.items())
@@ -81,6 +81,9 @@ def _led(led: LedConfig) -> Iterator[str]:
     yield "restored" if led.restore else "not restored"
     yield f"{'kept' if led.keep_at_stop else 'off'} at stop"
     yield f"{'kept' if led.keep_in_suspend else 'off'} in suspend"
+    yield from ["a backlight"] * led.is_backlight + ["never dimmed"] * (not led.master)
+    yield from [f"steps stop at {led.step_floor}"] * bool(led.step_floor)
+    yield from (f"also named {alias}" for alias in led.aliases)
     if led.export:
         yield f"exported as {led.export}"
 

@@ -13,12 +13,12 @@ from ledd.linux.presence import LOCK, is_served
 from ledd.policy.values import as_written
 from ledd.text import quote, suggest
 
-_KINDS = {"leds": "LED", "chips": "chip", "events": "event"}
+_KINDS = {"leds": "LED", "chips": "chip", "events": "event", "backlight": "backlight"}
 _UNITS_MS = {"ms": 1, "s": 1000, "": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000}
 _TURN_PATIENCE_S = 10
 _RELAXED_PATIENCE_S, _RELAXED_SETTLE_S = 2, 0.04
 # A file that another program opens to write at the same instant may read as empty, or padded.
-_NEVER_EMPTY, _READS = ("brightness", "trigger", "active", "fault"), 50
+_NEVER_EMPTY, _READS = ("brightness", "trigger", "active", "fault", "percent"), 50
 
 
 class NotRunning(LeddError):
@@ -67,7 +67,7 @@ class Client:
             kind, _, name = name.partition("/")
         names = self.names(kind, with_aliases=True)
         if name not in names:
-            if (kind, name) == ("leds", "daemon"):
+            if kind == "leds" and name in ("daemon", "master"):
                 return name
             raise LeddError(f"there is no {_KINDS[kind]} {quote(name)}: {suggest(name, names)}")
         return f"{kind}/{name}"

@@ -24,11 +24,13 @@ bus = 1
 chip = "main"
 channel = [1, 2]
 max_current_ma = 20
+backlight = true
 
 [led.keypad]
 chip = "main"
 channel = 4
 default_trigger = "input-events"
+trigger_settings = { idle_ms = 60000 }
 
 [led.status]
 chip = "main"
@@ -48,28 +50,32 @@ priority = 80
 device = "no real keyboard"
 """
 
+# What to say, the LED to show and what its row has to hold, and the commands.
 _TOUR = (
-    ("Turn the backlight on: the current first, then the enable bits.", "backlight",
+    ("Turn the backlight on: the current first, then the enable bits.", "backlight", "64/107",
      "echo 64 > leds/backlight/brightness"),
-    ("A change of level is one write, and a repeat is none.", "backlight",
+    ("A change of level is one write, and a repeat is none.", "backlight", "80/107",
      "echo 80 > leds/backlight/brightness", "echo 80 > leds/backlight/brightness"),
-    ("As in sysfs, a level is clamped, and the very next read shows it.", "backlight",
+    ("As in sysfs, a level is clamped, and the very next read shows it.", "backlight", "107/107",
      "echo 999 > leds/backlight/brightness; cat leds/backlight/brightness"),
-    ("A bad value changes nothing, and the error file says why.", "backlight",
+    ("A bad value changes nothing, and the error file says why.", "backlight", "107/107",
      "echo bright > leds/backlight/brightness; cat leds/backlight/error"),
     ("The kernel's timer trigger. The chip can time this blink, so ledd goes to sleep.", "status",
-     "echo timer > leds/status/trigger", "echo 2000 > leds/status/delay_off"),
-    ("A keypress fades the keypad in. More typing costs nothing.", "keypad",
+     "run by the chip", "echo timer > leds/status/trigger", "echo 2000 > leds/status/delay_off"),
+    ("A keypress fades the keypad in. More typing costs nothing.", "keypad", "5.00 mA",
      "echo KEY_A > daemon/keypress", "echo KEY_B > daemon/keypress"),
-    ("A message arrives, and its event takes the LED over.", "status",
+    ("A message arrives, and its event takes the LED over.", "status", "owner message",
      "echo 1 > events/message/active"),
-    ("A low battery has the higher priority, and pre-empts it.", "status",
+    ("A low battery has the higher priority, and pre-empts it.", "status", "owner battery-low",
      "echo 1 > events/battery-low/active"),
-    ("When that ends the message returns...", "status",
-     "echo 0 > events/battery-low/active"),
-    ("...and last of all your own blink.", "status",
+    ("When that ends, here by a time-out, the message returns...", "status", "owner message",
+     "echo for=300 > events/battery-low/hold; sleep 0.4"),
+    ("...and last of all your own blink.", "status", "owner user",
      "echo 0 > events/message/active"),
+    ("Night mode dims all but the backlight, and the chip goes on blinking.", "status", "3/32",
+     "echo 10 > master/percent"),
 )  # fmt: skip
+_PATIENCE_S = 5
 
 
 def demo(options: Namespace) -> None:
@@ -102,18 +108,35 @@ def _tour(root: str, trace: str) -> None:
     print(f"ledd is running on a simulated MAX8831. These commands run in {root}.")
     with open(trace, encoding="utf-8") as transfers:
         transfers.read()
-        for words, led, *commands in _TOUR:
+        for words, led, expected, *commands in _TOUR:
             print(f"\n# {words}")
             for command in commands:
                 print(f"$ {command}", flush=True)
                 subprocess.run(["sh", "-c", command], cwd=root, check=True)
-                client.write("chips/main", "simulator", "show")  # returns once the write is applied
+                status.read_led(client, led)  # returns once the write is applied
                 writes = [line.split(None, 2)[2] for line in transfers if " write " in line]
                 print("".join(f"    bus: {line}" for line in writes or ["nothing\n"]), end="")
-            name, bar, level, ma, _, run_by, owner, _ = status.row(status.read_led(client, led))
-            runner = "" if run_by == "-" else f", run by the {run_by}"
-            print(f"    {name} {bar} {level}, {ma} mA, owner {owner}{runner}")
+            print(f"    {_confirmed(client, led, expected)}")
     print(f"\nTo keep one running to play with:\n    {_own_command()} demo --keep")
+
+
+def _confirmed(client: Client, led: str, expected: str) -> str:
+    """The LED in words. It has to be as the tour says, and lit on the simulated chip."""
+    give_up = time.monotonic() + _PATIENCE_S
+    while True:
+        name, bar, level, ma, _, run_by, owner, _ = status.row(status.read_led(client, led))
+        runner = "" if run_by == "-" else f", run by the {run_by}"
+        shown = f"{name} {bar} {level}, {ma} mA, owner {owner}{runner}"
+        if expected in shown:  # only then, as a write would wake a daemon whose timer had failed
+            client.write("chips/main", "simulator", "show")
+            enabled = int(client.read("chips/main", "simulator").partition("0x00 ")[2][:4], 16)
+            if enabled >> client.number(f"leds/{led}", "channels") - 1 & 1:
+                return shown
+        if time.monotonic() > give_up:
+            raise LeddError(
+                f'that did not happen: it should be lit with "{expected}", and is {shown}'
+            )
+        time.sleep(0.05)
 
 
 def _keep(daemon: "subprocess.Popen[bytes]", root: str, trace: str) -> None:

@@ -10,6 +10,7 @@ from ledd.errors import Refused, UsageError
 from ledd.text import printable
 
 _MAIN_FILES = {"leds": "brightness", "events": "active", "chips": "status", "daemon": "mode"}
+_MAIN_FILES |= {"backlight": "brightness", "master": "percent"}
 _SUSPEND_PATIENCE_S = 3
 
 
@@ -27,9 +28,22 @@ def set_(options: Namespace) -> None:
     with client.turn():
         for file, value in _writes(words, _main_file(folder)):
             if file == "brightness" and (step := steps.parse(value)):
-                top, level = (client.number(folder, name) for name in ("max_brightness", file))
-                value = str(steps.level_after(*step, min(level, top), top, 0))
+                led, names = (
+                    f"leds/{folder.partition('/')[2]}",
+                    (file, "max_brightness", "step_floor"),
+                )
+                value = str(steps.level_after(*step, *(client.number(led, name) for name in names)))
             client.write(folder, file, value)
+
+
+def dim(options: Namespace) -> None:
+    client = Client(options.root)
+    if options.percent is None:
+        print(client.read("master", "percent"))
+    elif options.percent.strip().startswith(("+", "-")):
+        raise UsageError("give a percentage from 0 to 100, not a step")
+    else:
+        client.write("master", "percent", options.percent.strip().removesuffix("%"))
 
 
 def reload(options: Namespace) -> None:

@@ -25,7 +25,7 @@ _NEXT = """
 Next:
   1. Describe your board in {config}. There are examples in {prefix}/share/doc/ledd.
   2. systemd-sysusers && udevadm control --reload && udevadm trigger --settle
-  3. modprobe i2c-dev && ledd check && ledd probe
+  3. modprobe i2c-dev && ledd check && ledd selftest
   4. systemctl daemon-reload && systemctl enable --now ledd
   5. usermod -aG leds USER, for each user who may write to /run/ledd"""
 

@@ -16,7 +16,7 @@ Members of the group leds may write to them.
 A plain file cannot fail a write, so the reason for a refusal is in the folder's error file."""
 _FILES = {
     DEFAULT_CONFIG: f"The config, with {DEFAULT_CONFIG}.d/*.toml read after it.",
-    DEFAULT_ROOT: "The tree: leds, chips, events and daemon.",
+    DEFAULT_ROOT: "The tree: leds, backlight, master, chips, events and daemon.",
     f"{DEFAULT_STATE_DIR}/state.json": "Levels and triggers, to be restored at the next start.",
 }
 

@@ -9,7 +9,7 @@
 """
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import TypeVar
 
@@ -30,7 +30,8 @@ MATCH_RULES = [
 _MAX_PENDING, _MAX_OPEN = 256, 4096  # with no server no reply comes, and some never close any
 _NORMAL, _PRIORITIES = 1, {"low": 0, "urgent": 2}
 _START_S = 10  # a call may be what starts its server
-_UNSEEN = f"{FREEDESKTOP} unseen "
+_UNSEEN, _LINGERING = f"{FREEDESKTOP} unseen ", "lingering "
+_EXPIRED = 1
 _T = TypeVar("_T")
 _V = TypeVar("_V")
 
@@ -68,7 +69,10 @@ class Notifications:
             case "NotificationClosed", "uu":
                 unseen = [key for key in self.open if key.startswith(_UNSEEN)]
                 keys = (f"{FREEDESKTOP} {body[0]}", f"{_UNSEEN}{body[0]}", *unseen)
-                self.open.pop(next((key for key in keys if key in self.open), ""), None)
+                closed = self.open.pop(next((key for key in keys if key in self.open), ""), ())
+                for rule, match in self._rules:
+                    if match.linger and body[1] == _EXPIRED and rule.name in closed:
+                        self.open[f"{_LINGERING}{rule.name}"] = [rule.name]
             case "AddNotification", "ssa{sv}":
                 urgency = _PRIORITIES.get(_hint(body[2], "priority", ""), _NORMAL)
                 return self._opened(f"{GTK} {body[:2]}", self._matching(body[0], body[2], urgency))
@@ -77,6 +81,11 @@ class Notifications:
             case "NameOwnerChanged", "sss" if sender == _BUS:
                 return self.change_owner(body[0], body[2])
         return []
+
+    def stop_lingering_but(self, rules: Container[str]) -> None:
+        for rule, _ in self._rules:
+            if rule.name not in rules:
+                self.open.pop(f"{_LINGERING}{rule.name}", None)
 
     def change_owner(self, service: str, owner: str) -> list[str]:
         """A server that goes takes its notifications with it."""

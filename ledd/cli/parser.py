@@ -71,6 +71,22 @@ COMMANDS = {
     ),
     "check": Command("check:check", "check the config and print what it sets up", (_CONFIG,)),
     "probe": Command("check:probe", "open each configured bus and say what answers", (_CONFIG,)),
+    "selftest": Command(
+        "selftest:selftest",
+        "light each LED, and check what ledd assumes about the chips",
+        (
+            _CONFIG,
+            _ROOT,
+            _flag("--auto", "leave out the questions"),
+            _flag("--simulate", "replace each chip by its simulator"),
+            _argument(
+                "--simulator",
+                "give each simulator this command first",
+                action="append",
+                metavar="COMMAND",
+            ),
+        ),
+    ),
     "demo": Command(
         "demo:demo",
         "take a tour on a simulated chip",
@@ -101,6 +117,12 @@ COMMANDS = {
             "ledd set status trigger heartbeat",
             "ledd set status trigger=timer delay_on=500 delay_off=2000",
         ),
+    ),
+    "dim": Command(
+        "files:dim",
+        "dim every LED that has not opted out, or print how far they are",
+        (_argument("percent", "0 to 100; 100 undoes it", nargs="?", metavar="PERCENT"), _ROOT),
+        ("ledd dim 10%",),
     ),
     "notify": Command(
         "events:notify",

@@ -21,6 +21,7 @@ _SHORTEST_MS, _LONGEST_MS = 1000, 600_000
 
 class _Rehearsal:
     def __init__(self, config: Config, name: str, from_default: bool) -> None:
+        name = next((led.name for led in config.leds.values() if name in led.aliases), name)
         if name not in config.leds:
             raise LeddError(f"there is no LED {quote(name)}: {suggest(name, config.leds)}")
         self.now = 0

@@ -87,8 +87,9 @@ def table(leds: list[Status]) -> list[str]:
     return ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in rows]
 
 
-def chip_notes(client: Client) -> list[str]:
-    notes = []
+def notes(client: Client) -> list[str]:
+    percent = client.number("master", "percent") if client.has("master", "percent") else 100
+    notes = [f"dimmed to {percent}%: 'ledd dim 100' undoes that"] * (percent != 100)
     for name in client.names("chips"):
         status, fault = (client.read(f"chips/{name}", file) for file in ("status", "fault"))
         if (status, fault) != ("online", "none"):
@@ -103,4 +104,4 @@ def show_list(options: Namespace) -> None:
     if options.json:
         print(json.dumps(leds, indent=2))
     else:
-        print("\n".join(table(leds) + chip_notes(client)))
+        print("\n".join(table(leds) + notes(client)))

@@ -18,7 +18,7 @@ def parse(value: str) -> tuple[str, str] | None:
 
 
 def level_after(sign: str, amount: str, level: int, top: int, floor: int) -> int:
-    size, longer_from = 0, top
+    level, size, longer_from = min(level, top), 0, top
     if not amount.endswith("%"):
         size = int(amount)
     elif percent := float(amount[:-1]):

@@ -32,12 +32,13 @@ def _frames(client: Client, as_table: bool) -> Iterator[list[str]]:
     while True:
         with suppress(LeddError, FileNotFoundError):  # a reload is taking a folder away
             inotify.add(client.root, _CHANGES)
+            inotify.add(f"{client.root}/master", _CHANGES)
             for kind in ("leds", "chips", "events"):
                 for name in ("", *client.names(kind)):
                     inotify.add(f"{client.root}/{kind}/{name}", _CHANGES)
             leds = status.read_leds(client)
             lines = status.table(leds) if as_table else list(map(_plain, map(status.row, leds)))
-            lines += status.chip_notes(client)
+            lines += status.notes(client)
             if lines != shown:
                 shown = lines
                 yield lines

@@ -37,6 +37,7 @@ def load_events(top: Section, leds: Mapping[str, LedConfig | None]) -> dict[str,
             pattern=_named_pattern(section, patterns),
             fade_in_ms=section.integer("fade_in_ms", 0, 0, 600_000),
             fade_out_ms=section.integer("fade_out_ms", 0, 0, 600_000),
+            master=section.flag("master", True),
         )
         level, color = as_number(section.get("brightness", "100%")), as_number(section.get("color"))
         looks = {
@@ -107,7 +108,7 @@ def _blink(section: Section) -> tuple[int, int] | None:
 
 def _level(section: Section, written: object, led: LedConfig) -> int:
     top = led.traits.top
-    if type(written) is int and 0 <= written <= led.channel.levels:
+    if type(written) is int and 0 <= written <= (top if led.has_scale else led.channel.levels):
         return within_limit(section, "brightness", written, top)
     percent = re.fullmatch(r"([0-9]{1,3}) ?%", written) if isinstance(written, str) else None
     if percent and int(percent[1]) <= 100:

@@ -10,7 +10,7 @@ from ledd.policy.led import Led, Request, Traits
 from ledd.policy.light import Surroundings
 from ledd.policy.triggers import TRIGGERS
 from ledd.policy.values import UINT_MAX, carried
-from ledd.section import Section
+from ledd.section import Section, is_safe_name
 
 _MAX_EXPORT_NAME = 63
 _UNKNOWN_CHANNEL = Channel(2**31)
@@ -22,14 +22,22 @@ def load_leds(
     """An LED whose channel is unknown is None, so that its events raise no further errors."""
     leds: dict[str, LedConfig | None] = {}
     owners: dict[tuple[str, ChannelId], str] = {}
-    for section in top.named_tables("led"):
+    sections = list(top.named_tables("led"))
+    names = {section.name: section.name for section in sections}
+    for section in sections:
         chip = chips.get(section.reference("chip", "chip", chips))
         channels = _channels(section, chip, owners)
         led = _load(section, channels, offload, export)
+        for alias in section.sequence("aliases"):
+            if not isinstance(alias, str) or not is_safe_name(alias):
+                section.error("aliases", 'list names that a folder can have, such as ["led0"]')
+            elif alias in names:
+                section.error("aliases", f"LED {names[alias]} has the name {alias} already")
+            names[str(alias)] = section.name
         leds[section.name] = led if channels else None
         if chip and channels:
             chip.used.update(channels)
-            currents = led.channel.currents_ua[: led.flash_levels or led.traits.top]
+            currents = led.channel.currents_ua[: led.flash_levels or led.levels]
             chip.max_ua.update(dict.fromkeys(channels, currents[-1] if currents else 0))
         section.finish()
     return leds
@@ -62,12 +70,20 @@ def _load(
 ) -> LedConfig:
     channel = min(channels.values(), key=lambda c: len(c.blink_on_ms), default=_UNKNOWN_CHANNEL)
     allowed = _allowed_levels(section, channel)
-    top = min(allowed, channel.torch_levels) if channel.flash_limit_ms else allowed
+    levels = min(allowed, channel.torch_levels) if channel.flash_limit_ms else allowed
+    top, has_scale = (
+        section.integer("max_brightness", levels, 1, 65535),
+        section.has("max_brightness"),
+    )
+    if has_scale and channel.flash_limit_ms:
+        section.error("max_brightness", "a flash has the chip's own levels: remove the key")
+    is_backlight = section.flag("backlight", False)
     ramps = [section.integer(f"ramp_{way}_ms", 0, 0, UINT_MAX) for way in ("up", "down")]
     colors = _colors(section, len(channels))
 
-    def level(key: str) -> int:
-        return within_limit(section, key, section.integer(key, 0, 0, channel.levels), top)
+    def level(key: str, default: int = 0) -> int:
+        written = section.integer(key, default, 0, top if has_scale else channel.levels)
+        return within_limit(section, key, written, top)
 
     led = LedConfig(
         name=section.name,
@@ -77,6 +93,8 @@ def _load(
         traits=Traits(
             top, channel.ramps_ms, colors, _default(section, level("default_brightness")), *ramps
         ),
+        levels=levels,
+        has_scale=has_scale,
         flash_levels=allowed if channel.flash_limit_ms else 0,
         offload=section.flag("offload", offload),
         restore=section.flag("restore", not channel.flash_limit_ms),
@@ -84,6 +102,10 @@ def _load(
         keep_at_stop=section.choice("on_stop", "keep", ("keep", "off")) == "keep",
         keep_in_suspend=section.choice("on_suspend", "off", ("keep", "off")) == "keep",
         export=_export(section, export),
+        aliases=tuple(map(str, section.sequence("aliases"))),
+        is_backlight=is_backlight,
+        master=section.flag("master", not is_backlight),
+        step_floor=level("step_floor", int(is_backlight)),
     )
     if channels:
         _try_default(section, led)

@@ -1,12 +1,13 @@
 """The config once it has been checked. Equal parts need no change on a reload."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from ledd.chips.contract import AnySetup, Channel, ChannelId
 from ledd.planner.plan import Lamp
 from ledd.policy.events import EventSpec
 from ledd.policy.led import Traits
+from ledd.policy.values import rescale
 
 
 class ChipConfig(NamedTuple):
@@ -28,6 +29,8 @@ class LedConfig(NamedTuple):
     channels: tuple[ChannelId, ...]
     channel: Channel  # what each of them can do
     traits: Traits
+    levels: int  # of the chip's, how many `traits.top` stands for
+    has_scale: bool  # the config gives its max_brightness
     flash_levels: int  # 0 unless it is a flash
     offload: bool
     restore: bool
@@ -35,9 +38,23 @@ class LedConfig(NamedTuple):
     keep_at_stop: bool
     keep_in_suspend: bool
     export: str  # its name in the kernel's LED class, if it is to have one
+    aliases: tuple[str, ...]
+    is_backlight: bool
+    master: bool
+    step_floor: int
 
-    def lamp(self, intensity: tuple[int, ...], ramp_up: int, ramp_down: int) -> Lamp:
-        return Lamp(self.channel, self.traits.top, intensity, ramp_up, ramp_down, self.offload)
+    def lamp(
+        self, intensity: tuple[int, ...], ramp_up: int, ramp_down: int, percent: int = 100
+    ) -> Lamp:
+        tops = self.traits.top, self.levels
+        return Lamp(self.channel, *tops, intensity, ramp_up, ramp_down, self.offload, percent)
+
+    def currents_ua(self) -> Sequence[int]:
+        """At each of its user's levels, or of a strobe's. Empty if not known."""
+        currents, top = self.channel.currents_ua, self.traits.top
+        if not currents or not self.has_scale:
+            return currents[: self.flash_levels or top]
+        return [currents[rescale(level, self.levels, top) - 1] for level in range(1, top + 1)]
 
 
 class KeyMatch(NamedTuple):
@@ -61,6 +78,7 @@ class NotificationMatch(NamedTuple):
     app: str
     urgencies: frozenset[int]
     category: str
+    linger: bool
 
 
 class FaultMatch(NamedTuple):

@@ -101,6 +101,7 @@ def _notification(section: Section) -> Match:
         "*" if app.lower() == "any" else app,
         frozenset(number for number, word in enumerate(_URGENCIES) if word in urgencies),
         section.text("category", "*"),
+        section.flag("linger", False),
     )
 
 

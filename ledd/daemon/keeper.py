@@ -5,12 +5,10 @@ every change closely, so that a restart after a crash shows what was there, and 
 should survive a restart but not a reboot.
 """
 
-from collections.abc import Mapping
-
-from ledd.board.board import Board, Saved
+from ledd.board.board import Board
+from ledd.board.saved import Saved
 from ledd.daemon.state_file import StateFile
 from ledd.linux.loop import Loop, now
-from ledd.policy.led import Request
 
 LASTING_DELAY_MS = 4000
 _BURST_LENGTH, _BURST_GAP_MS, _RECENT_GAP_MS = 8, 2, 20
@@ -25,15 +23,17 @@ class Keeper:
         self._lasting_timer = loop.timer(self._save_lasting)
         self._recent_at = self._burst = 0
         self._is_stale = False
-        self._stored: Mapping[str, Request] = {}
+        self._stored = Saved()
 
     def load(self) -> Saved:
-        self._stored = self._lasting.load().leds if self._lasting else {}
+        self._stored = self._lasting.load() if self._lasting else Saved()
         recent = self._recent.load()
         if recent.leds or recent.is_whole:
             self._lasting_timer.set(now() + LASTING_DELAY_MS)
-        leds = recent.leds if recent.is_whole else {**self._stored, **recent.leds}
-        return recent._replace(leds=leds, is_same_boot=self._recent.exists)
+        if not recent.is_whole:
+            leds = {**self._stored.leds, **recent.leds}
+            recent = recent._replace(leds=leds, percent=self._stored.percent)
+        return recent._replace(is_same_boot=self._recent.exists)
 
     def changed(self, lasting: bool) -> None:
         self._is_stale = True
@@ -60,10 +60,11 @@ class Keeper:
         if self._lasting is None:
             return False
         unwanted = {name for name, led in self._board.leds.items() if not led.config.restore}
-        stored = {
-            name: each for name, each in self._snapshot().leds.items() if name not in unwanted
-        }
-        if stored != self._stored and not self._lasting.save(Saved(stored)):
+        whole = self._snapshot()
+        stored = Saved(
+            {n: each for n, each in whole.leds.items() if n not in unwanted}, whole.percent
+        )
+        if stored != self._stored and not self._lasting.save(stored):
             return False
         self._stored = stored
         return True

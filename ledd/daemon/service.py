@@ -8,8 +8,9 @@ from contextlib import suppress
 from functools import partial
 
 from ledd import log
-from ledd.board.board import Board, Change, Saved
+from ledd.board.board import Board, Change
 from ledd.board.led import RUNNING
+from ledd.board.saved import Saved
 from ledd.chips.contract import Trace
 from ledd.config.load import load
 from ledd.config.model import Config
@@ -99,7 +100,7 @@ class Service:
         self._board.update(now())
         self._keeper.changed(lasting=False)
         self._keeper.catch_up()
-        self._tree.serve(folders, groups=("leds", "chips", "events"))
+        self._tree.serve(folders, groups=("leds", "backlight", "chips", "events"))
 
     def _claim_folders(self, board: Board) -> list[BaseFolder]:
         context = self._context._replace(board=board)
@@ -144,10 +145,12 @@ class Service:
     def _on_change(self, change: Change, name: str) -> None:
         if change in (Change.LED, Change.EVENT, Change.CHIP):
             self._tree.changed(f"{change.value}/{name}")
+        if change is Change.LED and self._board.leds[name].config.is_backlight:
+            self._tree.changed(f"backlight/{name}")
         if change in (Change.WRITE, Change.LEVEL):
             self._keeper.changed(lasting=self._config.leds[name].restore)
         elif change is not Change.LED:
-            self._keeper.changed(lasting=False)
+            self._keeper.changed(lasting=change is Change.MASTER)
         if change is Change.KERNEL_LEVEL:  # each edge of a kernel trigger, which would wear flash
             self._kernel_quiet_timer.set(now() + _KERNEL_QUIET_MS)
         elif change is Change.EVENT:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from types import UnionType
 
 from ledd import log
-from ledd.board.board import Saved
+from ledd.board.saved import Saved
 from ledd.policy.led import Request
 from ledd.policy.triggers import TRIGGERS
 from ledd.section import Table
@@ -29,8 +29,10 @@ def encode(saved: Saved) -> bytes:
     }
     chips, faults = ({n: m for n, m in each.items() if m} for each in (saved.chips, saved.faults))
     more = {"chips": chips, "holders": saved.holders, "running": saved.is_whole}
-    more |= {"faults": faults, "conditions": saved.conditions}
+    more |= {"faults": faults, "conditions": saved.conditions, "bl_power": saved.bl_power}
     data.update({key: value for key, value in more.items() if value})
+    if saved.percent != 100:
+        data["percent"] = saved.percent
     return json.dumps(data).encode() + b"\n"
 
 
@@ -44,13 +46,18 @@ def decode(content: bytes) -> Saved:
     keys = ("leds", "chips", "holders", "faults")
     leds, chips, holders, faults = (_table(data.get(key, {}), dict) for key in keys)
     conditions = _table(data.get("conditions", {}), list)
+    percent = data.get("percent", 100)
+    if type(percent) is not int or not 0 <= percent <= 100:
+        raise ValueError("its percent is not from 0 to 100")
     return Saved(
-        {name: _request(entry) for name, entry in leds.items()},
-        {name: _table(memory, str) for name, memory in chips.items()},
-        {name: _table(each, int | None) for name, each in holders.items()},
-        data.get("running") is True,
-        {name: _table(memory, str) for name, memory in faults.items()},
-        {rule: list(map(str, devices)) for rule, devices in conditions.items()},
+        leds={name: _request(entry) for name, entry in leds.items()},
+        percent=percent,
+        chips={name: _table(memory, str) for name, memory in chips.items()},
+        faults={name: _table(memory, str) for name, memory in faults.items()},
+        holders={name: _table(each, int | None) for name, each in holders.items()},
+        conditions={rule: list(map(str, devices)) for rule, devices in conditions.items()},
+        bl_power=_table(data.get("bl_power", {}), int),
+        is_whole=data.get("running") is True,
     )
 
 

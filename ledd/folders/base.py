@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from ledd.board.board import Board
+from ledd.board.led import BoardLed
 from ledd.chips.contract import ChannelId
 from ledd.chips.supervisor import Chip
 from ledd.errors import Refused
@@ -23,7 +24,18 @@ class Context(NamedTuple):
     warn: Callable[[str], None]
 
 
+def shown_files(leds: Iterable[BoardLed]) -> list[tuple[str, str]]:
+    """Those that tell what these LEDs really show."""
+    files = []
+    for config in (led.config for led in leds):
+        files += [(f"leds/{config.name}", file) for file in SHOWN_FILES]
+        files += [(f"backlight/{config.name}", "actual_brightness")] * config.is_backlight
+    return files
+
+
 class BaseFolder:
+    aliases: tuple[str, ...] = ()
+
     def __init__(
         self, context: Context, path: str, writable: Iterable[str], read_only: Iterable[str]
     ) -> None:
@@ -83,6 +95,6 @@ class BaseFolder:
         self.context.board.touch_chip(chip)
 
     def _fault_files(self, chip: Chip) -> list[tuple[str, str]]:
-        leds = self.context.board.leds_of(chip)
+        leds = list(self.context.board.leds_of(chip))
         paths = [f"chips/{chip.name}", *(f"leds/{led.config.name}" for led in leds)]
-        return [(path, "fault") for path in paths]
+        return [(path, "fault") for path in paths] + shown_files(leds)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from ledd.board.led import SUSPENDED
-from ledd.folders.base import SHOWN_FILES, BaseFolder, Context, Reach
+from ledd.folders.base import BaseFolder, Context, Reach, shown_files
 from ledd.policy import values
 from ledd.tree.folder import OWNER_WRITABLE
 
@@ -27,8 +27,7 @@ class DaemonFolder(BaseFolder):
         return {**self._facts, "suspended": f"{int(self.context.board.mode == SUSPENDED)}\n"}
 
     def reach(self, name: str) -> Reach:
-        leds = self.context.board.leds if name != "reload" else ()
-        shown = [(f"leds/{led}", file) for led in leds for file in SHOWN_FILES]
+        shown = shown_files(self.context.board.leds.values() if name != "reload" else ())
         chips = self.context.board.chips if name == "suspended" else ()
         return [(self.path, "error"), *shown, *((f"chips/{chip}", "status") for chip in chips)]
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ledd.errors import Refused
-from ledd.folders.base import SHOWN_FILES, BaseFolder, Context, Reach
+from ledd.folders.base import BaseFolder, Context, Reach, shown_files
 from ledd.holders import Holder
 from ledd.policy import values
 from ledd.policy.events import Event
@@ -42,7 +42,7 @@ class EventFolder(BaseFolder):
             board.clear(event)
 
     def reach(self, name: str) -> Reach:
-        shown = [(f"leds/{led}", file) for led in self._event.spec.looks for file in SHOWN_FILES]
+        shown = shown_files(self.context.board.leds[name] for name in self._event.spec.looks)
         return [(self.path, file) for file in ("active", "holders", "error")] + shown
 
 

@@ -12,9 +12,10 @@ from ledd.tree.folder import READ_ONLY, Form
 class LedFolder(BaseFolder):
     def __init__(self, context: Context, led: BoardLed) -> None:
         config = led.config
-        currents = config.channel.currents_ua[: config.flash_levels or config.traits.top]
+        currents = config.currents_ua()
         self._fixed = {
             "max_brightness": f"{config.traits.top}\n",
+            "step_floor": f"{config.step_floor}\n",
             "chip": f"{config.chip}\n",
             "channels": " ".join(map(str, config.channels)) + "\n",
             "currents_ua": " ".join(map(str, currents)) + "\n" if currents else "",
@@ -29,7 +30,12 @@ class LedFolder(BaseFolder):
             read_only += flash.LIMIT_FILES
         super().__init__(context, f"leds/{config.name}", writable, read_only)
         self.led = led
-        self._only_error = [(self.path, "error")]
+        self.aliases = tuple(f"leds/{alias}" for alias in config.aliases)
+        self._always = [(self.path, "error")]
+        if config.is_backlight:
+            self._always += [
+                (f"backlight/{config.name}", f"{n}brightness") for n in ("", "actual_")
+            ]
 
     def texts(self) -> dict[str, str]:
         led = self.led
@@ -59,17 +65,18 @@ class LedFolder(BaseFolder):
         # Each file named here costs two renames, so the usual write names as few as it can.
         led, trigger = self.led, self.led.user.trigger
         if self.modes[name] == READ_ONLY:
-            return self._only_error
+            return self._always
         if name == "fault":
-            return self._only_error + self._fault_files(led.chip)
+            return self._always + self._fault_files(led.chip)
         is_plain = trigger.name == "none" and not led.plan.offloaded and led.override is None
-        is_plain &= self.context.board.mode == RUNNING
+        board = self.context.board
+        is_plain &= board.mode == RUNNING and board.percent == 100 and not led.bl_power
         if name == "brightness" and is_plain and not led.arbiter.owner and not led.flash:
-            return self._only_error
-        files = ["error", "brightness", "offloaded", "override"]
+            return self._always
+        files = ["brightness", "offloaded", "override"]
         if name == "trigger":
             files += TRIGGER_FILES
             files += self.modes.keys() & {*RAMP_FILES, "multi_intensity"}  # for `default`
         else:
             files += ["trigger", *trigger.files] if name == "brightness" else trigger.files
-        return [(self.path, each) for each in files]
+        return self._always + [(self.path, each) for each in files]

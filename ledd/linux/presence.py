@@ -15,8 +15,18 @@ LOCK = ".lock"  # in the root: commands take turns by it
 
 
 def announce(root_fd: int) -> None:
-    fcntl.fcntl(root_fd, fcntl.F_OFD_SETLK, _FLOCK.pack(fcntl.F_RDLCK, 0, 0, 0, 0))
+    claim(root_fd, 0)
     os.utime(root_fd)  # wakes clients that watch the root for a new daemon
+
+
+def claim(fd: int, offset: int) -> None:
+    """Mark one byte of a device as in use. That keeps nobody out."""
+    fcntl.fcntl(fd, fcntl.F_OFD_SETLK, _FLOCK.pack(fcntl.F_RDLCK, 0, offset, 1, 0))
+
+
+def is_claimed(fd: int, offset: int) -> bool:
+    answer = fcntl.fcntl(fd, fcntl.F_OFD_GETLK, _FLOCK.pack(fcntl.F_WRLCK, 0, offset, 1, 0))
+    return bool(_FLOCK.unpack(answer)[0] != fcntl.F_UNLCK)
 
 
 def is_served(root: str) -> bool:
@@ -25,7 +35,6 @@ def is_served(root: str) -> bool:
     except (FileNotFoundError, NotADirectoryError):
         return False
     try:
-        answer = fcntl.fcntl(fd, fcntl.F_OFD_GETLK, _FLOCK.pack(fcntl.F_WRLCK, 0, 0, 0, 0))
-        return bool(_FLOCK.unpack(answer)[0] != fcntl.F_UNLCK)
+        return is_claimed(fd, 0)
     finally:
         os.close(fd)

@@ -15,7 +15,7 @@ def why_not_offloaded(wave: Waveform, lamp: Lamp) -> str | None:
             there = lamp.steady(wave.segments[0].level, sharp=True)
             if plan(wave, lamp, wave.start, there).offloaded:
                 return None
-            fit_ramp(lamp.channel, abs(ramps[0].target - ramps[0].level), ramps[0].span, wave.loose)
+            fit_ramp(lamp.channel, _steps(lamp, *ramps[0][:2]), ramps[0].span, wave.loose)
         blink_outputs(wave, lamp)
     except Unfit as reason:
         return str(reason)
@@ -24,26 +24,31 @@ def why_not_offloaded(wave: Waveform, lamp: Lamp) -> str | None:
 
 def require_chip(wave: Waveform, lamp: Lamp) -> None:
     if reason := why_not_offloaded(wave, lamp):
-        raise Refused(f"{reason}; {_nearest(wave, lamp.channel)}")
+        raise Refused(f"{reason}; {_nearest(wave, lamp)}")
 
 
-def _nearest(wave: Waveform, channel: Channel) -> str:
-    first = wave.segments[0]
+def _steps(lamp: Lamp, level: int, target: int) -> int:
+    return abs(max(lamp.levels(target)) - max(lamp.levels(level))) or 1
+
+
+def _nearest(wave: Waveform, lamp: Lamp) -> str:
+    channel, first = lamp.channel, wave.segments[0]
     is_fade = wave.end is not None and len(wave.segments) <= 2 and first.level != first.target
     if channel.blink_on_ms and not is_fade:
         pulse = as_pulse(wave) or Pulse(wave.peak or 1, wave.period // 2, wave.period // 2)
-        return f'the nearest it can do is "{_nearest_pulse(pulse, channel)}" with repeat -1'
+        return f'the nearest it can do is "{_nearest_pulse(pulse, lamp)}" with repeat -1'
     if channel.ramps_ms[-1]:
         level, target = first[:2] if first.level != first.target else (0, wave.peak or 1)
-        ms = _nearest_ramp(channel, abs(target - level), first.span)
+        ms = _nearest_ramp(channel, _steps(lamp, level, target), first.span)
         return f'the nearest it can do is the fade "{level} {ms} {target} 0" with repeat 1'
     return "write it to pattern instead"
 
 
-def _nearest_pulse(pulse: Pulse, channel: Channel) -> str:
+def _nearest_pulse(pulse: Pulse, lamp: Lamp) -> str:
+    channel, steps = lamp.channel, _steps(lamp, 0, pulse.level)
     on, off = nearest(channel.blink_on_ms, pulse.on), nearest(channel.blink_off_ms, pulse.off)
-    rise = _nearest_ramp(channel, pulse.level, pulse.rise, on) if pulse.rise else 0
-    fall = _nearest_ramp(channel, pulse.level, pulse.fall, off) if pulse.fall else 0
+    rise = _nearest_ramp(channel, steps, pulse.rise, on) if pulse.rise else 0
+    fall = _nearest_ramp(channel, steps, pulse.fall, off) if pulse.fall else 0
     if channel.has_one_ramp_switch and not (rise and fall):
         rise = fall = 0
     return pattern.show(((0, rise), (pulse.level, on - rise), (pulse.level, fall), (0, off - fall)))

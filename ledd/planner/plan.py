@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ledd.chips.contract import Channel, Output
 from ledd.planner.fit import TOLERANCE, Unfit, as_pulse, fit_pulse, fit_segment
 from ledd.policy.effects import SAMPLE_MS, Effect, Steady, Waveform
+from ledd.policy.values import rescale
 
 Outputs = tuple[Output, ...]
 _LOOK_AHEAD = 64
@@ -20,14 +21,23 @@ class Lamp(NamedTuple):
     """An LED as the planner sees it. A colour LED has an intensity for each of its channels."""
 
     channel: Channel
-    top: int
+    top: int  # as its user sees it
+    chip_top: int  # the level of the chip that stands for that
     intensity: tuple[int, ...]
     ramp_up: int
     ramp_down: int
     offload: bool
+    percent: int = 100
+
+    def shares(self, level: int) -> list[int]:
+        """Each channel's part of a level, on the user's scale."""
+        return [level * part // self.top for part in self.intensity] if self.intensity else [level]
 
     def levels(self, level: int) -> list[int]:
-        return [level * part // self.top for part in self.intensity] if self.intensity else [level]
+        new, old = self.chip_top * self.percent, 100 * self.top
+        return (
+            self.shares(level) if new == old else [rescale(n, new, old) for n in self.shares(level)]
+        )
 
     def steady(self, level: int, sharp: bool) -> Outputs:
         fastest = self.channel.ramps_ms[0]
@@ -44,6 +54,8 @@ class Plan(NamedTuple):
 def plan(effect: Effect, lamp: Lamp, now: int, previous: Outputs) -> Plan:
     if isinstance(effect, Steady):
         return Plan(lamp.steady(effect.level, effect.sharp))
+    if not lamp.percent:
+        return Plan(lamp.steady(0, sharp=False))
     if effect.end is None:
         if lamp.levels(effect.lowest) == lamp.levels(effect.peak):
             return Plan(lamp.steady(effect.peak, sharp=False))
@@ -76,8 +88,10 @@ def blink_outputs(wave: Waveform, lamp: Lamp) -> Outputs:
     pulse = as_pulse(wave) if len(wave.segments) <= 8 else None
     if pulse is None:
         raise Unfit("the chip can only repeat one pulse, from dark to one level and back")
+    if lamp.percent < 100:  # what the chip runs by day it runs by night, with the nearest ramps
+        blink_outputs(wave, lamp._replace(percent=100))
     return tuple(
-        fit_pulse(lamp.channel, pulse._replace(level=level), wave.loose)
+        fit_pulse(lamp.channel, pulse._replace(level=level), wave.loose or lamp.percent < 100)
         for level in lamp.levels(pulse.level)
     )
 

@@ -14,6 +14,7 @@ from ledd.policy.led import Led
 class Showing(NamedTuple):
     effect: Effect
     intensity: tuple[int, ...]
+    master: bool = True  # it is dimmed with everything else
 
 
 class Arbiter:
@@ -54,7 +55,7 @@ class Arbiter:
 
     def _wanted(self) -> Showing:
         if self._look:
-            return Showing(self._event_effect, self._look.intensity)
+            return Showing(self._event_effect, self._look.intensity, self._look.master)
         return Showing(self._led.light.effect, self._led.intensity)
 
     def _hand_over(self, owner: Event | None, look: Look | None, now: int) -> None:
@@ -76,5 +77,4 @@ class Arbiter:
         if isinstance(fading, Waveform):
             if look and fading.end is not None and not is_shared:
                 self._event_effect = look.effect(fading.end)
-            intensity = goal.intensity if target else self._shown.intensity
-            self._fade = Showing(fading, intensity), self._wanted()
+            self._fade = (goal if target else self._shown)._replace(effect=fading), self._wanted()

@@ -38,6 +38,7 @@ class Look(NamedTuple):
     fade_in_ms: int = 0
     fade_out_ms: int = 0
     in_software: bool = False
+    master: bool = True
 
     def effect(self, now: int) -> Effect:
         if self.pattern:

@@ -31,6 +31,8 @@ class Request(NamedTuple):
     settings: Mapping[str, str] = {}  # file by file, in the order of writing
     rests_at: int | None = None  # the level shown, if a trigger that blinks has come to rest
     blink_level: int | None = None  # if it is not `brightness`, and outlives a trigger
+    scale: int | None = None  # what its levels are out of, if they are not the chip's own
+    levels: int | None = None  # and how many of the chip's that stood for
 
     def at_least(self, floor: int) -> "Request":
         rests_at = None if self.rests_at is None else max(self.rests_at, floor)
@@ -38,7 +40,7 @@ class Request(NamedTuple):
 
 
 class Traits(NamedTuple):
-    top: int
+    top: int  # on the scale that its user sees
     ramps_ms: tuple[int, ...]  # what the chip offers, fastest first
     colors: tuple[str, ...]
     default: Request

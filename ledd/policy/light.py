@@ -10,6 +10,13 @@ class Link(NamedTuple):
     carrier: bool = False
     duplex: str = ""  # "half" or "full", where it is known
     number: int = 0  # the kernel's, which a rename does not change
+    speed: str = ""  # in Mbit/s, where it is known
+
+
+class ProcessorTimes(NamedTuple):
+    busy: int = 0
+    total: int = 0
+    cores: int = 1
 
 
 class Surroundings:
@@ -17,6 +24,13 @@ class Surroundings:
 
     def load_average(self) -> float:
         return 0.0
+
+    def processor_times(self) -> ProcessorTimes:
+        return ProcessorTimes()
+
+    def disk_requests(self) -> dict[str, tuple[int, int]]:
+        """Reads and writes so far, by block device."""
+        return {}
 
     def link(self, device: str, index: int) -> Link:
         """The device of this name or, if there is none, of this number."""

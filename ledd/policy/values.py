@@ -50,6 +50,11 @@ def percent_of(top: int, percent: float) -> int:
     return min(top, max(int(percent > 0), int(top * percent / 100 + 0.5)))
 
 
+def rescale(level: int, new: int, old: int) -> int:
+    """The nearest level on another scale, but never dark for one that is lit."""
+    return level and new and max(1, (2 * level * new + old) // (2 * old))
+
+
 def decimal(data: bytes, low: int = 0, high: int = UINT_MAX) -> int:
     return _within(digits(text(data)), low, high)
 

@@ -11,10 +11,12 @@ from ledd.errors import Refused
 
 class Simulator(ABC):
     commands = ""  # its own, for the help text
+    doubts: tuple[str, ...] = ()  # what the datasheet leaves open, each as it is not assumed
 
     def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         self.clock = clock  # milliseconds
         self.transfers = 0
+        self.assumed: set[str] = set()
         self._plugged = True
         self._errno = 0
         self._failing = range(0)
@@ -51,9 +53,12 @@ class Simulator(ABC):
             case ["error", *numbers] if 1 <= len(numbers) <= 3 and all(map(is_count, numbers)):
                 self._errno, count, after = [*map(int, numbers), *(1, 0)[len(numbers) - 1 :]]
                 self._failing = range(self.transfers + after, self.transfers + after + count)
+            case ["assume", doubt] if doubt in self.doubts:
+                self.assumed.add(doubt)
             case words if not self.inject(words):
                 known = "show, reset, unplug, plug, error ERRNO [COUNT [AFTER]]"
-                raise Refused(f"write one of {known}{self.commands}")
+                others = "".join(f", assume {doubt}" for doubt in self.doubts)
+                raise Refused(f"write one of {known}{others}{self.commands}")
 
     def transfer(self) -> None:
         """Count one use of the bus, and fail it if that was asked for."""

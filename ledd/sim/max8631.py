@@ -14,6 +14,7 @@ _WRITE_US = 10
 
 class Max8631Simulator(Simulator):
     commands = ", stall MICROSECONDS [AFTER]"
+    doubts = ("no-dimming",)
 
     def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         super().__init__(setup, clock)
@@ -70,7 +71,8 @@ class Max8631Simulator(Simulator):
         if channel == "main":
             one, two = (self.pins.get(pin, self.pins.get("enm", 0)) for pin in ("enm1", "enm2"))
             wire, ratio = "enm", _TWO_PIN_RATIO[one, two]
-        return round(set_ua * ratio * (32 - (self._pulses[wire] or 0) % 32) / 32)
+        pulses = 0 if "no-dimming" in self.assumed else self._pulses[wire] or 0
+        return round(set_ua * ratio * (32 - pulses % 32) / 32)
 
     def describe(self) -> str:
         lines = [f"{group} {self.current_ua(group) / 1000:g} mA" for group in self._ohms]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ledd.chips.contract import AnySetup, ChannelId
 from ledd.sim.base import Simulator
-from ledd.sim.regulator import Regulator
+from ledd.sim.regulator import DOUBTS, Regulator
 
 _CURRENTS_UA = (
     *range(100, 801, 100),
@@ -16,12 +16,9 @@ _CURRENTS_UA = (
 _BITS = [0x3F] * 6 + [0xFF] * 5 + [0x3F, 0x3F, 0x7F]
 
 
-def _cycles_ms(power: int) -> float:
-    """The timers count powers of two of the 1 MHz clock."""
-    return (1 << power) // 1000
-
-
 class Max8821Simulator(Simulator):
+    doubts = ("sync", *DOUBTS)
+
     def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         super().__init__(setup, clock)
         self.registers: dict[int, int] = {}
@@ -51,7 +48,9 @@ class Max8821Simulator(Simulator):
         self.registers[register] = values[0]
         for index, regulator in enumerate(self._regulators):
             regulator.advance(self.clock())
+            before = regulator.target
             self._drive(index, regulator)
+            regulator.doubt(self.assumed, before)
 
     def current_ua(self, channel: ChannelId) -> int:
         self._regulators[int(channel) - 1].advance(self.clock())
@@ -61,6 +60,10 @@ class Max8821Simulator(Simulator):
         lines = [f"LED{n} {self.current_ua(n) / 1000:g} mA" for n in range(1, 7)]
         lines += [f"{at:#04x} {value:#04x}" for at, value in self.registers.items()]
         return "\n".join(lines)
+
+    def _cycles_ms(self, power: int) -> float:
+        """The timers count powers of two of the pump's clock."""
+        return (1 << power) // (550 if "sync" in self.assumed else 1000)
 
     def _drive(self, index: int, regulator: Regulator) -> None:
         def own_half(register: int) -> tuple[int, int]:
@@ -75,8 +78,8 @@ class Max8821Simulator(Simulator):
         off, on = own_half(0x09)
         regulator.set(
             (control & 0x1F) + 1 if mode else 0,
-            (_cycles_ms(18 + up), _cycles_ms(18 + down)) if control & 0x20 else (0, 0),
-            (_cycles_ms(16 + on), _cycles_ms(19 + off)) if mode == 2 else None,
+            (self._cycles_ms(18 + up), self._cycles_ms(18 + down)) if control & 0x20 else (0, 0),
+            (self._cycles_ms(16 + on), self._cycles_ms(19 + off)) if mode == 2 else None,
         )
 
 

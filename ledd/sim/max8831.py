@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ledd.chips.contract import AnySetup, ChannelId
 from ledd.sim.base import Simulator
-from ledd.sim.regulator import Regulator
+from ledd.sim.regulator import DOUBTS, Regulator
 
 _TABLE_1_MA = """
     0.05 0.1 0.2 0.25 0.35 0.45 0.55 0.65 0.75 0.85 1 1.1 1.2 1.35 1.45 1.6 1.75 1.85 2 2.15 2.3
@@ -37,6 +37,7 @@ _MA = re.compile(r"[0-9]{1,3}(\.[0-9]{1,3})?")
 
 class Max8831Simulator(Simulator):
     commands = ", open N, short N, overvoltage [N [MA]], thermal, diode, repair; N is 1 to 5"
+    doubts = ("half-off-times", "32-ramp-steps", "no-increment", "write-only", "other-id", *DOUBTS)
 
     def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         super().__init__(setup, clock)
@@ -60,10 +61,11 @@ class Max8831Simulator(Simulator):
         self.transfer()
         self._advance()
         values = []
-        for at in range(register, register + count):
+        for at in self._addresses(register, count):
             if at not in self.registers:
                 self.violations.append(f"read of {at:#04x}")
-            values.append(self.registers.get(at, 0))
+            is_hidden = ("write-only" if at in _BITS else "other-id" * (at in _IDS)) in self.assumed
+            values.append(0 if is_hidden else self.registers.get(at, 0))
             if at == _STAT1:  # reading it turns the faulty strings on again
                 self._store(0x00, self.registers[0x00] | values[-1])
             if at in (_STAT1, _STAT2):
@@ -74,7 +76,7 @@ class Max8831Simulator(Simulator):
     def write(self, register: int, values: list[int]) -> None:
         self.transfer()
         self._advance()
-        for at, value in enumerate(values, register):
+        for at, value in zip(self._addresses(register, len(values)), values, strict=True):
             if at not in _BITS or value & ~_BITS[at]:
                 self.violations.append(f"write of {value:#04x} to {at:#04x}")
             if at in _BITS and (at or not self.registers[_STAT2]):  # standby until STAT2 is read
@@ -111,6 +113,9 @@ class Max8831Simulator(Simulator):
                 return False
         return True
 
+    def _addresses(self, first: int, count: int) -> list[int]:
+        return [first + step * ("no-increment" not in self.assumed) for step in range(count)]
+
     def _store(self, register: int, value: int) -> None:
         if register == 0x00:
             for bit in range(5):
@@ -119,12 +124,17 @@ class Max8831Simulator(Simulator):
         self.registers[register] = value
 
     def _drive(self) -> None:
-        registers = self.registers
+        registers, off_ms = self.registers, 512 if "half-off-times" in self.assumed else 1024
         for bit, regulator in enumerate(self._regulators):
             step = registers[0x0B + bit] + 1 if registers[0x00] & 1 << bit else 0
             ramp, blink = registers[0x03 + bit], registers[0x15 + bit] if bit >= 2 else 0
-            times = (256 << (blink & 3), 1024 << (blink >> 3 & 3)) if blink & 0x40 else None
-            regulator.set(step, (64 << (ramp & 7), 64 << (ramp >> 3)), times)
+            times = (256 << (blink & 3), off_ms << (blink >> 3 & 3)) if blink & 0x40 else None
+            fastest, before = (
+                256 if bit < 2 and "32-ramp-steps" in self.assumed else 64,
+                regulator.target,
+            )
+            regulator.set(step, (fastest << (ramp & 7), fastest << (ramp >> 3)), times)
+            regulator.doubt(self.assumed, before)
 
     def _advance(self) -> None:
         now = self.clock()

@@ -1,5 +1,9 @@
 """A current regulator with a ramp and a blink timer, followed through time."""
 
+from collections.abc import Container
+
+DOUBTS = ("dark-first", "no-ramp-on", "no-ramp-change", "no-ramp-off")
+
 
 class Regulator:
     def __init__(self, currents_ua: tuple[int, ...]) -> None:
@@ -18,6 +22,14 @@ class Regulator:
         if blink_ms != self.blink_ms:
             self._blink_began = self._at
         self.target, self.ramp_ms, self.blink_ms = target, ramp_ms, blink_ms
+
+    def doubt(self, assumed: Container[str], before: int) -> None:
+        """Act on the last `set` as a chip would that is not as assumed."""
+        way = "change" if before and self.target else "on" if self.target else "off"
+        if before != self.target and f"no-ramp-{way}" in assumed and not self.blink_ms:
+            self._position = self.target
+        if "dark-first" in assumed and self.blink_ms and self._blink_began == self._at:
+            self._blink_began -= self.blink_ms[0]
 
     def cut(self) -> None:
         self.target, self.blink_ms, self._position = 0, None, 0.0

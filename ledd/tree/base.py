@@ -53,7 +53,7 @@ class Tree(ABC):
     def claim(self, folders: Sequence[Folder]) -> None:
         """Raise TreeError if something that is not ours stands where these would go."""
         with self._building():
-            self._root.claim(_names(folders))
+            self._root.claim(_names(folders), _links(folders))
 
     def serve(self, folders: Sequence[Folder], groups: Sequence[str]) -> None:
         """Make the claimed folders those of the tree. Any that exist keep their directory."""
@@ -61,10 +61,12 @@ class Tree(ABC):
         with self._building():
             for path in self._directories.keys() - wanted.keys():
                 self._close_directory(self._directories.pop(path))
+            self._root.unlink_all_but(_links(folders))
             for folder in folders:
                 self._serve(folder)
             self._root.reveal()
             self._root.prune(wanted)
+            self._root.link(_links(folders))
             for name in groups:
                 self._root.make_group(name)
             for inode in self._store.leftovers(self._entries()):
@@ -315,6 +317,10 @@ class Tree(ABC):
 
 def _names(folders: Sequence[Folder]) -> dict[str, Collection[str]]:
     return {folder.path: folder.modes.keys() for folder in folders}
+
+
+def _links(folders: Sequence[Folder]) -> dict[str, str]:
+    return {alias: os.path.basename(each.path) for each in folders for alias in each.aliases}
 
 
 def _is_at_name(entry: Entry, expected: os.stat_result) -> bool:

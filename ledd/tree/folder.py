@@ -22,6 +22,7 @@ class Form(NamedTuple):
 
 class Folder(Protocol):
     path: str  # below the root, such as "leds/status"
+    aliases: tuple[str, ...]  # other paths beside it, which link to it
     modes: dict[str, int]  # every file, with its permissions
 
     def read(self) -> Mapping[str, str]:

@@ -48,6 +48,7 @@ class Root:
         except OSError as error:
             raise TreeError(f"cannot use {path} as the root: {error.strerror}") from None
         self._made: dict[str, list[str]] = self.load("manifest")
+        self._links: dict[str, str] = self.load("links")
         self._hidden: dict[str, str] = {}
         self._clear_staging()
 
@@ -71,15 +72,25 @@ class Root:
         with suppress(FileNotFoundError):
             os.unlink(note, dir_fd=self.private)
 
-    def claim(self, wanted: dict[str, Collection[str]]) -> None:
+    def claim(self, wanted: dict[str, Collection[str]], links: Collection[str]) -> None:
         """Record these folders and files as ours, before they exist, or refuse if they are not."""
-        for path, names in wanted.items():
-            for name in set(names) - set(self._made.get(path, ())):
-                if os.path.lexists(os.path.join(self.path, path, name)):
-                    raise TreeError(
-                        f"{self.path}/{path}/{name} is in the way, and this daemon did not "
-                        "create it: move it, or choose another root"
-                    )
+        new = [
+            f"{path}/{name}" for path in wanted.keys() - self._links.keys() for name in wanted[path]
+        ]
+        for alias in set(links) - self._links.keys():  # it may take the place of a folder of ours
+            is_ours = alias in self._made and os.path.isdir(f"{self.path}/{alias}")
+            new += (
+                [f"{alias}/{name}" for name in os.listdir(f"{self.path}/{alias}")]
+                if is_ours
+                else [alias]
+            )
+        for path in new:
+            folder, _, name = path.rpartition("/")
+            if name not in self._made.get(folder, ()) and os.path.lexists(f"{self.path}/{path}"):
+                raise TreeError(
+                    f"{self.path}/{path} is in the way, and this daemon did not create it: "
+                    "move it, or choose another root"
+                )
         for path, names in wanted.items():
             self._made[path] = sorted({*names, *self._made.get(path, ())})
         self.save("manifest", self._made)
@@ -117,6 +128,20 @@ class Root:
                     os.close(parent)
         self._made = {path: sorted(names) for path, names in wanted.items()}
         self.save("manifest", self._made)
+
+    def unlink_all_but(self, links: dict[str, str]) -> None:
+        for path, _ in self._links.items() - links.items():
+            with suppress(OSError):
+                os.readlink(path, dir_fd=self._fd)  # or else it is no longer ours
+                os.unlink(path, dir_fd=self._fd)
+
+    def link(self, links: dict[str, str]) -> None:
+        if links != self._links:
+            self._links = links
+            self.save("links", links)
+        for path, target in links.items():
+            with suppress(FileExistsError):
+                os.symlink(target, path, dir_fd=self._fd)
 
     def make_group(self, name: str) -> None:
         """Make sure that a top-level directory exists, even with no folders in it."""

@@ -75,7 +75,7 @@ class StrictTree(Tree):
     def _await(self, inode: Inode) -> None:
         if inode.entry.inode is inode:
             self._put(inode.entry, GATE)
-        if self._now >= self._burst_ends and os.pread(inode.fd, HEAD, 0) != inode.content:
+        if self._now >= self._burst_ends and os.pread(inode.fd, HEAD, 0) != inode.content[:HEAD]:
             leases.release(inode.fd)  # we were stopped for so long that the kernel let a writer in
             self._join(inode, _UNPADDED)
         else:

@@ -11,12 +11,7 @@ from support import BOARD, CHIP, HIGH_UA, Rig, led, load_text, wait_for
 RGB = CHIP + led("backlight", 1) + led("rgb", [3, 4, 5], 'colors = ["red", "green", "blue"]')
 
 
-def reload(rig, config):
-    rig.do("configure", load_text(config), rig.now)
-    rig.chip = rig.board.chips["main"]
-
-
-restart = Rig.restart
+reload, restart = Rig.reload, Rig.restart
 
 
 @pytest.mark.parametrize("how", [restart, reload])

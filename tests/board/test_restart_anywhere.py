@@ -12,8 +12,8 @@ from support import CHIP, Rig, led, load_text
 
 CONFIG = load_text(
     CHIP
-    + led("l1", 1, "restore_floor = 8\ndefault_brightness = 5")
-    + led("l3", 3)
+    + led("l1", 1, "restore_floor = 8\ndefault_brightness = 5\nbacklight = true")
+    + led("l3", 3, "max_brightness = 255")
     + '[event.dark]\nled = "l1"\nbrightness = 0\npriority = 90\n'
     + '[event.both]\nled = ["l1", "l3"]\nbrightness = 2\ntimeout_s = 3\n'
     + '[event.twin]\nled = "l3"\nbrightness = 3\n'
@@ -67,6 +67,12 @@ class Twins(RuleBasedStateMachine):
         self.true_of[which] = devices
         for rig in self.rigs:
             self.raise_by(rig, lambda each: each.set(which, devices))
+
+    @rule(percent=st.sampled_from([0, 30, 100]), power=st.sampled_from([0, 0, 4]))
+    def dim(self, percent, power):
+        for rig in self.rigs:
+            rig.do("dim", percent)
+            rig.write("l1", bl_power=power)
 
     @rule()
     def press(self):

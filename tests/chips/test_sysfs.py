@@ -2,7 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from ledd.board.board import Board, Saved
+from ledd.board.board import Board
+from ledd.board.saved import Saved
 from ledd.config.load import load
 from ledd.policy.light import Surroundings
 from support import REPO, led

@@ -38,6 +38,7 @@ CONFIG = BOARD + (
     '[rule.chat]\nnotification = "chat*"\nraise = "message"\n'
     '[rule.urgent]\nnotification = "any"\nurgency = "critical"\ncategory = "im.*"\n'
     'raise = "urgent"\n'
+    '[rule.post]\nnotification = "post"\nraise = "message"\nlinger = true\n'
     '[event.brief]\nled = "status"\ntimeout_s = 0.1\npriority = 1\n'
     '[rule.brief]\nnotification = "brief"\nraise = "brief"\n'
 )
@@ -70,6 +71,7 @@ class Server(threading.Thread):
         self.connection = open_dbus_connection(address, enable_fds=True)
         self.connection.send_and_get_reply(message_bus.RequestName(name))
         self.forward_to, self.ids, self.is_running = forward_to, count(1), True
+        self.reason = 3
         self.start()
 
     def run(self):
@@ -88,7 +90,7 @@ class Server(threading.Thread):
             return "ssss", ("test", "test", "1", "1.2")
         if fields[HeaderFields.member] == "CloseNotification":
             self.connection.send(
-                new_signal(SERVICE, "NotificationClosed", "uu", (*message.body, 3))
+                new_signal(SERVICE, "NotificationClosed", "uu", (*message.body, self.reason))
             )
             return ()
         if fields[HeaderFields.member] == "GiveDescriptor":
@@ -310,3 +312,19 @@ def test_a_restart_after_any_step_changes_nothing(session, which, how):
             session.bridge.communicate()
             session.start_bridge()
         assert active() == expected
+
+
+@pytest.mark.parametrize("bus", ["dbus-daemon"], indirect=True)
+def test_a_pop_up_that_expires_lingers_until_it_is_cleared(session):
+    server, daemon = Server(session.address), session.daemon
+
+    def after(app, reason):
+        server.reason = reason
+        session.close(session.send(f"--app-name={app}"))
+        session.catch_up()
+        return session.is_lit()
+
+    assert [after("chat", 1), after("post", 2), after("post", 1), after("post", 2)] == [0, 0, 1, 1]
+    daemon.cli("clear", "message")
+    session.catch_up()
+    assert not session.is_lit() and not after("post", 2)

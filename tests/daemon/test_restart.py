@@ -12,7 +12,7 @@ import pytest
 from ledd.board.board import Board
 from ledd.daemon.state_file import StateFile
 from ledd.policy.light import Surroundings
-from support import BOARD, CHIP, DATA, Daemon, Rig, led, load_text, wait_for
+from support import BOARD, CHIP, DATA, REPO, Daemon, Rig, led, load_text, wait_for
 
 EVENT = '[event.alarm]\nled = ["backlight", "status"]\nbrightness = 2\n'
 
@@ -174,7 +174,7 @@ def test_a_restart_writes_nothing_to_a_lit_backlight(is_clean, kind):
 
 SAVER = """
 import sys
-from ledd.board.board import Saved
+from ledd.board.saved import Saved
 from ledd.daemon.state_file import StateFile
 from ledd.policy.led import Request
 file = StateFile(sys.argv[1], durable=True)
@@ -227,3 +227,28 @@ def test_a_floor_is_for_a_boot_and_not_a_restart(start):
     daemon.write("backlight/brightness", 0)
     daemon.restart()
     assert daemon.levels(1) == []
+
+
+@pytest.mark.parametrize("how", ["stopped", "killed"])
+@pytest.mark.parametrize("config", [DATA / "released/ledd.toml", REPO / "config/handheld.toml"])
+def test_an_upgrade_carries_on_from_the_first_release(start, folder, how, config):
+    released, private = DATA / "released", folder / "run/.private"
+    with_state(folder, (released / how / "lasting.json").read_bytes())
+    private.mkdir(parents=True)
+    shutil.copy(released / how / "recent.json", private / "state.json")
+    shutil.copy(released / "manifest", private)
+    for path, names in json.loads((released / "manifest").read_text()).items():
+        (folder / "run" / path).mkdir(parents=True)
+        for name in names:
+            (folder / "run" / path / name).write_text("1\n")
+    daemon = start(config.read_text())
+    assert (daemon.levels(1), daemon.levels(5), daemon.read("backlight/ramp_up")) == (
+        [77],
+        [9],
+        "1024",
+    )
+    assert daemon.read("status/pattern") == "0 1024 16 1024"
+    assert daemon.read("events/failure/holders") == "mail"
+    daemon.stop()
+    expected = json.loads((released / "stopped/lasting.json").read_text())
+    assert json.loads((daemon.state / "state.json").read_text()) == expected

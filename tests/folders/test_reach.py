@@ -9,8 +9,13 @@ from support import CHIP, Rig, led, load_text
 
 CONFIG = load_text(
     CHIP
-    + led("plain", 1, "default_brightness = 9\ntrigger_settings.ramp_up = 512")
-    + led("blinker", 3, 'default_trigger = "timer"\ntrigger_settings.delay_off = 1000')
+    + led("plain", 1, "default_brightness = 9\nbacklight = true\ntrigger_settings.ramp_up = 512")
+    + led(
+        "blinker",
+        3,
+        'backlight = true\nmaster = true\ndefault_trigger = "timer"\n'
+        "trigger_settings.delay_off = 1000",
+    )
     + led("rg", [4, 5], 'colors = ["red", "green"]')
     + '[chip.pump]\ntype = "max8631"\ngpiochip = 0\nenf = 3\nenldo = 4\nrsetf_ohms = 4140\n'
     + led("flash", "flash", chip="pump")
@@ -47,6 +52,8 @@ def test_any_write_changes_only_what_it_named(data):
         folder.write(name, data.draw(st.sampled_from(WORDS.get(name, NUMBERS))).encode() + b"\n")
         changed = {key for key, text in shown(folders).items() if text != before[key]}
         # A chip's news is not the write's doing, though the write may be what brings it to light.
-        assert {key for key in changed - named if key[1] not in ("fault", "status")} == set()
+        is_news = any(key[1] == "fault" for key in changed)
+        news = ("fault", "status", "actual_brightness" * is_news)
+        assert {key for key in changed - named if key[1] not in news} == set()
         assert name != "fault" or {key for key in changed if key[1] == "fault"} <= named
         rig.run(data.draw(st.sampled_from([0, 50, 3000])))

@@ -137,3 +137,18 @@ def test_a_write_while_the_daemon_is_paused_past_the_lease_time_out():
         time_out.write_text(usual)
     wait_for(lambda: level(1) == 9)
     assert (read("leds/status/delay_on"), unit("MainPID")) == ("500", pid)
+
+
+def test_display_tools_and_selftest():
+    panel = 'led.panel = { chip = "main", channel = 2, backlight = true }'
+    machine.serve(BOARD + panel)
+    mount = "mount --bind /run/ledd/backlight /sys/class/backlight"
+    for script, shown in [
+        ("brightnessctl -c backlight -q set 50%; brightnessctl -c backlight get", 64),
+        ("light -S 25; light -r -G", 32),
+    ]:
+        assert run(f"unshare -m sh -ec '{mount}; {script}'") == str(shown) and level(2) == shown
+    assert "stop it first" in run("ledd selftest --auto --root /tmp", check=False).stderr
+    run("systemctl stop ledd")
+    found = run(dump := f"i2cdump -y {machine.stub_bus()} 0x4d b")
+    assert "ok          LED panel lights" in run("ledd selftest --auto") and run(dump) == found

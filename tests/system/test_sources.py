@@ -137,3 +137,14 @@ def test_a_device_whose_name_is_not_utf_8():
         assert wait_for(lambda: is_enabled(KEYPAD)) and read("leds/status/owner") == "message"
     finally:
         os.close(fd)
+
+
+def test_disk_write_follows_a_real_disk():
+    member("ledd set status trigger=disk-write")
+
+    def flashes():
+        writes = machine.traced("smbus/smbus_write", lambda: run("date > /var/x; sync; sleep 2"))
+        return any(" c=0 " in line for line in writes)
+
+    assert wait_for(flashes)
+    member("ledd set status 0")

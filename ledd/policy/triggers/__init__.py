@@ -1,7 +1,9 @@
 """The triggers, one module each."""
 
+from ledd.policy.triggers.activity import Activity
 from ledd.policy.triggers.base import Trigger
 from ledd.policy.triggers.default_on import DefaultOn
+from ledd.policy.triggers.disk import MMC, DiskActivity, DiskRead, DiskWrite
 from ledd.policy.triggers.heartbeat import Heartbeat
 from ledd.policy.triggers.input_events import InputEvents
 from ledd.policy.triggers.netdev import Netdev
@@ -10,7 +12,10 @@ from ledd.policy.triggers.pattern import Pattern
 from ledd.policy.triggers.timer import Timer
 from ledd.policy.triggers.transient import Transient
 
-_ALL = (Trigger, DefaultOn, Timer, Oneshot, Transient, Heartbeat, Pattern, Netdev, InputEvents)
+_ALL: tuple[type[Trigger], ...] = (
+    Trigger, DefaultOn, Timer, Oneshot, Transient, Heartbeat, Pattern, Netdev, InputEvents,
+    Activity, DiskActivity, DiskRead, DiskWrite, *MMC,
+)  # fmt: skip
 
 TRIGGERS = {trigger.name: trigger for trigger in _ALL}
 TRIGGER_FILES = tuple(dict.fromkeys(name for trigger in _ALL for name in trigger.files))

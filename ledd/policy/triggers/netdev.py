@@ -7,7 +7,8 @@ from ledd.policy.light import Light, Link
 from ledd.policy.triggers.base import Trigger
 
 _TRAFFIC = ("rx", "tx", "rx_err", "tx_err")
-_MODES = ("link", "half_duplex", "full_duplex", *_TRAFFIC)
+_SPEEDS = ("link_10", "link_100", "link_1000", "link_2500")
+_MODES = ("link", *_SPEEDS, "half_duplex", "full_duplex", *_TRAFFIC)
 _MAX_NAME = 15
 
 
@@ -82,8 +83,8 @@ class Netdev(Trigger):
             self.deadline = now + self._period()
 
     def _is_lit(self) -> bool:
-        duplex = self._modes.get(f"{self._link.duplex}_duplex")
-        return self._link.carrier and bool(self._modes["link"] or duplex)
+        true_of_it = ("link", f"link_{self._link.speed}", f"{self._link.duplex}_duplex")
+        return self._link.carrier and any(map(self._modes.get, true_of_it))
 
     def _period(self) -> int:
         return 2 * max(self._interval, FLOOR_MS)

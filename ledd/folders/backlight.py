@@ -1,0 +1,49 @@
+"""An LED as the kernel's backlight class would show it."""
+
+from itertools import pairwise
+
+from ledd.board.led import BoardLed
+from ledd.folders.base import BaseFolder, Context, Reach
+from ledd.folders.led import LedFolder
+from ledd.policy import values
+from ledd.tree.folder import Form
+
+
+class BacklightFolder(BaseFolder):
+    def __init__(self, context: Context, twin: LedFolder) -> None:
+        self._twin, self._led = twin, twin.led
+        config = twin.led.config
+        self._fixed = {
+            "max_brightness": f"{config.traits.top}\n",
+            "type": "raw\n",
+            "scale": f"{_scale(twin.led)}\n",
+        }
+        read_only = [*self._fixed, "actual_brightness"]
+        super().__init__(context, f"backlight/{config.name}", ("brightness", "bl_power"), read_only)
+
+    def texts(self) -> dict[str, str]:
+        led = self._led
+        level = led.user.brightness(self.context.now())
+        is_held_off = any(map(led.chip.recovery.channel_fault, led.config.channels))
+        actual = 0 if is_held_off else max(led.override or [level])
+        texts = {"brightness": level, "actual_brightness": actual, "bl_power": led.bl_power}
+        return {**self._fixed, **{name: f"{number}\n" for name, number in texts.items()}}
+
+    def accept(self, name: str, data: bytes, now: int) -> None:
+        if name == "brightness":  # unlike the LED class, this one refuses a level over the top
+            data = b"%d" % values.prefixed(data, 0, self._led.config.traits.top)
+        self.context.board.write(self._led, name, data, now)
+
+    def form(self, name: str) -> Form:
+        return self._twin.form(name)
+
+    def reach(self, name: str) -> Reach:
+        files = [(self._twin.path, each) for each in ("brightness", "offloaded", "override")]
+        twins = (each for each in self._twin.reach("brightness") if each[1] != "error")
+        return [(self.path, "error"), *files, *twins]
+
+
+def _scale(led: BoardLed) -> str:
+    currents = led.config.channel.currents_ua
+    steps = [high - low for low, high in pairwise((0, *currents))]
+    return "unknown" if not steps else "linear" if max(steps) - min(steps) < 2 else "non-linear"

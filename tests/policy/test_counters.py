@@ -1,0 +1,126 @@
+"""Triggers that follow the kernel's counters."""
+
+import json
+import subprocess
+import sys
+from itertools import pairwise
+
+import pytest
+
+from ledd.policy.light import Link, ProcessorTimes, Surroundings
+from ledd.sources.surroundings import Machine
+from support import BOARD, DATA, Rig, wait_for
+
+RECORDINGS = json.loads((DATA / "kernel-activity.json").read_text())
+
+
+class World(Surroundings):
+    def __init__(self, load=0, cores=1):
+        self.rig, self.load, self.cores, self.polls, self.speed = None, load, cores, 0, "100"
+        self.disks = dict.fromkeys(("sda", "sda1", "loop0", "mmcblk0", "mmcblk1"), (0, 0))
+
+    def disk_requests(self):
+        self.polls += 1
+        return self.disks
+
+    def processor_times(self):
+        return ProcessorTimes(self.rig.now * self.load, self.rig.now, self.cores)
+
+    def link(self, device, index):
+        return Link(True, speed=self.speed)
+
+
+def rig_in(world):
+    world.rig = Rig(BOARD, world)
+    return world.rig
+
+
+def spells(changes):
+    return {(level, later - at) for (at, level), (later, _) in pairwise(changes)}
+
+
+@pytest.mark.parametrize("recording", RECORDINGS, ids=lambda each: each["name"])
+def test_activity_is_as_recorded(recording):
+    rig = rig_in(World(load="busy" in recording["name"]))
+    rig.write("status", trigger="activity", invert=int("inverted" in recording["name"]))
+    rig.run(2500)
+    ours = dict(spells(rig.timeline(3, 4000)[1:]))
+    for level, ms in spells(recording["changes"][1:]):  # the kernel's timers run late
+        assert -4 <= ms - ours[level] <= 12 + ms // 12
+
+
+@pytest.mark.parametrize(
+    ("load", "cores", "on", "off"), [(0.25, 1, 10, 540), (0.5, 1, 10, 90), (0.625, 4, 50, 50)]
+)
+def test_activity_between_idle_and_full(load, cores, on, off):
+    rig = rig_in(World(load, cores))
+    rig.write("status", trigger="activity", brightness=9)
+    rig.run(2000)
+    assert spells(rig.timeline(3, 3000)[1:]) == {(9, on), (0, off)}
+
+
+@pytest.mark.parametrize(
+    ("trigger", "flashes"),
+    [
+        ("disk-activity", "rwm"),
+        ("disk-read", "r"),
+        ("disk-write", "wm"),
+        ("mmc1", "m"),
+        ("mmc0", ""),
+    ],
+)
+def test_a_disk_trigger_flashes_for_its_own_requests(trigger, flashes):
+    rig = rig_in(world := World())
+    rig.write("status", trigger=trigger)
+    for kind, disk, counts in [
+        ("r", "sda", (1, 0)), ("w", "sda", (1, 1)), ("m", "mmcblk1", (0, 1)), ("l", "loop0", (5, 5))
+    ]:  # fmt: skip
+        world.disks[disk] = counts
+        assert spells(rig.timeline(3, 2000)[1:]) == ({(32, 30)} if kind in flashes else set())
+
+
+def test_disks_are_polled_only_while_selected_and_seldom_while_idle():
+    rig = rig_in(world := World())
+    rig.write("status", trigger="disk-activity")
+    rig.run(60_000)
+    assert 60 <= world.polls <= 70
+    rig.write("status", trigger="none")
+    assert rig.board.deadline is None
+
+
+@pytest.mark.parametrize("speed", ["10", "100", "1000", "2500"])
+def test_netdev_shows_a_speed(speed):
+    rig = rig_in(world := World())
+    rig.write("status", trigger="netdev", device_name="eth0", **{f"link_{speed}": 1})
+    for world.speed in ("10", "100", "1000", "2500", "-1", ""):
+        rig.do("notify", "network", rig.now)
+        assert rig.level(3) == 32 * (world.speed == speed)
+
+
+def test_the_kernels_tables_are_read(fs):
+    stat = "cpu  10 1 5 70 4 2 3 9 0 0\ncpu0 1\ncpu1 1\nintr 5\n"
+    fs.create_file("/proc/stat", contents=stat)
+    fs.create_file("/proc/diskstats", contents=" 179 0 mmcblk0 7 1 90 3 8 2 60 5 0 4 8\n")
+    assert Machine().processor_times() == (21, 95, 2)
+    assert Machine().disk_requests() == {"mmcblk0": (7, 8)}
+
+
+TAP = """
+import fcntl, os, sys
+os.system("mount -t sysfs sysfs /sys")
+tap = os.open("/dev/net/tun", os.O_RDWR)
+os.set_inheritable(tap, True)  # it has a carrier for as long as the daemon has this
+fcntl.ioctl(tap, 0x400454CA, b"tap0".ljust(16, b"\\0") + (2).to_bytes(24, sys.byteorder))
+os.execv(sys.argv[1], sys.argv[1:])
+"""
+
+
+def test_netdev_follows_a_real_links_speed(start, as_root):
+    daemon = start(prefix=["unshare", "--net", "--mount", sys.executable, "-c", TAP])
+    daemon.prefix = []
+    daemon.sh("echo netdev > trigger; echo tap0 > device_name; echo 1 > link_100")
+    inside = ["nsenter", "--net", "--target", str(daemon.process.pid), "sh", "-ec"]
+    for speed, level in ((100, 32), (1000, 0), (100, 32)):
+        script = f"ip link set tap0 down; ethtool -s tap0 speed {speed}; ip link set tap0 up"
+        subprocess.run([*inside, script], check=True)
+        assert wait_for(lambda level=level: daemon.last_level(3) == level)
