@@ -5,7 +5,7 @@ JOBS ?= $(shell expr 2 \* $$(nproc))
 BIN = $(VENV)/bin
 export PIP_DISABLE_PIP_VERSION_CHECK = 1
 
-.PHONY: demo test lint wheels test-install test-debian test-system bench kept soak fuzz
+.PHONY: demo test lint wheels test-install test-debian test-system deb test-package test-arm bench kept soak fuzz
 
 demo: $(VENV)/.run
 	@$(BIN)/ledd demo
@@ -38,6 +38,25 @@ test-system: wheels
 	GUEST_TIMEOUT=2400 tests/system/guest.sh . tests/system/in-guest.sh \
 		python3 -m pytest -v -rP --tb=short -p no:cacheprovider -c /dev/null --confcutdir tests/system \
 		-o faulthandler_timeout=240 --rootdir tests/system tests/system $(ONLY)
+
+deb:
+	packaging/debian/build.sh
+
+# Lints the recipes, then takes the .deb through install, upgrade, purge and an early start.
+test-package: $(VENV)/.dev
+	$(BIN)/pip install --quiet oelint-adv
+	$(BIN)/oelint-adv --quiet --hide info packaging/yocto/*.bb
+	rm -rf build/debs build/ledd_*.deb
+	$(MAKE) deb
+	DEB_VERSION=$$(dpkg-deb --field build/ledd_*.deb Version)+1 $(MAKE) deb
+	lintian --fail-on error build/ledd_*.deb
+	mkdir build/debs && mv build/ledd_*.deb build/debs
+	GUEST_REBOOT=1 tests/system/guest.sh . tests/package/in-guest.sh
+
+# 32 bits: a real ARM kernel with glibc, and x86 with musl.
+test-arm:
+	tests/system/arm-guest.sh . tests/smoke/in-arm-guest.sh
+	python=$$(tests/system/musl-python.sh) && PYTHONPATH=$$PWD:$$PWD/tests $$python tests/smoke/anywhere.py
 
 # Measures the wheel as it is installed, byte code and all.
 bench: wheels

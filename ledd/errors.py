@@ -24,3 +24,11 @@ class NotSelected(Refused):
 
 class ChipError(Exception):
     """A chip cannot be used, for a reason that the user can act on."""
+
+
+class Missing(ChipError):
+    """Its device is not there, which udev may be about to change."""
+
+
+class Denied(Missing):
+    """Its device is there, and not ours to open."""

@@ -2,7 +2,8 @@
 
 - UP: the last transfer worked.
 - RETRYING: one has failed. A few more tries follow closely, and nobody is told.
-- OFFLINE: those failed too. That is said once, and the tries come less and less often.
+- WAITING: its device is missing or denied, and udev has not had its chance. Nothing is logged.
+- OFFLINE: that did not help. That is said once, and the tries come less and less often.
 
 After any error nothing about the chip is trusted. A failure that was slow held up the other chips,
 so the next try waits in proportion.
@@ -12,14 +13,16 @@ from collections.abc import Callable
 from enum import Enum
 
 from ledd.chips.contract import Driver
-from ledd.errors import ChipError
+from ledd.errors import ChipError, Denied, Missing
+from ledd.linux import udev
 
 QUICK_RETRIES_MS: tuple[int, ...] = (0, 5, 20, 100)
-_UDEV_RETRIES_MS = (*QUICK_RETRIES_MS, 200, 400)  # udev may be about to grant access
+_WAIT_MS, _GRACE_MS = 50, 2000
+_MOST_WAITS = 180_000 // _WAIT_MS  # by then udev has given up on an event
 _FIRST_BACK_OFF_MS, _LONGEST_BACK_OFF_MS = 250, 10_000
 _SLOW_MS, _SLOW_SHARE = 20, 50
 
-State = Enum("State", "UP RETRYING OFFLINE")
+State = Enum("State", "UP RETRYING WAITING OFFLINE")
 
 
 class Link:
@@ -31,7 +34,7 @@ class Link:
         self._driver = driver
         self._warn = warn
         self._has_answered = False
-        self._failures = self._back_off_ms = 0
+        self._failures = self._back_off_ms = self._waits = self._grace_end = 0
 
     def open(self) -> None:
         self._driver.connect()
@@ -52,24 +55,36 @@ class Link:
         if is_proof and self.state is not State.UP:
             if self.state is State.OFFLINE:
                 self._warn("is online")
-            self.state, self.problem, self._failures, self._back_off_ms = State.UP, "", 0, 0
+            self.state, self.problem = State.UP, ""
+            self._failures = self._back_off_ms = self._waits = self._grace_end = 0
 
     def failed(self, error: OSError | ChipError, now: int, took_ms: int) -> None:
-        quick = _UDEV_RETRIES_MS if isinstance(error, PermissionError) else QUICK_RETRIES_MS
-        if isinstance(error, ChipError) and not self._has_answered:
-            quick = ()
-        if self._failures < len(quick) and self.state is not State.OFFLINE:
+        quick = () if isinstance(error, ChipError) and not self._has_answered else QUICK_RETRIES_MS
+        if self._awaits_udev(error, now):
+            wait, self._waits = _WAIT_MS, self._waits + 1
+            if self.state is not State.OFFLINE:
+                self.state, self.problem = State.WAITING, "waiting for udev"
+        elif self._failures < len(quick) and not self.problem:
             self.state, wait = State.RETRYING, quick[self._failures]
         else:
             wait = min(2 * self._back_off_ms or _FIRST_BACK_OFF_MS, _LONGEST_BACK_OFF_MS)
             reason = explain(error, self._driver)
-            if not self.problem or (isinstance(error, ChipError) and reason != self.problem):
+            is_news = isinstance(error, ChipError) and reason != self.problem
+            if self.state is not State.OFFLINE or is_news:
                 self._warn(f"is offline, and will be waited for: {reason}")
             self.state, self.problem, self._back_off_ms = State.OFFLINE, reason, wait
         if took_ms >= _SLOW_MS:
             wait = max(wait, took_ms * (_SLOW_SHARE if self.problem else 2))
         self._failures += 1
         self.retry_at = now + wait
+
+    def _awaits_udev(self, error: OSError | ChipError, now: int) -> bool:
+        if not isinstance(error, Missing | PermissionError) or self._waits >= _MOST_WAITS:
+            return False
+        # A first refusal gets its grace in any case: mdev and its like do not show their progress.
+        if udev.is_at_work() or (isinstance(error, Denied | PermissionError) and not self._waits):
+            self._grace_end = now + _GRACE_MS
+        return now < self._grace_end
 
 
 def explain(error: OSError | ChipError, driver: Driver) -> str:

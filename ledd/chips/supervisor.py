@@ -46,6 +46,10 @@ class Chip:
         return self._link.retry_at is not None
 
     @property
+    def is_faulty(self) -> bool:
+        return bool(self.faults) or self._link.state is State.OFFLINE
+
+    @property
     def is_retrying(self) -> bool:
         return self.is_failing and self._link.state is State.RETRYING
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Setup, Trace
-from ledd.errors import ChipError
+from ledd.errors import ChipError, Missing
 from ledd.ports.sysfs import ClassFolders, SysfsPort, current_trigger
 from ledd.section import Section, is_safe_name
 from ledd.text import suggest
@@ -67,7 +67,7 @@ class Sysfs(Driver):
         present = self._port.names()
         for name in self._setup.channels:
             if name not in present:
-                raise ChipError(f"{self._setup.path} has no LED or backlight {name}")
+                raise Missing(f"{self._setup.path} has no LED or backlight {name}")
         return ", ".join(map(str, self._setup.channels)) or "no channel is in use"
 
     def disconnect(self) -> None:

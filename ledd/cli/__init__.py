@@ -29,6 +29,9 @@ def main(argv: list[str] | None = None) -> int:
     except OSError as error:
         cause = error.strerror or str(error)
         return _fail([f"{error.filename}: {cause}" if error.filename else cause], 1)
+    except ModuleNotFoundError as error:
+        package = str(error.name).partition(".")[0]
+        return _fail([f"this needs the Python package {package}: install it"], 1)
     except Exception as error:
         if os.environ.get("LEDD_DEBUG"):
             raise

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.errors import LeddError, Refused, UsageError
-from ledd.linux.presence import LOCK, is_served
+from ledd.linux.presence import LOCK, has_systemd, is_served
 from ledd.policy.values import as_written
 from ledd.text import quote, suggest
 
@@ -28,8 +28,9 @@ class NotRunning(LeddError):
 class Client:
     def __init__(self, root: str) -> None:
         if not is_served(root):
+            start = "systemctl start ledd" if has_systemd() else "ledd run"
             raise NotRunning(
-                f"no daemon is running on {root}: start it with 'systemctl start ledd', or name "
+                f"no daemon is running on {root}: start it with '{start}', or name "
                 "its tree with --root or LEDD_ROOT"
             )
         self.root = root

@@ -9,6 +9,7 @@ from pathlib import Path
 from ledd.cli import manual
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.errors import LeddError, UsageError
+from ledd.linux.presence import has_systemd
 from ledd.text import printable
 
 _PLACES = {
@@ -21,13 +22,20 @@ _PLACES = {
     "udev/70-ledd.rules": "lib/udev/rules.d/70-ledd.rules",
 }
 _IN_UNITS = "/usr/bin/ledd"
+_PACKAGED_UNITS = ("/usr/lib/systemd/system/ledd.service", "/lib/systemd/system/ledd.service")
+_EARLY = "lib/systemd/system/ledd.service.d/early.conf"
 _NEXT = """
 Next:
   1. Describe your board in {config}. There are examples in {prefix}/share/doc/ledd.
-  2. systemd-sysusers && udevadm control --reload && udevadm trigger --settle
+  2. {users}
   3. modprobe i2c-dev && ledd check && ledd selftest
-  4. systemctl daemon-reload && systemctl enable --now ledd
+  4. {start}
   5. usermod -aG leds USER, for each user who may write to /run/ledd"""
+_WITH_SYSTEMD = {
+    "users": "systemd-sysusers && udevadm control --reload && udevadm trigger --settle",
+    "start": "systemctl daemon-reload && systemctl enable --now ledd",
+}
+_WITHOUT = {"users": "Create the group leds.", "start": "Have your init system start: ledd run"}
 
 
 def install(options: Namespace) -> None:
@@ -35,16 +43,12 @@ def install(options: Namespace) -> None:
     if options.prefix and not options.prefix.startswith("/"):
         raise UsageError("--prefix has to be an absolute path, such as /usr")
     executable = _executable(options, prefix)
-    data = _data_folder()
-    files = {
-        f"{prefix}/{place}": (data / source).read_text("utf-8").replace(_IN_UNITS, executable)
-        for source, place in _PLACES.items()
-    }
-    for example in sorted((data / "config").glob("*.toml")):
-        files[f"{prefix}/share/doc/ledd/{example.name}"] = example.read_text("utf-8")
-    files[f"{prefix}/share/man/man1/ledd.1"] = manual.man_page()
-    files[f"{prefix}/share/bash-completion/completions/ledd"] = manual.bash_completion()
-    files[DEFAULT_CONFIG] = files.pop(f"{prefix}/share/doc/ledd/starter.toml")
+    # A package's own units must not be overridden by copies that no upgrade would reach.
+    is_packaged = executable == _IN_UNITS and any(map(os.path.exists, _PACKAGED_UNITS))
+    is_addition = options.early and is_packaged and not (options.destdir or options.prefix)
+    files = {} if is_addition else _files(prefix, executable)
+    if options.early:
+        files[f"{prefix}/{_EARLY}"] = _text("systemd/early.conf", executable)
 
     os.umask(0o022)
     for place, text in files.items():
@@ -60,9 +64,25 @@ def install(options: Namespace) -> None:
                 f"no permission to write {path}: run as root, or use --destdir"
             ) from None
         print(printable(f"wrote {path}"))
-    print(_NEXT.format(config=DEFAULT_CONFIG, prefix=printable(prefix)))
+    if not options.destdir and not is_addition:
+        steps = _WITH_SYSTEMD if has_systemd() else _WITHOUT
+        print(_NEXT.format(config=DEFAULT_CONFIG, prefix=printable(prefix), **steps))
     if executable.startswith(("/home/", "/root/", "/tmp/")):
         print(f"\nThe service cannot see {executable}: install ledd somewhere like /opt/ledd.")
+
+
+def _files(prefix: str, executable: str) -> dict[str, str]:
+    files = {f"{prefix}/{place}": _text(source, executable) for source, place in _PLACES.items()}
+    for example in sorted((_data_folder() / "config").glob("*.toml")):
+        files[f"{prefix}/share/doc/ledd/{example.name}"] = example.read_text("utf-8")
+    files[f"{prefix}/share/man/man1/ledd.1"] = manual.man_page()
+    files[f"{prefix}/share/bash-completion/completions/ledd"] = manual.bash_completion()
+    files[DEFAULT_CONFIG] = files.pop(f"{prefix}/share/doc/ledd/starter.toml")
+    return files
+
+
+def _text(source: str, executable: str) -> str:
+    return (_data_folder() / source).read_text("utf-8").replace(_IN_UNITS, executable)
 
 
 def _executable(options: Namespace, prefix: str) -> str:

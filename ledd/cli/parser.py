@@ -177,11 +177,15 @@ COMMANDS = {
     "make-safe": Command(
         "check:make_safe", "turn any flash off, after the daemon has died", (_CONFIG,)
     ),
+    "grant": Command(
+        "grant:grant", "give the configured buses to their group, ahead of udev", (_CONFIG,)
+    ),
     "install": Command(
         "install:install",
         "lay down the units, udev rules, starter config, completion and man page",
         (
             _argument("--destdir", "put everything below DIR, for a package", metavar="DIR"),
+            _flag("--early", "add a drop-in that starts the daemon early in boot"),
             _argument("--prefix", "default: /usr/local", metavar="DIR"),
             _argument(
                 "--executable",

@@ -8,7 +8,8 @@ from functools import partial
 
 from ledd.cli.parser import DEFAULT_CONFIG, DEFAULT_STATE_DIR
 from ledd.config.load import load
-from ledd.daemon.service import Service
+from ledd.config.model import Config, KeyMatch, SwitchMatch
+from ledd.daemon.core import Core
 from ledd.errors import LeddError, UsageError
 from ledd.linux.loop import now
 from ledd.tree.folder import TreeError
@@ -18,7 +19,7 @@ _GROUP = "leds"
 
 
 def run(options: Namespace) -> None:
-    config = load(os.path.abspath(options.config or DEFAULT_CONFIG))
+    config = load(os.path.abspath(options.config or DEFAULT_CONFIG), look_up_keys=False)
     is_system = not options.given_root
     state_dir = options.state_dir
     if state_dir is None and is_system and not options.simulate:
@@ -30,11 +31,23 @@ def run(options: Namespace) -> None:
         trace = partial(_trace, os.open(options.trace, flags, 0o644))
     try:
         root = Root(os.path.abspath(options.root), _group_id(config.group, is_system))
-        Service(
-            config, root, state_dir and os.path.abspath(state_dir), options.simulate, trace
-        ).run()
+        core = Core(root, state_dir and os.path.abspath(state_dir), options.simulate, trace)
+        core.light(config)
+        _serve(core, config)
     except TreeError as error:
         raise LeddError(str(error)) from None
+
+
+def _serve(core: Core, config: Config) -> None:
+    """All that is slow to load, now that the LEDs are lit."""
+    try:
+        from ledd.daemon.service import Service
+
+        if any(isinstance(rule.match, KeyMatch | SwitchMatch) for rule in config.rules):
+            config = load(config.files[0])
+        Service(core, config).run()
+    finally:
+        core.stop()
 
 
 def _trace(fd: int, line: str) -> None:

@@ -9,8 +9,11 @@ from ledd.config.rules import load_rules
 from ledd.section import ConfigError, Findings, Section
 
 
-def load(path: str) -> Config:
-    """Raises ConfigError, with every problem that there is."""
+def load(path: str, look_up_keys: bool = True) -> Config:
+    """Raises ConfigError, with every problem that there is.
+
+    The names of keys are slow to load. Until they are looked up, their rules match nothing.
+    """
     files = reader.files_of(path)
     table, origins = reader.read(files)
     findings = Findings(origins)
@@ -25,7 +28,7 @@ def load(path: str) -> Config:
     chips = _load_chips(chip_sections)
     leds = load_leds(top, chips, offload, daemon.flag("export", False))
     events = load_events(top, leds)
-    rules = load_rules(top, events, chips)
+    rules = load_rules(top, events, chips, look_up_keys)
     for section in chip_sections:
         if chip := chips[section.name]:
             for warning in chip.setup.use(chip.max_ua):

@@ -1,6 +1,7 @@
 """The [rule.NAME] tables, each of which ties one source to events."""
 
 from collections.abc import Callable, Collection
+from functools import partial
 
 from ledd.config.model import (
     FaultMatch,
@@ -11,17 +12,24 @@ from ledd.config.model import (
     SwitchMatch,
     UdevMatch,
 )
+from ledd.errors import Refused
+from ledd.linux.key_names import key_names
 from ledd.section import Section
 from ledd.text import suggest
 
 _ACTIONS = ("add", "remove", "change", "move", "bind", "unbind", "online", "offline")
 _URGENCIES = ("low", "normal", "critical")
+_NO_CODE = -1
+_CodeOf = Callable[[Section, str, object, tuple[str, ...]], int]
 
 
-def load_rules(top: Section, events: Collection[str], chips: Collection[str]) -> list[Rule]:
+def load_rules(
+    top: Section, events: Collection[str], chips: Collection[str], look_up_keys: bool
+) -> list[Rule]:
+    code_of: _CodeOf = _input_code if look_up_keys else lambda *_: _NO_CODE
     sources: dict[str, Callable[[Section], Match]] = {
-        "key": _key,
-        "switch": _switch,
+        "key": partial(_key, code_of),
+        "switch": partial(_switch, code_of),
         "udev": _udev,
         "notification": _notification,
         "fault": lambda section: _fault(section, chips),
@@ -45,34 +53,29 @@ def load_rules(top: Section, events: Collection[str], chips: Collection[str]) ->
 
 def _input_code(section: Section, key: str, name: object, prefixes: tuple[str, ...]) -> int:
     try:
-        from evdev.ecodes import ecodes  # large, so only configs that name a key pay for it
-    except ImportError:
-        section.error(key, "this needs the Python package evdev: install it")
-        return 0
-    names = {
-        each: code
-        for each, code in ecodes.items()
-        if each.startswith(prefixes) and not each.endswith(("_MAX", "_CNT"))
-    }
+        names = {each: code for each, code in key_names().items() if each.startswith(prefixes)}
+    except Refused as lack:
+        section.warn(f"this rule will not match: {lack}")
+        return _NO_CODE
     word = str(name).strip().upper()
     for candidate in (word, prefixes[0] + word):
         if candidate in names:
-            return int(names[candidate])
+            return names[candidate]
     word = word if word.startswith(prefixes) else prefixes[0] + word
     section.error(key, f"there is no such {key}: {suggest(word, names)}")
-    return 0
+    return _NO_CODE
 
 
-def _key(section: Section) -> Match:
+def _key(code_of: _CodeOf, section: Section) -> Match:
     names, device = section.sequence("key"), section.text("device", "*")
     if [str(name).lower() for name in names] == ["any"]:
         return KeyMatch(None, device)
-    codes = (_input_code(section, "key", name, ("KEY_", "BTN_")) for name in names or [""])
+    codes = (code_of(section, "key", name, ("KEY_", "BTN_")) for name in names or [""])
     return KeyMatch(frozenset(codes), device)
 
 
-def _switch(section: Section) -> Match:
-    code = _input_code(section, "switch", section.get("switch"), ("SW_",))
+def _switch(code_of: _CodeOf, section: Section) -> Match:
+    code = code_of(section, "switch", section.get("switch"), ("SW_",))
     return SwitchMatch(code, section.flag("state", True), section.text("device", "*"))
 
 

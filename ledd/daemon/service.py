@@ -10,24 +10,22 @@ from functools import partial
 from ledd import log
 from ledd.board.board import Board, Change
 from ledd.board.led import RUNNING
-from ledd.board.saved import Saved
-from ledd.chips.contract import Trace
 from ledd.config.load import load
 from ledd.config.model import Config
 from ledd.daemon import systemd
-from ledd.daemon.keeper import Keeper
+from ledd.daemon.core import Core
 from ledd.daemon.wiring import Wiring
 from ledd.errors import Refused
 from ledd.folders import make_folders
 from ledd.folders.base import BaseFolder, Context
 from ledd.folders.daemon import DaemonFolder
-from ledd.linux.loop import Loop, now
+from ledd.linux.loop import now
 from ledd.section import ConfigError
 from ledd.sources.processes import Processes
 from ledd.sources.surroundings import Machine
 from ledd.tree.base import Tree
 from ledd.tree.folder import TreeError
-from ledd.tree.root import PRIVATE, Root
+from ledd.tree.root import Root
 from ledd.tree.strict import StrictTree, leases_work
 
 _MOST_DESCRIPTORS = 65536
@@ -35,27 +33,22 @@ _KERNEL_QUIET_MS = 900
 
 
 class Service:
-    def __init__(
-        self, config: Config, root: Root, state_dir: str | None, simulate: bool, trace: Trace | None
-    ) -> None:
-        self._config = config
-        self._root = root
-        self._loop = loop = Loop()
+    def __init__(self, core: Core, config: Config) -> None:
+        self._core, self._config = core, config
+        self._root, self._keeper = core.root, core.keeper
+        self._loop, self._board = loop, board = core.loop, core.board
         self._started_with = config.relaxed, config.group
-        self._simulator_clock = now if simulate else None
-        self._board = board = Board(Machine(), self._simulator_clock, trace)
-        self._keeper = Keeper(loop, board, f"{root.path}/{PRIVATE}", state_dir)
         self._wiring = Wiring(loop, board, config)
         self._processes = Processes(loop, board)
         warn = log.Limited()
-        self._tree, mode = _make_tree(root, config.relaxed, warn)
+        self._tree, mode = _make_tree(core.root, config.relaxed, warn)
         self._context = Context(board, now, self._on_folder_changed, warn)
         self._folders: dict[str, BaseFolder] = {}
         self._daemon_folder = DaemonFolder(
             self._context,
             {"config": os.path.abspath(config.files[0]), "mode": mode},
             self._reload,
-            self._wiring.simulate_key if simulate else None,
+            self._wiring.simulate_key if core.simulator_clock else None,
         )
         self._board_timer = loop.timer(lambda: None)
         self._tree_timer = loop.timer(self._pump)
@@ -64,12 +57,10 @@ class Service:
 
     def run(self) -> None:
         loop = self._loop
-        loop.on_signals(
-            {signal.SIGTERM: loop.stop, signal.SIGINT: loop.stop, signal.SIGHUP: self._on_hangup}
-        )
+        loop.on_signal(signal.SIGHUP, self._on_hangup)
         _raise_descriptor_limit()
         self._board.on_change = self._on_change
-        self._apply(self._config, self._keeper.load())
+        self._apply(self._config)
         pump = self._pump
         for fd in self._tree.filenos():
             loop.watch(fd, pump)
@@ -86,11 +77,11 @@ class Service:
         finally:
             self._stop()
 
-    def _apply(self, config: Config, saved: Saved | None = None) -> None:
+    def _apply(self, config: Config) -> None:
         for warning in config.warnings:
             log.warning(warning)
-        self._board.configure(config, now(), saved)
-        folders = self._claim_folders(self._board)  # before anything is written to a chip
+        self._board.configure(config, now())
+        folders = self._claim_folders(self._board)
         for folder in folders:
             if folder.path in self._folders:
                 folder.error = self._folders[folder.path].error
@@ -126,7 +117,7 @@ class Service:
 
     def _switch_to(self, config: Config) -> None:
         # First on a spare board, so that a config that does not fit the tree disturbs nothing.
-        old, spare = self._config, Board(Machine(), self._simulator_clock)
+        old, spare = self._config, Board(Machine(), self._core.simulator_clock)
         spare.configure(config, now())
         self._claim_folders(spare)
         try:
@@ -181,8 +172,7 @@ class Service:
         try:
             self._pump()  # writes that were made before the signal
         finally:
-            self._board.stop(now())
-            self._keeper.save_at_stop()
+            self._core.stop()
         for path in self._folders:
             self._tree.changed(path)
         self._tree.close()

@@ -7,10 +7,16 @@ from ledd.board.board import Board, Change
 from ledd.config.model import Config
 from ledd.errors import Refused
 from ledd.linux.loop import Loop
-from ledd.sources import SOURCES
 from ledd.sources.base import Host, Kind, Source
+from ledd.sources.faults import Faults
+from ledd.sources.hotplug import Hotplug
 from ledd.sources.keys import Keys
+from ledd.sources.links import Links
 from ledd.sources.raiser import Raiser
+from ledd.sources.udev import UdevRules
+from ledd.sources.uleds import Export
+
+SOURCES: tuple[Kind, ...] = (Faults, Links, Keys, UdevRules, Export, Hotplug)
 
 
 class Wiring:

@@ -8,7 +8,7 @@ import os
 import select
 import signal
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from ledd.linux.timer import TimerFd
 
@@ -52,6 +52,10 @@ class Loop:
         self._asleep_ns = _asleep_ns()
         self._stopping = False
         self.watch(self._clock.fd, self._rang)
+        self._handlers: dict[int, Callback] = {}
+        self._signals, write_end = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        signal.set_wakeup_fd(write_end, warn_on_full_buffer=False)
+        self.watch(self._signals, self._signalled)
 
     def watch(self, fd: int, callback: Callback) -> None:
         self._epoll.register(fd, select.EPOLLIN)
@@ -64,17 +68,9 @@ class Loop:
     def timer(self, callback: Callback) -> Timer:
         return Timer(self._timers, callback)
 
-    def on_signals(self, handlers: Mapping[int, Callback]) -> None:
-        read_end, write_end = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
-        signal.set_wakeup_fd(write_end, warn_on_full_buffer=False)
-        for number in handlers:
-            signal.signal(number, lambda number, frame: None)
-
-        def dispatch() -> None:
-            for number in dict.fromkeys(os.read(read_end, 256)):
-                handlers[number]()
-
-        self.watch(read_end, dispatch)
+    def on_signal(self, number: int, handler: Callback) -> None:
+        self._handlers[number] = handler
+        signal.signal(number, lambda number, frame: None)
 
     def stop(self) -> None:
         self._stopping = True
@@ -89,6 +85,10 @@ class Loop:
                 if callback is not None and callback is not last:
                     last = callback
                     callback()
+
+    def _signalled(self) -> None:
+        for number in dict.fromkeys(os.read(self._signals, 256)):
+            self._handlers[number]()
 
     def _arm(self) -> None:
         deadline = min(self._timers.values(), default=None)

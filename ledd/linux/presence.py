@@ -38,3 +38,7 @@ def is_served(root: str) -> bool:
         return is_claimed(fd, 0)
     finally:
         os.close(fd)
+
+
+def has_systemd() -> bool:
+    return os.path.isdir("/run/systemd/system")

@@ -6,10 +6,12 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Protocol
 
-from ledd.errors import ChipError
+from ledd.errors import ChipError, Denied, Missing
 
 if TYPE_CHECKING:
     from gpiod import LineRequest
+
+_NO_GPIOD = "this chip needs the Python package gpiod 2, which is ledd's gpio extra: install it"
 
 
 class GpioPort(Protocol):
@@ -40,16 +42,16 @@ class GpiodPort:
             import gpiod
             from gpiod.line import Value
         except ImportError:
-            raise ChipError("this chip needs gpiod 2: install ledd with its gpio extra") from None
+            raise ChipError(_NO_GPIOD) from None
         self._values = (Value.INACTIVE, Value.ACTIVE)
         try:
-            self._path = self._chip if self._chip.startswith("/") else self._find_label()
+            self._path = self.node()
             with gpiod.Chip(self._path) as chip:
                 info = chip.get_info()
         except FileNotFoundError:
-            raise ChipError(f"{self._chip} does not exist: check gpiochip") from None
+            raise Missing(f"{self._chip} does not exist: check gpiochip") from None
         except PermissionError:
-            raise ChipError(
+            raise Denied(
                 f"no permission to open {self._chip}: install ledd's udev rules, or join the "
                 "gpio group"
             ) from None
@@ -98,9 +100,13 @@ class GpiodPort:
                 raise
             raise ChipError(f"a line of {self._path} is in use: gpioinfo shows by whom") from None
 
-    def _find_label(self) -> str:
-        import gpiod
-
+    def node(self) -> str:
+        if self._chip.startswith("/"):
+            return self._chip
+        try:
+            import gpiod.line  # which version 1 lacks
+        except ImportError:
+            raise ChipError(_NO_GPIOD) from None
         # Raspberry Pi OS has links among them.
         names = (name for name in os.listdir("/dev") if name.startswith("gpiochip"))
         matches, denied = [], None
@@ -116,5 +122,5 @@ class GpiodPort:
             raise denied
         if len(matches) != 1:
             found = f"more than one GPIO chip ({', '.join(matches)})" if matches else "no GPIO chip"
-            raise ChipError(f'{found} has the label "{self._chip}": gpiodetect lists them')
+            raise Missing(f'{found} has the label "{self._chip}": gpiodetect lists them')
         return matches[0]

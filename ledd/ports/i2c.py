@@ -9,7 +9,7 @@ import os
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Protocol
 
-from ledd.errors import ChipError
+from ledd.errors import ChipError, Denied, Missing
 from ledd.linux import presence
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def find_bus(bus: str) -> str:
             f'"{bus}" matches more than one I2C adapter ({listing}): '
             "give the adapter's path under /sys/devices"
         )
-    raise ChipError(f'no I2C adapter matches "{bus}" ({listing or "is i2c-dev loaded?"})')
+    raise Missing(f'no I2C adapter matches "{bus}" ({listing or "is i2c-dev loaded?"})')
 
 
 class SmbusPort:
@@ -88,16 +88,21 @@ class SmbusPort:
         self._bus: SMBus | None = None
         self._has_blocks = False
 
-    def open(self) -> None:
-        from smbus2 import SMBus  # the simulator and `ledd check` do without it
+    def node(self) -> str:
+        return find_bus(self._name)
 
+    def open(self) -> None:
+        try:
+            from smbus2 import SMBus  # the simulator and `ledd check` do without it
+        except ImportError:
+            raise ChipError("this chip needs the Python package smbus2: install it") from None
         self.close()
-        path, bus = find_bus(self._name), SMBus()
+        path, bus = self.node(), SMBus()
         try:
             bus.open(path)
         except OSError as error:
             bus.close()
-            raise ChipError(_why_not(path, error)) from None
+            raise _why_not(path, error) from None
         self._bus = bus
         if bus.fd is not None:
             presence.claim(bus.fd, self._address)
@@ -136,16 +141,19 @@ class SmbusPort:
             self._bus.write_byte_data(self._address, at, value)
 
 
-def _why_not(path: str, error: OSError) -> str:
+def _why_not(path: str, error: OSError) -> ChipError:
     if isinstance(error, FileNotFoundError):
         present = ", ".join(adapters()) or "none"
-        return f"{path} does not exist: load i2c-dev and check the bus (buses here: {present})"
+        return Missing(
+            f"{path} does not exist: load i2c-dev and check the bus (buses here: {present})"
+        )
+    refusal = f"no permission to open {path}"
     if error.errno == errno.EPERM:
-        return f"no permission to open {path}: check the unit's DeviceAllow, or the container's"
+        return ChipError(f"{refusal}: check the unit's DeviceAllow, or the container's")
     if error.errno in (errno.ENODEV, errno.ENXIO):
-        return f"{path} has no adapter behind it: load i2c-dev and the adapter's driver"
+        return Missing(f"{path} has no adapter behind it: load i2c-dev and the adapter's driver")
     if isinstance(error, PermissionError):
-        return f"no permission to open {path}: install ledd's udev rules, or join the i2c group"
+        return Denied(f"{refusal}: install ledd's udev rules, or join the i2c group")
     if error.errno == errno.ENOTTY:
-        return f"{path} is not an I2C bus"
-    return f"cannot open {path}: {error.strerror}"
+        return ChipError(f"{path} is not an I2C bus")
+    return ChipError(f"cannot open {path}: {error.strerror}")

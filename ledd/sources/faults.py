@@ -19,5 +19,5 @@ class Faults(Source[tuple[Rule, FaultMatch]]):
     def hear(self, change: Change, name: str) -> None:
         if change is Change.CHIP:
             chips, only = self._host.board.chips, self._match.chip
-            faulty = {name for name, chip in chips.items() if chip.faults or chip.problem}
+            faulty = {name for name, chip in chips.items() if chip.is_faulty}
             self._host.raiser.set(self._rule, faulty & {only} if only else faulty)

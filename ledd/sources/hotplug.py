@@ -18,6 +18,10 @@ class Hotplug(Source[str]):
     def __init__(self, host: Host, need: str) -> None:
         self._board, self._subsystem = host.board, need
         self._monitor = Monitor(host.loop, need, self._heard)
+        for chip in self._board.chips.values():  # its bus may have come while udev was loaded
+            if chip.is_failing:
+                chip.retry_soon(now())
+                self._board.touch_chip(chip)
 
     def close(self) -> None:
         self._monitor.close()

@@ -11,6 +11,7 @@ from ledd import log
 from ledd.board.board import Board
 from ledd.config.model import Config, InputConfig, KeyMatch, Rule, SwitchMatch
 from ledd.errors import Refused
+from ledd.linux import udev
 from ledd.linux.input import EV_ABS, EV_KEY, EV_REL, EV_SW, EV_SYN, SYN_DROPPED, Device
 from ledd.linux.key_names import key_names
 from ledd.linux.loop import now
@@ -68,9 +69,10 @@ class Keys(Source[Wanted]):
         self._loop, self._board, self._raiser = host
         self._rules, self._activity = need
         self._open: dict[str, tuple[Device, _Listener]] = {}
-        self._was_refused = False
+        self._was_refused = is_early = udev.is_at_work()  # so a refusal is no news yet
         self._monitor = Monitor(host.loop, "input", self._hotplug)
         self._scan()
+        self._was_refused &= not is_early
         self._read_switches()
 
     def close(self) -> None:

@@ -12,13 +12,14 @@ from ledd import log
 from ledd.board.board import Board, Change
 from ledd.config.model import Config
 from ledd.errors import LeddError
-from ledd.linux import uleds
+from ledd.linux import udev, uleds
 from ledd.linux.loop import now
 from ledd.ports.sysfs import ClassFolders, current_trigger
 from ledd.sources.base import Host, Source
 from ledd.sources.udev_monitor import Monitor, Node
 
 _FIRST_RETRY_MS, _LAST_RETRY_MS = 25, 6400
+_PATIENCE_MS = 1000
 
 
 class Export(Source[tuple[str, str, int]]):
@@ -37,14 +38,15 @@ class Export(Source[tuple[str, str, int]]):
         self._fd = -1
         self._level = self._wanted = 0  # the kernel's, and the tree's
         self._retry, self._retry_ms = host.loop.timer(self._write), _FIRST_RETRY_MS
+        self._patience = host.loop.timer(self._create_or_warn)
         self._monitor: Monitor | None = None
         if self._create():
             self._monitor = Monitor(host.loop, "misc", self._heard)
-            if error := self._create():  # it may have come just before we listened
-                log.warning(f"{self._led} is not exported yet: {_explain(error)}")
+            self._create_or_warn()  # it may have come just before we listened
 
     def close(self) -> None:
         self._retry.set(None)
+        self._patience.set(None)
         if self._monitor:
             self._monitor.close()
         if self._fd >= 0:
@@ -70,6 +72,14 @@ class Export(Source[tuple[str, str, int]]):
         self.hear(Change.LED, self._led)
         return None
 
+    def _create_or_warn(self) -> None:
+        is_early = udev.is_at_work()
+        error = self._create() if self._fd < 0 else None
+        if error and is_early:
+            self._patience.set(now() + _PATIENCE_MS)
+        elif error:
+            log.warning(f"{self._led} is not exported yet: {_explain(error)}")
+
     def _heard(self, node: Node | None) -> None:
         if self._fd < 0 and (node is None or node.device_node == uleds.DEVICE):
             self._create()
@@ -83,7 +93,9 @@ class Export(Source[tuple[str, str, int]]):
         try:
             self._kernel.write(self._name, "brightness", str(self._wanted))
         except OSError as error:  # udev may not have given us the file yet
-            if self._retry_ms <= _LAST_RETRY_MS:
+            if udev.is_at_work():
+                self._retry.set(now() + 4 * _FIRST_RETRY_MS)
+            elif self._retry_ms <= _LAST_RETRY_MS:
                 self._retry.set(now() + self._retry_ms)
                 self._retry_ms *= 2
                 if self._retry_ms > _LAST_RETRY_MS:

@@ -1,6 +1,9 @@
 import subprocess
 
-from support import ledd
+import pytest
+
+from ledd.cli import main
+from support import REPO, ledd
 
 
 def installed(top):
@@ -9,7 +12,7 @@ def installed(top):
 
 def test_a_package_build(tmp_path):
     done = ledd("install", "--destdir", tmp_path, "--prefix", "/usr")
-    assert done.returncode == 0 and "systemctl enable" in done.stdout
+    assert done.returncode == 0 and all(line[:6] == "wrote " for line in done.stdout.splitlines())
     assert installed(tmp_path) >= {
         "etc/ledd/ledd.toml",
         "usr/lib/systemd/system/ledd.service",
@@ -37,6 +40,24 @@ def test_a_config_is_never_overwritten_and_units_get_the_path(tmp_path):
     for unit in tmp_path.rglob("*.service"):
         assert "/opt/ledd/bin/ledd " in unit.read_text() and "/usr/bin/ledd" not in unit.read_text()
     assert ledd("install", "--destdir", tmp_path, "--executable", "/a b/ledd").returncode == 2
+
+
+def test_the_early_drop_in_is_a_choice(tmp_path):
+    drop_in = tmp_path / "usr/local/lib/systemd/system/ledd.service.d/early.conf"
+    ledd("install", "--destdir", tmp_path)
+    assert not drop_in.exists()
+    ledd("install", "--destdir", tmp_path, "--early", "--executable", "/opt/ledd/bin/ledd")
+    assert "DefaultDependencies=no" in drop_in.read_text()
+    assert "+/opt/ledd/bin/ledd grant" in drop_in.read_text()
+
+
+@pytest.mark.parametrize("has_systemd", [True, False])
+def test_systemctl_is_advised_only_with_systemd(has_systemd, fs, capsys):
+    fs.add_real_directory(REPO)
+    fs.create_dir("/run/systemd/system" if has_systemd else "/run/other")
+    assert main(["install", "--executable", "/opt/ledd/bin/ledd"]) == 0
+    assert main(["list"]) == 1
+    assert ["systemctl" in text for text in capsys.readouterr()] == [has_systemd] * 2
 
 
 def test_completion(tmp_path, daemon):

@@ -20,6 +20,7 @@
 #   GUEST_ICOUNT=1  guest time follows instructions executed, not the host clock:
 #                   timing no longer depends on host load, and idle time is skipped
 #                   (not for benchmarks; use with one CPU)
+#   GUEST_REBOOT=1  the guest may reboot, and then runs COMMAND again on the same disk
 #   GUEST_CONSOLE   file that keeps the kernel console log
 # The image is rebuilt when the recipe or the package list changes, not when Debian
 # updates a package: empty GUEST_CACHE for that.
@@ -182,9 +183,11 @@ printf '%q ' "$@" >"$job/command"
 console=${GUEST_CONSOLE:-$job/console}
 clock=()
 [ -z "${GUEST_ICOUNT:-}" ] || clock=(-icount shift=0,sleep=off)
+reboot=(-no-reboot)
+[ -z "${GUEST_REBOOT:-}" ] || reboot=()
 status=0
 timeout --foreground "${GUEST_TIMEOUT:-900}" qemu-system-x86_64 \
-    -accel tcg "${clock[@]}" -nic none -nodefaults -display none -no-reboot \
+    -accel tcg "${clock[@]}" -nic none -nodefaults -display none "${reboot[@]}" \
     -m "${GUEST_MEM:-1024}" -smp "${GUEST_CPUS:-1}" \
     -kernel "$image/vmlinuz" -initrd "$image/initrd" \
     -append "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests systemd.unit=guest.target" \
