@@ -1,6 +1,6 @@
 """Prints each figure beside what it is compared with. `docs/performance.md` explains them.
 
-bench.py [PART...]    latency, guest, throughput, traffic, wake_ups, memory, start
+bench.py [PART...]    one or more of PARTS, or by default all
 """
 
 import os
@@ -11,21 +11,49 @@ from contextlib import ExitStack
 from pathlib import Path
 from statistics import median, quantiles
 
-from harness import Bare, Daemon, board, counting_loop, echo, status
+from harness import Bare, Daemon, Timed, board, counting_loop, echo, status
 
 LEDD = str(Path(sys.executable).with_name("ledd"))
+HANDHELD = Path(__file__).parents[1] / "config/handheld.toml"
 KEY_RULE = '[event.e]\nled = "0-3"\n[rule.r]\nkey = "KEY_POWER"\nraise = "e"\n'
 
 
-def report(figure, ours, beside, goal="", is_met=None):
-    verdict = {None: "", True: "met", False: "NOT MET"}[is_met]
-    print(f"{figure:<40}{ours:<21}{beside:<33}{goal:<17}{verdict}".rstrip(), flush=True)
+def report(figure, ours, beside=""):
+    print(f"{figure:<44}{ours:<24}{beside}".rstrip(), flush=True)
 
 
-def ratio(figure, ours, theirs, name, unit, limit=None):
-    beside = f"{theirs:.3g} {unit}, {name}"
-    goal, is_met = (f"within {limit}x", ours <= limit * theirs) if limit else ("", None)
-    report(figure, f"{ours:.3g} {unit} ({ours / theirs:.2f}x)", beside, goal, is_met)
+def ratio(figure, ours, theirs, name, unit):
+    report(figure, f"{ours:.4g} {unit} ({ours / theirs:.2f}x)", f"{theirs:.4g} {unit}, {name}")
+
+
+def step():
+    with Bare("sleeper") as bare, Daemon(board(led_keys="offload = false")) as daemon:
+        daemon.sh("echo pattern > trigger; echo 1 3000 128 3000 > pattern")
+        time.sleep(5)  # past the saving of state
+        before = [(each.transfers(), each.processor_us())[1] for each in (daemon, bare)]
+        time.sleep(20)
+        ours, theirs = (
+            (each.processor_us() - earlier) / sum(stamp > 0 for stamp in each.transfers())
+            for each, earlier in zip((daemon, bare), before, strict=True)
+        )
+    ratio("processor time, one software step", ours, theirs, "sleeping loop", "us")
+
+
+def echoes():
+    for figure, measure, unit, gap, count in [
+        ("processor time, one echo", Timed.processor_us, "us", 0.3, 80),
+        ("wake-ups, one echo", Timed.wake_ups, "", 1.5, 24),
+    ]:
+        with Bare() as bare, Daemon(board()) as daemon:
+            for turn in range(-4, count):
+                if not turn:
+                    before = [measure(each) for each in (daemon, bare)]
+                for each in (daemon, bare):
+                    echo(each.brightness, 9 + turn)
+                    time.sleep(gap / 2)
+            time.sleep(0.3)
+            ours, theirs = measure(daemon) - before[0], measure(bare) - before[1]
+        ratio(figure, ours / count, theirs / count, "bare loop", unit)
 
 
 def latency():
@@ -39,52 +67,56 @@ def latency():
                 time.sleep(0.08)
                 if turn >= 0:
                     found.append((max(subject.transfers()) - began) / 1e6)
-        descriptors, is_running = large.descriptors(), large.process.poll() is None
+        descriptors = large.descriptors()
     bare, small, large = samples.values()
-    ratio("open to bus write, median", median(small), median(bare), "bare loop", "ms", 4)
+    ratio("open to bus write, median", median(small), median(bare), "bare loop", "ms")
     p99 = [quantiles(each, n=100)[-1] for each in (small, bare)]
     ratio("open to bus write, p99", *p99, "bare loop", "ms")
-    ratio("50 LEDs on 10 chips, median", median(large), median(small), "5 LEDs", "ms", 1.3)
-    report("50 LEDs, descriptors", str(descriptors), "soft limit of 1024", "runs", is_running)
+    ratio("50 LEDs on 10 chips, median", median(large), median(small), "5 LEDs", "ms")
+    report("50 LEDs, descriptors", str(descriptors), "a soft limit of 1024 at start")
 
 
 def guest():
     if os.geteuid():
-        report("in the guest", "needs root", "")
+        report("in the guest", "needs root")
         return
     guest = ["tests/system/guest.sh", ".", "tests/system/in-guest.sh"]
     output = subprocess.check_output([*guest, "python3", "bench/in_guest.py"], text=True)
     ours, our_p99, theirs, their_p99 = map(float, output.split()[-4:])
-    ratio("in the guest, median", ours, theirs, "i2cset", "ms", 1)
+    ratio("in the guest, median", ours, theirs, "i2cset", "ms")
     ratio("in the guest, p99", our_p99, their_p99, "i2cset", "ms")
 
 
 def throughput():
     count, core = 20_000, str(min(os.sched_getaffinity(0)))
     for name, prefix in (("", []), (", one core", ["taskset", "-c", core])):
-        rates = []
-        with Daemon(board(chip_keys="fault_poll_s = 0"), prefix=prefix) as daemon:
+        with (
+            Daemon(board(chip_keys="fault_poll_s = 0"), prefix=prefix) as daemon,
+            Bare("handshake", prefix=prefix) as bare,
+        ):
             daemon.sh("echo 1 > brightness")
+            rates = {daemon: [], bare: []}
             for _ in range(5):
                 daemon.transfers()
-                began = time.perf_counter()
-                script = f"{counting_loop(count)}; read v < brightness"
-                subprocess.run([*prefix, "sh", "-c", script], cwd=daemon.brightness.parent)
-                rates.append(count / (time.perf_counter() - began))
+                for each, found in rates.items():
+                    began = time.perf_counter()
+                    script = f"{counting_loop(count)}; read v < brightness"
+                    subprocess.run([*prefix, "sh", "-c", script], cwd=each.brightness.parent)
+                    found.append(count / (time.perf_counter() - began))
                 assert sum(stamp > 0 for stamp in daemon.transfers()) == count, "writes were lost"
-        rate, buses = median(rates), "100 kHz: 3450; 400 kHz: 13800"
-        report(f"ordered writes a second{name}", f"{rate:.0f}", buses, "above 3450", rate > 3450)
+        ours, theirs = (median(each) / 1000 for each in rates.values())
+        ratio(f"ordered writes a second{name}", ours, theirs, "bare handshake", "thousand")
 
 
 def traffic():
     blink = "echo timer > trigger; echo 1000 > delay_off"
     with Daemon(board()) as daemon:
-        for name, led, script, goal, kernel in [
-            ("on", "0-1", "echo 64 > brightness", 2, "3-6"),
-            ("change", "0-1", "echo 65 > brightness", 1, "2-6"),
-            ("off", "0-1", "echo 0 > brightness", 1, "1-5"),
-            ("blink", "0-3", blink, 4, "5-6"),
-            ("backlight fade", "0-2", "echo 1024 > ramp_up; echo 128 > brightness", 3, ""),
+        for name, led, script, kernel in [
+            ("on", "0-1", "echo 64 > brightness", "3-6"),
+            ("change", "0-1", "echo 65 > brightness", "2-6"),
+            ("off", "0-1", "echo 0 > brightness", "1-5"),
+            ("blink", "0-3", blink, "5-6"),
+            ("backlight fade", "0-2", "echo 1024 > ramp_up; echo 128 > brightness", ""),
         ]:
             time.sleep(0.3)
             daemon.transfers()
@@ -95,7 +127,7 @@ def traffic():
             reads = len(stamps) - writes
             ours = f"{writes} (+{reads} fault reads)" if reads else str(writes)
             beside = kernel and f"{kernel}, shipped kernel drivers"
-            report(f"bus writes, {name}", ours, beside, f"{goal} or fewer", writes <= goal)
+            report(f"bus writes, {name}", ours, beside)
 
 
 def wake_ups():
@@ -114,7 +146,7 @@ def wake_ups():
                 daemon.sh(effects[name], "0-3")
 
         def count():
-            return {n: [d.status("voluntary_ctxt_switches") for d in daemons[n]] for n in effects}
+            return {n: [d.wake_ups() for d in daemons[n]] for n in effects}
 
         time.sleep(6)  # past the saving of state
         before = count()
@@ -122,7 +154,22 @@ def wake_ups():
         for name, after in count().items():
             chip, polled, software = (a - b for a, b in zip(after, before[name], strict=True))
             ours = f"{chip} (fault poll: {polled})"
-            report(f"wake-ups a minute, {name}", ours, f"{software}, in software", "0", chip == 0)
+            report(f"wake-ups a minute, {name}", ours, f"{software}, in software")
+
+
+def unseen():
+    blink = "echo timer > trigger; echo 100 > delay_on; echo 100 > delay_off"
+    faults = {"left off": "open 1", "offline": "unplug"}
+    with ExitStack() as stack:
+        daemons = {name: stack.enter_context(Daemon(board(), "--simulate")) for name in faults}
+        for name, daemon in daemons.items():
+            daemon.sh(f"echo {faults[name]} > ../../chips/c0/simulator; {blink}")
+        time.sleep(20)  # past the tries of the string, and the shorter gaps between the chip's
+        before = {name: daemon.wake_ups() for name, daemon in daemons.items()}
+        time.sleep(60)
+        for name, daemon in daemons.items():
+            count = str(daemon.wake_ups() - before[name])
+            report(f"wake-ups a minute, blink {name}", count, "600 edges")
 
 
 def memory():
@@ -131,11 +178,11 @@ def memory():
         python.stdout.readline()
         bare = status(python.pid, "VmRSS") / 1024
         python.communicate(b"\n")
-    for name, config, limit in (("", board(), 2.3), (", key rules", board() + KEY_RULE, 3.2)):
+    for name, config in (("", board()), (", key rules", board() + KEY_RULE)):
         with Daemon(config) as daemon:
             daemon.sh(counting_loop(1000))
             ours = daemon.status("VmRSS") / 1024
-        ratio(f"resident memory{name}", ours, bare, "python3", "MB", limit)
+        ratio(f"resident memory{name}", ours, bare, "python3", "MB")
 
 
 def start():
@@ -144,21 +191,28 @@ def start():
         subprocess.run(command, check=True)
         return 1000 * (time.perf_counter() - began)
 
-    bare, ready, sets = [], [], []
+    bare, lit, ready, sets = [], [], [], []
+    handheld = HANDHELD.read_text().replace("bus = 1 ", 'bus = "/dev/null" ')
     for _ in range(30):
         bare.append(timed(sys.executable, "-c", "pass"))
         with Daemon(board()) as daemon:
-            ready.append(1000 * daemon.start_s)
+            ready.append(daemon.start_ms)
             daemon.sh("echo 1 > brightness")
             sets.append(timed(LEDD, "set", "0-1", "9", "--root", daemon.root))
-    ratio("start to ready", median(ready), median(bare), "python3 -c pass", "ms", 10)
-    ratio("ledd set", median(sets), median(bare), "python3 -c pass", "ms", 4)
+        with Daemon(handheld) as daemon:
+            lit.append((next(t for t in daemon.transfers() if t > 0) - daemon.began_ns) / 1e6)
+    for figure, found in (
+        ("start to first write", lit),
+        ("start to ready", ready),
+        ("ledd set", sets),
+    ):
+        ratio(figure, median(found), median(bare), "python3 -c pass", "ms")
 
 
-PARTS = [latency, guest, throughput, traffic, wake_ups, memory, start]
+PARTS = [step, echoes, latency, guest, throughput, traffic, wake_ups, unseen, memory, start]
 
 if __name__ == "__main__":
-    report("FIGURE", "LEDD", "BESIDE", "GOAL")
+    report("FIGURE", "LEDD", "BESIDE")
     for part in PARTS:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -53,18 +53,25 @@ class Timed(ExitStack):
     def status(self, field):
         return status(self.process.pid, field)
 
+    def processor_us(self):
+        return int(Path(f"/proc/{self.process.pid}/schedstat").read_text().split()[0]) / 1000
+
+    def wake_ups(self):
+        return self.status("voluntary_ctxt_switches")
+
 
 class Bare(Timed):
-    def __init__(self):
+    def __init__(self, kind="bare", **options):
         super().__init__()
         self.brightness = self.folder / "brightness"
         self.brightness.touch()
-        self.spawn("bare", self.brightness, stdout=subprocess.PIPE)
+        file = [] if kind == "sleeper" else [self.brightness]
+        self.spawn(kind, *file, stdout=subprocess.PIPE, **options)
         self.process.stdout.readline()
 
 
 class Daemon(Timed):
-    def __init__(self, config, **options):
+    def __init__(self, config, *flags, **options):
         super().__init__()
         self.root = self.folder / "run"
         self.brightness = self.root / "leds/0-1/brightness"
@@ -72,16 +79,16 @@ class Daemon(Timed):
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
             manager.bind(str(self.folder / "notify"))
             manager.settimeout(60)
-            began = time.perf_counter()
+            self.began_ns = time.monotonic_ns()
             self.spawn(
                 *("ledd", "run", "--config", self.folder / "ledd.toml", "--root", self.root),
-                *("--state-dir", self.folder / "state"),
+                *("--state-dir", self.folder / "state", *flags),
                 env={**os.environ, "NOTIFY_SOCKET": str(self.folder / "notify")},
                 stderr=subprocess.DEVNULL,
                 **options,
             )
             manager.recv(99)
-            self.start_s = time.perf_counter() - began
+            self.start_ms = (time.monotonic_ns() - self.began_ns) / 1e6
 
     def sh(self, script, led="0-1"):
         """Returns once its last write has been applied."""

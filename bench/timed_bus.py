@@ -1,7 +1,9 @@
 """Runs ledd, or a bare loop to compare it with, on smbus2 with only the ioctl replaced.
 
     timed_bus.py FD ledd ARGUMENT...
-    timed_bus.py FD bare FILE
+    timed_bus.py FD bare FILE        waits on inotify, reads the file and writes the level
+    timed_bus.py FD sleeper          writes a level every 50 ms
+    timed_bus.py FD handshake FILE   lets each writer through a lease, and does nothing else
 
 The time of each transfer goes to the descriptor FD, negated for a read.
 """
@@ -46,9 +48,41 @@ def bare(path):
             bus.write_byte_data(0x4D, 0x0B, int(file.read() or 1) - 1)
 
 
+def sleeper():
+    bus = smbus.SMBus("/dev/null")
+    print(flush=True)
+    while True:
+        for level in range(128):
+            time.sleep(0.05)
+            bus.write_byte_data(0x4D, 0x0B, level)
+
+
+def handshake(path):
+    """The least that keeps writes in order: each writer waits, and gets an inode of its own."""
+    from ledd.linux import leases
+
+    def leased(name):
+        fd = os.open(name, os.O_RDWR | os.O_CREAT)
+        leases.take(fd, against_readers=True)
+        return fd
+
+    signals, lent = leases.LeaseSignals(), []
+    os.set_blocking(signals.fd, True)
+    gate = leased(path)
+    print(flush=True)
+    while signals.read():
+        lent.append(gate)
+        gate = leased(f"{path}~")
+        os.rename(f"{path}~", path)
+        if lent[1:]:
+            os.pread(lent[0], 99, 0)
+            os.close(lent.pop(0))
+        leases.release(lent[0])
+
+
 smbus.ioctl = ioctl
-if sys.argv[2] == "bare":
-    bare(sys.argv[3])
+if sys.argv[2] != "ledd":
+    globals()[sys.argv[2]](*sys.argv[3:])
 else:
     from ledd.cli import main
 

@@ -48,11 +48,11 @@ build() {
 *static*
 _ctypes _ctypes/_ctypes.c _ctypes/callbacks.c _ctypes/callproc.c _ctypes/stgdict.c _ctypes/cfield.c -I$top/build/usr/include -DHAVE_FFI_PREP_CIF_VAR -DHAVE_FFI_PREP_CLOSURE_LOC -DHAVE_FFI_CLOSURE_ALLOC $top/build/usr/lib/libffi.a
 END
-    for module in _bisect _posixsubprocess _random fcntl grp math select _socket:socketmodule \
-        _json:_json _struct:_struct _datetime _sha512:sha512module binascii:binascii \
-        resource:resource; do
-        case $module in *:*) echo "${module/:/ }.c" ;; *) echo "$module ${module}module.c" ;; esac
-    done >>Modules/Setup.local
+    {
+        for name in _bisect _datetime _random array fcntl grp math select; do echo "$name ${name}module.c"; done
+        for name in _json _posixsubprocess _struct binascii resource; do echo "$name $name.c"; done
+        for name in sha512 socket; do echo "_$name ${name}module.c"; done
+    } >>Modules/Setup.local
     ./configure -q --build=i686-linux-musl --prefix="$top" --without-ensurepip --with-pkg-config=no OPT=-O0
     make -s -j"$(nproc)" python pybuilddir.txt
     mkdir -p "$top"/{bin,lib}
