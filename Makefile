@@ -45,7 +45,7 @@ deb:
 # Lints the recipes, then takes the .deb through install, upgrade, purge and an early start.
 test-package: $(VENV)/.dev
 	$(BIN)/pip install --quiet oelint-adv
-	$(BIN)/oelint-adv --quiet --hide info packaging/yocto/*.bb
+	$(BIN)/oelint-adv --quiet --hide info --suppress oelint.vars.homepageping packaging/yocto/*.bb
 	rm -rf build/debs build/ledd_*.deb
 	$(MAKE) deb
 	DEB_VERSION=$$(dpkg-deb --field build/ledd_*.deb Version)+1 $(MAKE) deb

@@ -179,7 +179,11 @@ class Board:
     def update(self, now: int) -> None:
         for due in [each for each, deadline in self._due.items() if deadline <= now]:
             if isinstance(due, BoardLed):
-                self._stale_leds[due] = None
+                if due.step(now):
+                    self._stale_chips[due.chip] = None
+                    self._schedule(due, due.deadline)
+                else:
+                    self._stale_leds[due] = None
             elif isinstance(due, Chip):
                 self._stale_chips[due] = None
             else:
@@ -241,6 +245,8 @@ class Board:
 
     def _chip_changed(self, chip: Chip) -> None:
         for led in self.leds_of(chip):
+            if led.is_cut_off != chip.has_cut_off(led.config.channels):
+                self._stale_leds[led] = None
             self.on_change(Change.LED, led.config.name)
         self.on_change(Change.CHIP, chip.name)
 

@@ -3,7 +3,7 @@
 from ledd.chips.supervisor import Chip
 from ledd.config.model import LedConfig
 from ledd.planner.direct import require_chip
-from ledd.planner.plan import Lamp, Plan, plan
+from ledd.planner.plan import Lamp, Plan, following, plan
 from ledd.policy import flash, values
 from ledd.policy.arbiter import Arbiter
 from ledd.policy.effects import DARK, FLOOR_MS, Effect, Steady, Waveform, lit_level
@@ -29,7 +29,10 @@ class BoardLed:
         self.deadline: int | None = None
         self.rests_at: int | None = None
         self.bl_power = 0  # any other blanks it
-        self._is_unseen = False  # nothing that its trigger does would show
+        self.is_cut_off = False  # its chip is offline, or its strings are left off
+        self._lamp = self.lamp(())
+        self._steps: list[Plan] = []
+        self._other_deadline: int | None = None  # for anything but the plan's next step
         self._hurry_until: int | None = None
         self._was_suspended = False
 
@@ -55,7 +58,8 @@ class BoardLed:
         effect, intensity, obeys = self.arbiter.decide(now)
         percent = 0 if self.bl_power else percent if obeys and self.config.master else 100
         lamp = self.lamp(intensity, percent)
-        self._is_unseen = not percent or self.arbiter.owner is not None
+        self.is_cut_off = self.chip.has_cut_off(self.config.channels)
+        is_unseen = not percent or self.is_cut_off or self.arbiter.owner is not None
         if self.flash:
             self.flash.advance(now)
             if mode != RUNNING:
@@ -75,13 +79,36 @@ class BoardLed:
         if mode != RUNNING and self.plan.deadline is not None:  # the chip cannot go on alone
             effect = _at_rest(effect, now)
             self.plan = plan(effect, lamp, now, ())
-        outputs = self.plan.outputs
+        elif self.is_cut_off and isinstance(effect, Waveform) and not effect.is_over(now):
+            self.plan = self.plan._replace(deadline=effect.end)
+        self.rests_at = self.user.rests_at(now)
+        self.effect, self._lamp, self._steps = effect, lamp, []
+        self.override = self._override(lamp, now)
+        self._other_deadline = self._next_deadline(now, is_unseen) if mode == RUNNING else None
+        self._carry_out(self.plan)
+
+    def step(self, now: int) -> bool:
+        """Take a waveform's next step, which changes no file. False if `update` is needed."""
+        due, other = self.plan.deadline, self._other_deadline
+        if due is None or now >= due + FLOOR_MS or (other is not None and now >= other):
+            return False
+        if not self._steps and isinstance(self.effect, Waveform):
+            self._steps = following(self.effect, self._lamp, self.plan)
+        if not self._steps:
+            return False
+        step = self._steps.pop()
+        if step.offloaded != self.plan.offloaded or (step.deadline or 0) <= now:
+            return False
+        self._carry_out(step)
+        return True
+
+    def _carry_out(self, step: Plan) -> None:
+        self.plan, outputs, other = step, step.outputs, self._other_deadline
         for index, channel in enumerate(self.config.channels):
             self.chip.wanted[channel] = outputs[index % len(outputs)]
-        self.rests_at = self.user.rests_at(now)
-        self.effect = effect
-        self.override = self._override(lamp, now)
-        self.deadline = self._next_deadline(now) if mode == RUNNING else None
+        self.deadline = (
+            min(step.deadline, other) if step.deadline and other else step.deadline or other
+        )
 
     def lamp(self, intensity: tuple[int, ...], percent: int = 100) -> Lamp:
         return self.config.lamp(intensity, self.user.ramp_up, self.user.ramp_down, percent)
@@ -111,10 +138,10 @@ class BoardLed:
         self._hurry_until = None
         return lamp
 
-    def _next_deadline(self, now: int) -> int | None:
+    def _next_deadline(self, now: int, is_unseen: bool) -> int | None:
         trigger, own = self.user.trigger, self.user.light.effect
-        deadlines = [self.plan.deadline, self.arbiter.deadline, self._hurry_until]
-        if not (trigger.polls and self._is_unseen):
+        deadlines = [self.arbiter.deadline, self._hurry_until]
+        if not (trigger.polls and is_unseen):
             deadlines.append(trigger.deadline)
         if self.flash:
             deadlines.append(self.flash.deadline)

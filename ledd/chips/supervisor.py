@@ -64,6 +64,11 @@ class Chip:
             return ""
         return next(filter(None, map(self.recovery.channel_fault, channels)), "")
 
+    def has_cut_off(self, channels: Iterable[ChannelId]) -> bool:
+        """Whether nothing that is wanted of these can show until the chip has news."""
+        left_off = {fault.channel for fault in self.faults if fault.is_final}
+        return bool(self.problem) or left_off.issuperset(channels)
+
     def rearm(self, channels: Iterable[ChannelId], now: int) -> None:
         self.recovery.rearm(channels, now)
         self.faults = self.recovery.faults()

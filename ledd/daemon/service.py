@@ -156,9 +156,10 @@ class Service:
         self._tree.pump(now())
 
     def _after_turn(self) -> None:
-        self._board.update(now())
+        time_now = now()
+        self._board.update(time_now)
         self._keeper.catch_up()
-        self._tree.flush(now())
+        self._tree.flush(time_now)
         self._board_timer.set(self._board.deadline)
         self._tree_timer.set(self._tree.deadline)
 

@@ -1,7 +1,8 @@
 """The one loop. It sleeps until a descriptor is ready or a deadline comes.
 
 Time is CLOCK_BOOTTIME in whole milliseconds, so time-outs count through suspend. The timer is on
-that clock too, so it fires on resume, but it does not wake the machine.
+that clock too, so it fires on resume, but it does not wake the machine. A short wait is left
+to epoll, which saves setting the timer.
 """
 
 import os
@@ -13,6 +14,7 @@ from collections.abc import Callable
 from ledd.linux.timer import TimerFd
 
 Callback = Callable[[], object]
+_SHORT_MS = 100
 _SUSPEND_NS = 500_000_000
 
 
@@ -48,7 +50,7 @@ class Loop:
         self._callbacks: dict[int, Callback] = {}
         self._timers: dict[Timer, int] = {}
         self._clock = TimerFd()
-        self._armed_for: int | None = None
+        self._armed_for = 0
         self._asleep_ns = _asleep_ns()
         self._stopping = False
         self.watch(self._clock.fd, self._rang)
@@ -78,31 +80,39 @@ class Loop:
     def run(self) -> None:
         while not self._stopping:
             self.after_turn()
-            self._arm()
-            last = None
-            for fd, _ in self._epoll.poll(-1, 32):
+            ready, last = self._epoll.poll(self._arm(), 32), None
+            for fd, _ in ready:
                 callback = self._callbacks.get(fd)
                 if callback is not None and callback is not last:
                     last = callback
                     callback()
+            if self._timers:
+                self._run_timers()
 
     def _signalled(self) -> None:
         for number in dict.fromkeys(os.read(self._signals, 256)):
             self._handlers[number]()
 
-    def _arm(self) -> None:
-        deadline = min(self._timers.values(), default=None)
+    def _arm(self) -> float:
+        """Returns epoll's time-out."""
+        deadline = min(self._timers.values()) if self._timers else 0
+        if self._timers and (left := deadline - now()) <= _SHORT_MS:
+            return max(left - 0.5, 0) / 1000  # it is rounded up to whole milliseconds
         if deadline != self._armed_for:
             self._armed_for = deadline
-            self._clock.set(0 if deadline is None else max(deadline, 1))
+            self._clock.set(deadline)
+        return -1
 
     def _rang(self) -> None:
-        self._armed_for = -1  # setting the timer again also clears it
-        before, self._asleep_ns = self._asleep_ns, _asleep_ns()
-        if self._asleep_ns - before > _SUSPEND_NS:
-            self.on_resume()
+        self._armed_for = 0
+        self._clock.set(0)
+
+    def _run_timers(self) -> None:
         time_now = now()
-        for timer in list(self._timers):
-            if self._timers.get(timer, time_now + 1) <= time_now:
-                del self._timers[timer]
+        for timer, deadline in list(self._timers.items()):
+            if deadline <= time_now and self._timers.get(timer, time_now + 1) <= time_now:
+                before, self._asleep_ns = self._asleep_ns, _asleep_ns()
+                if self._asleep_ns - before > _SUSPEND_NS:
+                    self.on_resume()
+                self._timers.pop(timer, None)
                 timer.callback()

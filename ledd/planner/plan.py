@@ -14,7 +14,7 @@ from ledd.policy.effects import SAMPLE_MS, Effect, Steady, Waveform
 from ledd.policy.values import rescale
 
 Outputs = tuple[Output, ...]
-_LOOK_AHEAD = 64
+_LOOK_AHEAD, _BATCH = 64, 32
 
 
 class Lamp(NamedTuple):
@@ -63,6 +63,18 @@ def plan(effect: Effect, lamp: Lamp, now: int, previous: Outputs) -> Plan:
             return Plan(blink_outputs(effect, lamp), None, True)
         except Unfit:
             pass
+    return _played(effect, lamp, now, previous)
+
+
+def following(wave: Waveform, lamp: Lamp, first: Plan) -> list[Plan]:
+    """The next plans, last first, if each is on time. They are cheaper to make together."""
+    plans = [first]
+    while (at := plans[-1].deadline) and len(plans) <= _BATCH and not wave.is_over(at):
+        plans.append(_played(wave, lamp, at, plans[-1].outputs))
+    return plans[:0:-1]
+
+
+def _played(effect: Waveform, lamp: Lamp, now: int, previous: Outputs) -> Plan:
     outputs, deadline = _step(effect, lamp, now, previous)
     for _ in range(_LOOK_AHEAD):  # sleep through steps that change nothing
         if deadline is None:
@@ -71,8 +83,8 @@ def plan(effect: Effect, lamp: Lamp, now: int, previous: Outputs) -> Plan:
         if ahead != outputs:
             break
         deadline = later
-    chip_ramps = any(None in (output.ramp_up, output.ramp_down) for output in outputs)
-    if chip_ramps and effect.end is not None and now < effect.end <= (deadline or effect.end):
+    is_last = effect.end is not None and now < effect.end <= (deadline or effect.end)
+    if is_last and any(None in (output.ramp_up, output.ramp_down) for output in outputs):
         return Plan(outputs, effect.end, True)
     return Plan(outputs, deadline)
 

@@ -114,7 +114,7 @@ class Led:
 
     def request(self, now: int) -> Request:
         """What to save: the user's level, never that of an instant in a blink or an idle spell."""
-        texts = self.read(now)
+        texts = self.read(now) if self._own_settings or self.trigger.files else {}
         names = [name for name in self.trigger.files if name not in self.trigger.commands]
         settings = {
             name: values.carried(texts[name].removesuffix("\n"))

@@ -16,6 +16,7 @@ from ledd.tree.root import Root, proc_path
 from ledd.tree.store import Store
 
 _NAMING = inotify.CREATE | inotify.DELETE | MOVED_FROM | MOVED_TO
+NEVER = 1 << 62
 _RETRY_MS = 200
 _STRAY_MS = 20  # by then an editor has renamed its temporary file
 
@@ -41,6 +42,7 @@ class Tree(ABC):
         self._suspects: dict[Entry, None] = {}
         self._retry_at: int | None = None
         self._strays_at: int | None = None
+        self._chores_at = NEVER  # from then on `flush` has work, which is worth no wake-up
         self._now = 0
 
     def filenos(self) -> list[int]:
@@ -76,7 +78,7 @@ class Tree(ABC):
         self._guarded(self._pump, now)
 
     def flush(self, now: int) -> None:
-        if self._changed:
+        if self._changed or now >= self._chores_at:
             self._guarded(self._flush, now)
 
     def close(self) -> None:
@@ -169,6 +171,7 @@ class Tree(ABC):
                 directory.entries[name] = entry
                 entry.text = texts.get(name, "")
                 self._place(entry)
+        directory.texts = {name: entry.text for name, entry in directory.entries.items()}
         self._changed.add(folder.path)
 
     def _open_directory(self, directory: Directory) -> None:
@@ -192,10 +195,11 @@ class Tree(ABC):
     def _refresh(self) -> None:
         while self._changed:
             if directory := self._directories.get(self._changed.pop()):
-                texts = directory.folder.read()
-                for name, entry in directory.entries.items():
-                    text = texts.get(name, "")
-                    if text != entry.text:
+                before, texts = directory.texts, directory.folder.read()
+                directory.texts = texts
+                for name, _ in texts.items() ^ before.items():
+                    entry, text = directory.entries.get(name), texts.get(name, "")
+                    if entry and text != entry.text:
                         entry.text = text
                         self._text_changed(entry)
 

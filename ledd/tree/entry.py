@@ -1,5 +1,7 @@
 """The names that the tree serves."""
 
+from collections.abc import Mapping
+
 from ledd.tree.folder import MAX_VALUE, Folder, Form
 from ledd.tree.inode import Access, Inode
 
@@ -13,7 +15,7 @@ class Entry:
         self.access = access
         self.text = ""
         self.inode: Inode | None = None  # the one that we last put at this name
-        self.spare: Inode | None = None
+        self.spares: dict[bool, Inode] = {}  # the last to retire, by whether it is writable
         self.racing_until = 0  # writers were lately seen to overlap here
         self.is_missing = False
         self.being_made = False  # a client created its own file here and has not closed it
@@ -41,4 +43,5 @@ class Directory:
         self.folder = folder
         self.fd = self.watch = -1
         self.stray = ""  # a name that is not ours, and was last written to
+        self.texts: Mapping[str, str] = {}  # as last read
         self.entries: dict[str, Entry] = {}

@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 from ledd.linux import leases
 from ledd.linux.inotify import MODIFY
-from ledd.tree.base import Tree
+from ledd.tree.base import NEVER, Tree
 from ledd.tree.decode import Habit, lay_out
 from ledd.tree.entry import Entry
 from ledd.tree.inode import Inode, State
@@ -25,6 +25,7 @@ from ledd.tree.root import Root, proc_path
 RESTING, GATE, AWAITED, LENT, KEPT, RETIRED = State
 MAX_LOANS, MAX_RETIRED = 128, 256
 _RETIRED_MS = 200
+_SPARES, _SPARE_MS = 8, 2000  # a few stay on for the next write, and need no wake-up of their own
 _BURST_LENGTH, _BURST_GAP_MS = 8, 2
 _LONGEST_WAIT_MS = 10  # for a reader to finish, or for a guess to be settled
 _UNPADDED = Habit(lines=True)  # for a writer that found the plain text
@@ -46,6 +47,7 @@ class StrictTree(Tree):
         self._own_write: Inode | None = None
         self._unsettled: dict[Entry, None] = {}  # a gate or outdated text is at its name
         self._scan_leases = False
+        self._most_spares = _SPARES
         self._burst_length = self._burst_ends = 0
 
     def filenos(self) -> list[int]:
@@ -214,7 +216,7 @@ class StrictTree(Tree):
         return gated
 
     def _flush(self) -> None:
-        now, retired = self._now, self._in[RETIRED]
+        now = self._now
         self._refresh()
         gated = self._raise_gates()
         gated.update(inode.entry for inode in self._in[AWAITED])
@@ -228,18 +230,30 @@ class StrictTree(Tree):
                 deadlines.append(self._burst_ends)
             else:
                 self._put(entry, RESTING, is_polite=True)
-        last = next(reversed(retired)).due if retired else 0  # so that all go in one wake-up
-        while len(retired) > (MAX_RETIRED if now < last else 0):
-            inode = next(iter(retired))
-            self._await(inode) if _is_awaited(inode) else self._discard(inode)
-        if retired:
+        if last := self._thin_out():
             deadlines.append(last)
         if self._in[AWAITED] or self._suspects:
             deadlines.append(now + 1)
         self.deadline = min(deadlines, default=None)
 
+    def _thin_out(self) -> int | None:
+        """Discard retired inodes. Returns when to do so again, if it is worth a wake-up."""
+        now, retired = self._now, self._in[RETIRED]
+        last = next(reversed(retired)).due if retired else 0  # so that all go in one wake-up
+        while retired:
+            inode = next(iter(retired))
+            is_surplus = len(retired) > (MAX_RETIRED if now < inode.due else self._most_spares)
+            if not is_surplus and now < inode.due + _SPARE_MS:
+                break
+            self._await(inode) if _is_awaited(inode) else self._discard(inode)
+        self._chores_at = last + _SPARE_MS if retired else NEVER
+        self._most_spares = self._most_spares if retired else _SPARES
+        return last if len(retired) > self._most_spares else None
+
     def _place(self, entry: Entry, only_over: os.stat_result | None = None) -> None:
         self._put(entry, RESTING, only_over=only_over)
+        entry.spares.clear()  # a client may have given the old one a name of its own
+        self._most_spares = 0
 
     def _put(
         self,
@@ -249,18 +263,16 @@ class StrictTree(Tree):
         only_over: os.stat_result | None = None,
     ) -> None:
         """If polite, a file that a client has just put at the name stays there."""
-        old, inode = entry.inode, entry.spare
+        old, content = entry.inode, entry.content if state is RESTING else b""
         info = old.stat() if old else None
-        if state is GATE and inode and inode.state is RETIRED and not _is_awaited(inode):
-            entry.spare = None
-        else:
-            inode = self._store.create(entry, entry.content if state is RESTING else b"")
-            self._by_fd[inode.fd] = inode
+        spare = _spare(entry, state is GATE, content)
+        inode = spare or self._store.create(entry, content)
+        self._by_fd[inode.fd] = inode
         try:
-            if state is RESTING:
+            if state is RESTING and not spare:
                 inode.adopt(inode.open(os.O_RDONLY), is_writable=False)
                 inode.readers = self._readers.follow(inode.fd)
-            if not inode.due and not inode.lease():  # only root could have opened it in the store
+            if not spare and not inode.lease():  # only root could have opened it in the store
                 raise BlockingIOError(f"another program has {entry} open")
             inode.take_access()
             self._give_name(inode, info if is_polite else only_over)
@@ -278,14 +290,13 @@ class StrictTree(Tree):
 
     def _retire(self, inode: Inode) -> None:
         self._enter(inode, RETIRED, self._now + _RETIRED_MS)
-        if inode.is_writable:
-            inode.entry.spare = inode  # a gate costs less to use again than to make
+        inode.entry.spares[inode.is_writable] = inode  # it costs less to use again than to make
 
     def _discard(self, inode: Inode) -> None:
         self._end_loan(inode)
         self._in[inode.state].pop(inode, None)
-        if inode.entry.spare is inode:
-            inode.entry.spare = None
+        if inode.entry.spares.get(inode.is_writable) is inode:
+            del inode.entry.spares[inode.is_writable]
         self._watched.pop(inode.watch, None)
         self._watched.pop(inode.name, None)
         self._readers.forget(inode.readers)
@@ -321,6 +332,13 @@ class StrictTree(Tree):
         self._unsettled.pop(entry, None)
         for inode in [inode for inode in self._by_fd.values() if inode.entry is entry]:
             self._discard(inode)
+
+
+def _spare(entry: Entry, is_gate: bool, content: bytes) -> Inode | None:
+    inode = entry.spares.pop(is_gate, None)
+    if inode and inode.state is RETIRED and inode.is_writable == is_gate:
+        return inode if (is_gate or inode.content == content) and not _is_awaited(inode) else None
+    return None
 
 
 def _is_awaited(inode: Inode) -> bool:

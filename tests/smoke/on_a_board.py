@@ -17,7 +17,7 @@ RULES = """
 [event.key]
 led = "status"
 brightness = 9
-timeout_ms = 3000
+timeout_s = 3
 [rule.key]
 key = "KEY_POWER"
 raise = "key"
