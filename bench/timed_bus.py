@@ -3,7 +3,7 @@
     timed_bus.py FD ledd ARGUMENT...
     timed_bus.py FD bare FILE        waits on inotify, reads the file and writes the level
     timed_bus.py FD sleeper          writes a level every 50 ms
-    timed_bus.py FD handshake FILE   lets each writer through a lease, and does nothing else
+    timed_bus.py FD handshake FILE   the same, but each writer waits on a lease
 
 The time of each transfer goes to the descriptor FD, negated for a read.
 """
@@ -66,7 +66,7 @@ def handshake(path):
         leases.take(fd, against_readers=True)
         return fd
 
-    signals, lent = leases.LeaseSignals(), []
+    bus, signals, lent = smbus.SMBus("/dev/null"), leases.LeaseSignals(), []
     os.set_blocking(signals.fd, True)
     gate = leased(path)
     print(flush=True)
@@ -75,7 +75,7 @@ def handshake(path):
         gate = leased(f"{path}~")
         os.rename(f"{path}~", path)
         if lent[1:]:
-            os.pread(lent[0], 99, 0)
+            bus.write_byte_data(0x4D, 0x0B, int(os.pread(lent[0], 99, 0) or 1) - 1)
             os.close(lent.pop(0))
         leases.release(lent[0])
 

@@ -59,7 +59,7 @@ class Board:
 
     @property
     def deadline(self) -> int | None:
-        return min(self._due.values(), default=None)
+        return min(self._due.values()) if self._due else None
 
     def configure(self, config: Config, now: int, saved: Saved | None = None) -> None:
         """Take on a config. What it leaves unchanged is not disturbed."""
@@ -206,7 +206,7 @@ class Board:
             self.on_change(Change.LED, led.config.name)
         if self._stale_chips:
             chips, self._stale_chips = self._stale_chips, {}
-            for chip in sorted(chips, key=_is_failing):  # the sound ones must not wait
+            for chip in sorted(chips, key=_is_failing) if len(chips) > 1 else chips:  # sound first
                 before = chip.problem, chip.faults, chip.is_failing
                 chip.is_at_rest = self.mode != RUNNING
                 chip.update(now)

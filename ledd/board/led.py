@@ -147,7 +147,7 @@ class BoardLed:
             deadlines.append(self.flash.deadline)
         if isinstance(own, Waveform) and not own.is_over(now) and own.final != own.peak:
             deadlines.append(own.end if trigger.reported_level() is None else None)
-        return min([each for each in deadlines if each is not None], default=None)
+        return min(filter(None, deadlines)) if any(deadlines) else None
 
     def _require_chip(self, wave: Waveform) -> None:
         require_chip(wave, self.lamp(self.user.intensity))

@@ -84,6 +84,7 @@ class Max8831(I2cDriver):
         self._ramps = [0] * 5
         self._currents = [0] * 5
         self._blinks = [0] * 3
+        self._outputs: dict[ChannelId, Output] = {}  # what the registers are known to stand for
         self._loaded = False
 
     def connect(self) -> str:
@@ -105,7 +106,31 @@ class Max8831(I2cDriver):
             self._loaded = True
         return f"ID {die:#04x}, revision {revision:#04x}"
 
+    def forget(self) -> None:
+        super().forget()
+        self._outputs = {}
+
     def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
+        before, self._outputs = self._outputs, {}
+        if len(before) == len(outputs) > 0 and self._take_levels(before, outputs):
+            self._registers.write(_CURRENT, self._currents)
+        else:
+            self._write_all(outputs)
+        self._outputs = dict(outputs)
+
+    def _take_levels(
+        self, before: Mapping[ChannelId, Output], outputs: Mapping[ChannelId, Output]
+    ) -> bool:
+        """True if only the levels of lit channels differ, as in most steps and writes."""
+        for channel, output in outputs.items():
+            was = before.get(channel)
+            if output is not was:
+                if not (was and was.level and output.level and was[1:] == output[1:]):
+                    return False
+                self._currents[int(channel) - 1] = output.level - 1
+        return True
+
+    def _write_all(self, outputs: Mapping[ChannelId, Output]) -> None:
         enable, ramps, blinks = 0, self._ramps, [0, 0, 0]
         for channel, (level, up, down, blink) in outputs.items():
             index = int(channel) - 1
@@ -141,6 +166,7 @@ class Max8831(I2cDriver):
             return Report(reset=self._registers.were_reset())
         # The fault changed the enable bits, and reading the status may have changed them back.
         self._registers.forget(_ENABLE)
+        self._outputs = {}
         spared = frozenset(() if status & _THERMAL else self._setup.external)
         reset = self._registers.were_reset()
         return Report(broken, bool(status & _OVERVOLTAGE), halted, reset, spared)

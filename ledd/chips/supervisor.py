@@ -66,8 +66,9 @@ class Chip:
 
     def has_cut_off(self, channels: Iterable[ChannelId]) -> bool:
         """Whether nothing that is wanted of these can show until the chip has news."""
-        left_off = {fault.channel for fault in self.faults if fault.is_final}
-        return bool(self.problem) or left_off.issuperset(channels)
+        if self._link.problem or not self.faults:
+            return bool(self._link.problem)
+        return {fault.channel for fault in self.faults if fault.is_final}.issuperset(channels)
 
     def rearm(self, channels: Iterable[ChannelId], now: int) -> None:
         self.recovery.rearm(channels, now)

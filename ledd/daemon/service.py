@@ -134,18 +134,22 @@ class Service:
             self._board.resume(now())
 
     def _on_change(self, change: Change, name: str) -> None:
-        if change in (Change.LED, Change.EVENT, Change.CHIP):
-            self._tree.changed(f"{change.value}/{name}")
-        if change is Change.LED and self._board.leds[name].config.is_backlight:
-            self._tree.changed(f"backlight/{name}")
-        if change in (Change.WRITE, Change.LEVEL):
-            self._keeper.changed(lasting=self._config.leds[name].restore)
-        elif change is not Change.LED:
-            self._keeper.changed(lasting=change is Change.MASTER)
-        if change is Change.KERNEL_LEVEL:  # each edge of a kernel trigger, which would wear flash
-            self._kernel_quiet_timer.set(now() + _KERNEL_QUIET_MS)
-        elif change is Change.EVENT:
-            self._processes.match_holders()
+        match change:
+            case Change.LED:
+                self._tree.changed(f"leds/{name}")
+                if self._board.leds[name].config.is_backlight:
+                    self._tree.changed(f"backlight/{name}")
+            case Change.LEVEL | Change.WRITE:
+                self._keeper.changed(lasting=self._config.leds[name].restore)
+            case _:
+                self._keeper.changed(lasting=change is Change.MASTER)
+                if change is Change.KERNEL_LEVEL:  # each edge of a kernel trigger would wear flash
+                    self._kernel_quiet_timer.set(now() + _KERNEL_QUIET_MS)
+                elif change is Change.CHIP:
+                    self._tree.changed(f"chips/{name}")
+                elif change is Change.EVENT:
+                    self._tree.changed(f"events/{name}")
+                    self._processes.match_holders()
         self._wiring.hear(change, name)
 
     def _on_folder_changed(self, path: str) -> None:

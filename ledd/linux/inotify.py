@@ -3,7 +3,7 @@
 import errno
 import os
 import struct
-import sys
+from functools import lru_cache
 
 from ledd.linux.libc import checked, libc
 
@@ -11,9 +11,8 @@ MODIFY, ATTRIB, CLOSE_WRITE, CLOSE_NOWRITE, OPEN = 0x2, 0x4, 0x8, 0x10, 0x20
 MOVED_FROM, MOVED_TO, CREATE, DELETE = 0x40, 0x80, 0x100, 0x200
 OVERFLOW, IGNORED, EXCL_UNLINK, MASK_ADD = 0x4000, 0x8000, 0x4000000, 0x20000000
 
-_HEADER = struct.Struct("iIII")
-_READ, _LONGEST_EVENT, _MOST_READS = 4096, _HEADER.size + 256, 256
-_ENCODING = sys.getfilesystemencoding()
+_HEADER, _UNPACK = 16, struct.Struct("iIII").unpack_from
+_READ, _LONGEST_EVENT, _MOST_READS = 4096, _HEADER + 256, 256
 _LIMITS = {errno.EMFILE: "max_user_instances", errno.ENOSPC: "max_user_watches"}
 
 
@@ -40,13 +39,19 @@ class Inotify:
                 break
             at, size = 0, len(data)
             while at < size:
-                watch, mask, cookie, length = _HEADER.unpack_from(data, at)
-                at += _HEADER.size + length
-                name = data[at - length : at].rstrip(b"\0").decode(_ENCODING, "surrogateescape")
-                events.append((watch, mask, cookie, name))
+                watch, mask, cookie, length = _UNPACK(data, at)
+                at += _HEADER + length
+                events.append(
+                    (watch, mask, cookie, _name(data[at - length : at]) if length else "")
+                )
             if size <= _READ - _LONGEST_EVENT:
                 break
         return events
+
+
+@lru_cache(64)
+def _name(padded: bytes) -> str:
+    return os.fsdecode(padded.rstrip(b"\0"))
 
 
 def _within_limits(result: int, path: str | None = None) -> int:

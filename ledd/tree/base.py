@@ -229,8 +229,6 @@ class Tree(ABC):
 
     def _drain(self) -> None:
         for watch, mask, cookie, name in self._inotify.read():
-            directory = self._by_watch.get(watch)
-            entry = directory.entries.get(name) if directory else None
             if mask & OVERFLOW:
                 self._warn("inotify's queue overflowed: looking at every file again")
                 self._overflowed()
@@ -238,15 +236,18 @@ class Tree(ABC):
                 self._own_cookie = cookie
             elif cookie and cookie == self._own_cookie:
                 continue
-            elif entry and (mask & _NAMING or (entry.being_made and mask & CLOSE_WRITE)):
+            elif not name or not (directory := self._by_watch.get(watch)):
+                if watch in self._displaced.files:
+                    self._displaced.heard(watch)
+                self._heard(watch, mask, name)
+            elif not (entry := directory.entries.get(name)):
+                if mask & (CLOSE_WRITE | MOVED_TO) and name[0] != "." and name[-1] != "~":
+                    directory.stray, self._strays_at = name, self._now + _STRAY_MS
+            elif mask & _NAMING or (entry.being_made and mask & CLOSE_WRITE):
                 # After a removal, a file found there is new, and its own events are to come.
                 entry.being_made = not mask & (MOVED_TO | CLOSE_WRITE)
                 self._suspects[entry] = None
-            elif directory and name and not entry:
-                if mask & (CLOSE_WRITE | MOVED_TO) and name[0] != "." and name[-1] != "~":
-                    directory.stray, self._strays_at = name, self._now + _STRAY_MS
             else:
-                self._displaced.heard(watch)
                 self._heard(watch, mask, name)
 
     def _overflowed(self) -> None:

@@ -26,7 +26,7 @@ class _File:
 class Displaced:
     def __init__(self, inotify: Inotify) -> None:
         self._inotify = inotify
-        self._files: dict[int, _File] = {}  # by watch
+        self.files: dict[int, _File] = {}  # by watch
         self._closed: dict[int, None] = {}
 
     def read(self, entry: Entry, path_fd: int) -> bytes:
@@ -34,29 +34,28 @@ class Displaced:
         watch = self._inotify.add(proc_path(path_fd), CLOSE_WRITE | MASK_ADD)
         file = _File(entry, os.open(proc_path(path_fd), os.O_RDONLY | os.O_NONBLOCK))
         self._drop(watch)  # it was moved here from another of our names
-        self._files[watch] = file
+        self.files[watch] = file
         data = file.take()
         if len(data) > MAX_VALUE:  # not worth its memory
             self._drop(watch)
         return data
 
     def heard(self, watch: int) -> None:
-        if watch in self._files:
-            self._closed[watch] = None
+        self._closed[watch] = None
 
     def late_writes(self) -> list[tuple[Entry, bytes]]:
         if not self._closed:
             return []
-        files = [self._files[watch] for watch in self._closed]
+        files = [self.files[watch] for watch in self._closed]
         self._closed.clear()
         # One that has a name was moved away, and is the client's own again.
         return [(file.entry, file.take()) for file in files if not os.fstat(file.fd).st_nlink]
 
     def forget(self, entry: Entry) -> None:
-        for watch in [watch for watch, file in self._files.items() if file.entry is entry]:
+        for watch in [watch for watch, file in self.files.items() if file.entry is entry]:
             self._drop(watch)
 
     def _drop(self, watch: int) -> None:
         self._closed.pop(watch, None)
-        if file := self._files.pop(watch, None):
+        if file := self.files.pop(watch, None):
             os.close(file.fd)

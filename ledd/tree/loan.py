@@ -65,7 +65,9 @@ class Loan:
             self.is_unread, self.active_at = True, now
 
     def hear_own_write(self) -> None:
-        if self._appended_at is not None:  # a truncation before it has left no trace
+        if self._appended_at is not None:  # a truncation before it has left no other trace
+            if self._writes and not self._appended_at:
+                self.habit = self.habit._replace(truncates=True)
             self._writes = max(self._writes - 1, 1) if self._appended_at else 0
             self._appended_at = None
 

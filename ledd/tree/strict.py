@@ -67,7 +67,10 @@ class StrictTree(Tree):
             if inode and inode.state in (RESTING, GATE, RETIRED) and _is_awaited(inode):
                 self._await(inode)
         self._drain()
-        is_settled = all(map(self._attend, list(self._in[LENT])))  # stops at one that has to wait
+        turns = map(self._attend, list(self._in[LENT]))
+        is_settled = all(turns)  # stops at one that has to wait
+        if not is_settled and any(inode.due <= self._now for inode in self._in[AWAITED]):
+            list(turns)  # a client can wait no longer, and its own write may be among the rest
         self._inspect_suspects()
         for inode in list(self._in[AWAITED]):
             if is_settled or inode.due <= self._now:
@@ -160,9 +163,10 @@ class StrictTree(Tree):
                     loan.hear_own_write()
             elif loan:
                 loan.hear(mask, self._now)
-                inode.due = min(inode.due, self._now + QUIET_MS)
                 if loan.is_unread and (mask & MODIFY or inode.state is KEPT):
                     self._enter(inode, LENT, self._now)
+                elif inode.due > self._now + QUIET_MS:
+                    inode.due = self._now + QUIET_MS
 
     def _attend(self, inode: Inode) -> bool:
         """Take what a client has written. False if that has to wait, and later writes with it."""
@@ -206,10 +210,11 @@ class StrictTree(Tree):
 
     def _raise_gates(self) -> set[Entry]:
         gated = set()
-        for written in {i.entry for i in self._in[LENT] if self._now < self._loans[i].gates_until}:
-            gated.add(written)
-            for path, name in written.directory.folder.reach(written.name):
-                gated.add(self._directories[path].entries[name])
+        for inode in self._in[LENT]:
+            if self._now < self._loans[inode].gates_until:
+                gated.add(written := inode.entry)
+                for path, name in written.directory.folder.reach(written.name):
+                    gated.add(self._directories[path].entries[name])
         for entry in gated:
             if entry.inode and entry.inode.state is RESTING and not entry.being_made:
                 self._put(entry, GATE)
@@ -219,7 +224,8 @@ class StrictTree(Tree):
         now = self._now
         self._refresh()
         gated = self._raise_gates()
-        gated.update(inode.entry for inode in self._in[AWAITED])
+        if self._in[AWAITED]:
+            gated.update(inode.entry for inode in self._in[AWAITED])
         waits = [self._loans[inode].waits_until for inode in self._in[LENT]]
         deadlines = list(filter(None, waits)) or [inode.due for inode in self._in[LENT]]
         in_burst = self._burst_length >= _BURST_LENGTH and now < self._burst_ends
@@ -234,7 +240,7 @@ class StrictTree(Tree):
             deadlines.append(last)
         if self._in[AWAITED] or self._suspects:
             deadlines.append(now + 1)
-        self.deadline = min(deadlines, default=None)
+        self.deadline = min(deadlines) if deadlines else None
 
     def _thin_out(self) -> int | None:
         """Discard retired inodes. Returns when to do so again, if it is worth a wake-up."""

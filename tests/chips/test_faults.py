@@ -292,3 +292,21 @@ class Mishaps(RuleBasedStateMachine):
 
 TestMishaps = Mishaps.TestCase
 TestMishaps.settings = settings(stateful_step_count=30)
+
+
+@pytest.mark.parametrize("trigger", ["timer", "heartbeat", "pattern"])
+@pytest.mark.parametrize(("fault", "retries"), [("open 1", 0), ("unplug", 6)])
+def test_a_blink_that_cannot_show_costs_no_wake_ups_and_comes_back(trigger, fault, retries):
+    rig = Rig(BOARD.replace("bus = 1", "bus = 1\nfault_poll_s = 1"))
+    rig.sim.command(fault)
+    rig.write("backlight", trigger=trigger)
+    if trigger == "pattern":
+        rig.write("backlight", pattern="0 700 99 700")
+    rig.run(60_000)
+    rig.wake_ups = 0
+    rig.run(60_000)
+    assert rig.wake_ups == retries
+    rig.sim.command("plug" if retries else "repair")
+    rig.folders()["leds/backlight"].write("fault", b"none")
+    rig.run(1000)
+    assert len(rig.timeline(1, 5000)) >= 10

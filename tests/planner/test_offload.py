@@ -275,3 +275,22 @@ def test_a_max8821_does_not_take_a_blink_with_one_ramp():
     rig = Rig('[chip.main]\ntype = "max8821"\nbus = 1\n' + led("status", 5))
     rig.write("status", trigger="pattern", pattern="32 66 32 262 0 262 0 0")
     assert max(rig.currents(5, *range(0, 1200, 10))) == 25_600
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 32), st.integers(0, 1500)), min_size=2, max_size=5),
+    st.sampled_from([-1, 1, 2]),
+)
+def test_any_pattern_plays_alike_in_steps_and_planned_afresh(pairs, repeat):
+    found = []
+    for is_afresh in (False, True):
+        rig = Rig()
+        led = rig.board.leds["status"]
+        if is_afresh:
+            led.step = lambda now: False
+        pattern = " ".join(f"{level} {ms}" for level, ms in pairs)
+        rig.write("status", trigger="pattern", repeat=repeat, pattern=pattern)
+        found.append(
+            (rig.timeline(3, 9000), rig.trace, rig.wake_ups, rig.folders()["leds/status"].read())
+        )
+    assert found[0] == found[1]

@@ -165,10 +165,15 @@ def test_a_full_tmpfs_is_survived(start, folder, as_root):
         fd = os.open(daemon.path("status/brightness"), os.O_WRONLY)
         os.write(fd, b"5\n")
         daemon.falls_asleep()
-        daemon.sh("cat /dev/zero > ../../filler || true")
-        os.write(fd, b"99\n")
+        for level in range(6, 32):  # the daemon frees pages as it goes
+            daemon.sh("cat /dev/zero >> ../../filler || true")
+            os.pwrite(fd, b"%d\n" % level, 0)
+            time.sleep(0.1)
+            if "No space left" in daemon.log:
+                break
+        assert "No space left" in daemon.log
+        os.pwrite(fd, b"99\n", 0)
         os.close(fd)
-        wait_for(lambda: "No space left" in daemon.log)
         (daemon.root / "filler").unlink()
         assert wait_for(lambda: daemon.read("status/brightness") == "32") and is_serving(daemon)
         assert daemon.stop() == 0

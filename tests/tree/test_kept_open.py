@@ -57,7 +57,7 @@ def test_each_value_is_exact_and_reads_back(daemon, habit):
         for level in levels:
             kept.write(level)
             assert applied(daemon, kept, level)
-            assert not habit.end or int(kept.read(8)) == level
+            assert not habit.end or wait_for(lambda level=level: int(kept.read(8)) == level)
         kept.write(999)
         assert applied(daemon, kept, 128)
         daemon.write("backlight/brightness", 33)
