@@ -1,7 +1,4 @@
-"""A million mixed writes. Fails if descriptors grow, or memory does in the second half.
-
-Resident memory rises in small steps, most of them early.
-"""
+"""A million mixed writes. Fails if descriptors or memory grow after the first tenth."""
 
 import sys
 import time
@@ -24,9 +21,9 @@ with Daemon(board() + EVENT, is_timed=False) as daemon:
     seen = []
     for done in range(1, ROUNDS + 1):
         daemon.sh(MIXED + counting_loop(90_000))
-        time.sleep(0.5)
+        time.sleep(5)  # past the saving of state, when spare inodes go too
         seen.append((daemon.status("VmRSS"), daemon.descriptors()))
         print(
             f"{done * 100_000:>9} writes: {seen[-1][0]} kB, {seen[-1][1]} descriptors", flush=True
         )
-sys.exit(seen[-1][0] > seen[ROUNDS // 2 - 1][0] + 256 or seen[-1][1] != seen[0][1])
+sys.exit(any(kb > seen[0][0] + 256 or count != seen[0][1] for kb, count in seen))
