@@ -18,6 +18,10 @@ NO_OFFLOAD = "offload = false"  # for [daemon], where any other line is for the 
 Limits = Mapping[ChannelId, tuple[Channel, int]]  # what may be lit, each with its highest level
 
 
+class OtherId(ChipError):
+    pass
+
+
 class Result(NamedTuple):
     point: str
     holds: bool | None  # None if it was not checked
@@ -90,12 +94,14 @@ class _Max8831(_I2c):
         super().__init__(setup, port)
         [die] = port.read(0x39, 1)
         if die != 0x07 and not setup.ignore_id:
-            raise ChipError(
+            raise OtherId(
                 f"its ID is {die:#04x}, not 0x07: if it is a MAX8831, set ignore_id = true"
             )
 
     def checks(self) -> Iterator[Result]:
         yield from super().checks()
+        for channel in self._setup.external:
+            yield Result(f"Channel {channel} is not shorted", None, "it has its own supply")
         if self._setup.auto_increment:
             values = [1, 2, 3, 4, 5]
             self._port.write(0x03, values)

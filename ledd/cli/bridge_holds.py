@@ -75,8 +75,12 @@ class Holds:
     def _check(self, client: Client, key: Key) -> None:
         if key not in self.wanted:
             release(client, key[1], _holder(key))
-        elif str(_holder(key)) in client.read(client.folder(key[1], "events"), "holders").split():
-            return
+        else:
+            for _ in range(2):  # a read beside a write, or as the daemon dies, may find nothing
+                holders = client.read(client.folder(key[1], "events"), "holders")
+                if str(_holder(key)) in holders.split():
+                    return
+                Client(self._root)
         self.wanted.pop(key, None)
         self._written.discard(key)
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ledd import __version__
-from ledd.chips.assumptions import NO_OFFLOAD, SAMPLE_MS, SUBJECTS, Question, Result
+from ledd.chips.assumptions import NO_OFFLOAD, SAMPLE_MS, SUBJECTS, OtherId, Question, Result
 from ledd.chips.contract import ChannelId, Output
 from ledd.chips.link import explain
 from ledd.cli.client import Client
@@ -59,7 +59,8 @@ class _Bench:
                 results.append(self._put(question))
             results += [Result(point, None) for point in subject.unchecked]
         except (OSError, ChipError) as error:
-            results.append(Result("It answers", False, explain(error, self._driver)))
+            fix = "ignore_id = true  # if it is a MAX8831" * isinstance(error, OtherId)
+            results.append(Result("It answers", False, explain(error, self._driver), fix))
         finally:
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, _ENDS)
             try:
@@ -193,6 +194,9 @@ def _report(
                 table = "daemon" if fix == NO_OFFLOAD else f"chip.{json.dumps(name)}"
                 fixes.setdefault(table, {})[fix] = None
     yield ""
-    yield "Add these lines to the config:" if fixes else "There is nothing to add to the config."
+    if fixes:
+        yield f"Save as {config.files[0]}.d/selftest.toml, to add these lines to the config:"
+    elif not any(result.holds is False for found in results.values() for result in found):
+        yield "There is nothing to add to the config."
     for table, lines in fixes.items():
         yield from (f"[{table}]", *lines)

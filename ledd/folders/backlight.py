@@ -20,6 +20,7 @@ class BacklightFolder(BaseFolder):
         }
         read_only = [*self._fixed, "actual_brightness"]
         super().__init__(context, f"backlight/{config.name}", ("brightness", "bl_power"), read_only)
+        self.aliases = tuple(f"backlight/{alias}" for alias in config.aliases)
 
     def texts(self) -> dict[str, str]:
         led = self._led

@@ -81,7 +81,10 @@ class Keys(Source[Wanted]):
             self._drop(path)
 
     def simulate(self, name: str) -> None:
-        code = key_names().get(name if name.startswith(("KEY_", "BTN_")) else f"KEY_{name}")
+        try:
+            code = key_names().get(name if name.startswith(("KEY_", "BTN_")) else f"KEY_{name}")
+        except Refused:  # then no rule names a key either, so any will do
+            code = 0
         if code is None:
             raise Refused("write the name of a key, such as KEY_A")
         self._press(_Listener(lambda device: True, self._rules, self._activity), code)

@@ -15,7 +15,7 @@ class Entry:
         self.access = access
         self.text = ""
         self.inode: Inode | None = None  # the one that we last put at this name
-        self.spares: dict[bool, Inode] = {}  # the last to retire, by whether it is writable
+        self.spares: dict[Inode, None] = {}  # retired, and cheaper to use again than to make
         self.racing_until = 0  # writers were lately seen to overlap here
         self.is_missing = False
         self.being_made = False  # a client created its own file here and has not closed it

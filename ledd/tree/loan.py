@@ -112,8 +112,7 @@ class Loan:
         """Whether everyone has closed it. If so it is leased again."""
         if not self.inode.lease():
             return False
-        if self._closes != max(self._opens, 1):  # some closed just now
-            drain()
+        drain()  # some may have closed just now, whose opens inotify merged with others
         return True
 
     def take(self, drain: Callable[[], None], now: int, is_over: bool) -> bool:

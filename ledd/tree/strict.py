@@ -56,6 +56,7 @@ class StrictTree(Tree):
     def _enter(self, inode: Inode, state: State, due: int = 0) -> None:
         self._in[inode.state].pop(inode, None)
         self._in[state][inode] = None
+        inode.entry.spares.pop(inode, None)
         inode.state, inode.due = state, due
 
     def _pump(self) -> None:
@@ -186,6 +187,8 @@ class StrictTree(Tree):
             inode.stamp()
             self._end_loan(inode)
             self._retire(inode)
+            if loan.has_writer:  # so that a burst is one on a slow board too
+                self._burst_ends = now + _BURST_GAP_MS
             return True
         if loan.wants_tidying(now, is_urgent=bool(self._in[AWAITED])):
             self._refresh()
@@ -296,13 +299,12 @@ class StrictTree(Tree):
 
     def _retire(self, inode: Inode) -> None:
         self._enter(inode, RETIRED, self._now + _RETIRED_MS)
-        inode.entry.spares[inode.is_writable] = inode  # it costs less to use again than to make
+        inode.entry.spares[inode] = None
 
     def _discard(self, inode: Inode) -> None:
         self._end_loan(inode)
         self._in[inode.state].pop(inode, None)
-        if inode.entry.spares.get(inode.is_writable) is inode:
-            del inode.entry.spares[inode.is_writable]
+        inode.entry.spares.pop(inode, None)
         self._watched.pop(inode.watch, None)
         self._watched.pop(inode.name, None)
         self._readers.forget(inode.readers)
@@ -341,9 +343,10 @@ class StrictTree(Tree):
 
 
 def _spare(entry: Entry, is_gate: bool, content: bytes) -> Inode | None:
-    inode = entry.spares.pop(is_gate, None)
-    if inode and inode.state is RETIRED and inode.is_writable == is_gate:
-        return inode if (is_gate or inode.content == content) and not _is_awaited(inode) else None
+    for inode in reversed(entry.spares):
+        is_fit = inode.is_writable == is_gate and (is_gate or inode.content == content)
+        if is_fit and not _is_awaited(inode):
+            return inode
     return None
 
 

@@ -70,6 +70,10 @@ def test_each_check_can_fail(run, config, command, words):
     assert status == 1 and words in failed
 
 
+def test_another_id_gets_its_line(run):
+    assert "ignore_id = true" in run(LIMITED, "assume other-id")[2]
+
+
 def test_a_persons_answers_count_and_auto_asks_nothing(run):
     counts = iter(["many", "13"])
 

@@ -54,3 +54,9 @@ def test_it_is_not_dimmed_or_stepped_to_black(daemon):
     for name in ("panel", "backlight/panel"):
         daemon.cli("set", name, "100%-")
         assert daemon.level(1) == 1
+
+
+def test_an_alias_is_a_backlight_too(start):
+    daemon = start(CHIP + led("panel", 1, 'backlight = true\naliases = ["lcd"]'))
+    assert daemon.sh("echo 9 > brightness; cat actual_brightness", "backlight/lcd") == "9\n"
+    assert daemon.cli("get", "backlight/lcd").stdout == "9\n"

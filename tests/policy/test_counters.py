@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import pytest
 
+from ledd.errors import Refused
 from ledd.policy.light import Link, ProcessorTimes, Surroundings
 from ledd.sources.surroundings import Machine
 from support import BOARD, DATA, Rig, wait_for
@@ -113,6 +114,15 @@ os.set_inheritable(tap, True)  # it has a carrier for as long as the daemon has 
 fcntl.ioctl(tap, 0x400454CA, b"tap0".ljust(16, b"\\0") + (2).to_bytes(24, sys.byteorder))
 os.execv(sys.argv[1], sys.argv[1:])
 """
+
+
+@pytest.mark.parametrize(("first", "second"), [("link", "link_100"), ("link_2500", "link")])
+def test_link_and_a_speed_exclude_each_other_as_in_the_kernel(first, second):
+    rig = Rig()
+    rig.write("status", trigger="netdev", **{first: 1})
+    with pytest.raises(Refused, match="together"):
+        rig.write("status", **{second: 1})
+    assert (rig.read("status", first), rig.read("status", second)) == ("1", "0")
 
 
 def test_netdev_follows_a_real_links_speed(start, as_root):

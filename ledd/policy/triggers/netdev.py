@@ -36,7 +36,10 @@ class Netdev(Trigger):
         elif name == "interval":
             self._interval = values.prefixed(data, 5, 10000)
         else:
-            self._modes[name] = int(values.flag(data))
+            modes = {**self._modes, name: int(values.flag(data))}
+            if modes["link"] and any(modes[speed] for speed in _SPEEDS):
+                raise Refused("link and a speed cannot be set together: write 0 to the other")
+            self._modes = modes
         self._link = self._look()
         self._settle(now)
 
