@@ -5,6 +5,7 @@ After any change, or at `deadline`, call `update`: it takes the change down to t
 
 from collections.abc import Callable, Iterable
 from enum import Enum
+from typing import TYPE_CHECKING
 
 from ledd import log
 from ledd.board.led import RUNNING, STOPPED, SUSPENDED, BoardLed
@@ -16,7 +17,9 @@ from ledd.policy.events import Event
 from ledd.policy.led import Request
 from ledd.policy.light import Surroundings
 from ledd.sim import simulator
-from ledd.sim.base import Simulator
+
+if TYPE_CHECKING:
+    from ledd.sim.base import Simulator
 
 
 class Change(Enum):

@@ -1,5 +1,6 @@
 """The `ledd` command. Each subcommand is imported only when it runs, to keep start-up short."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -15,8 +16,8 @@ def main(argv: list[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = parse(sys.argv[1:] if argv is None else argv)
-        module, function = options.handler.split(":")
-        status: int | None = getattr(import_module(f"ledd.cli.{module}"), function)(options)
+        name, function = options.handler.split(":")
+        status: int | None = getattr(_load(name), function)(options)
         sys.stdout.flush()
         return status or 0
     except LeddError as error:
@@ -36,6 +37,15 @@ def main(argv: list[str] | None = None) -> int:
         if os.environ.get("LEDD_DEBUG"):
             raise
         return _fail([f"internal error, {error!r}: set LEDD_DEBUG=1 to see where"], 1)
+
+
+def _load(name: str) -> object:
+    gc.disable()  # importing makes no garbage, so looking for it only delays the start
+    try:
+        return import_module(f"ledd.cli.{name}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _fail(lines: list[str], status: int) -> int:

@@ -231,7 +231,8 @@ def parse(argv: list[str]) -> Namespace:
         words, command = words[: words.index("--")], words[words.index("--") + 1 :]
     if name == "set":  # argparse would take -10% for an option, but not with a space before it
         words = [f" {word}" if re.match(r"-[0-9]", word) else word for word in words]
-    options = command_parser(name).parse_intermixed_args(words)
+    parser, is_mixed = command_parser(name), any(a[0] != "-" for a, _ in COMMANDS[name].arguments)
+    options = parser.parse_intermixed_args(words) if is_mixed else parser.parse_args(words)
     options.command = command
     options.given_root = getattr(options, "root", None) or os.environ.get("LEDD_ROOT")
     options.root = options.given_root or DEFAULT_ROOT
