@@ -23,7 +23,8 @@ def report(figure, ours, beside=""):
 
 
 def ratio(figure, ours, theirs, name, unit):
-    report(figure, f"{ours:.4g} {unit} ({ours / theirs:.2f}x)", f"{theirs:.4g} {unit}, {name}")
+    unit = unit and f" {unit}"
+    report(figure, f"{ours:.4g}{unit} ({ours / theirs:.2f}x)", f"{theirs:.4g}{unit}, {name}")
 
 
 def step():

@@ -1,9 +1,7 @@
 """Runs ledd, or a bare loop to compare it with, on smbus2 with only the ioctl replaced.
 
     timed_bus.py FD ledd ARGUMENT...
-    timed_bus.py FD bare FILE        waits on inotify, reads the file and writes the level
-    timed_bus.py FD sleeper          writes a level every 50 ms
-    timed_bus.py FD handshake FILE   the same, but each writer waits on a lease
+    timed_bus.py FD BASELINE [FILE]
 
 The time of each transfer goes to the descriptor FD, negated for a read.
 """
@@ -36,53 +34,11 @@ def ioctl(fd, request, argument):
                 registers[register] = block[index]
 
 
-def bare(path):
-    from ledd.linux.inotify import CLOSE_WRITE, Inotify
-
-    bus, inotify = smbus.SMBus("/dev/null"), Inotify()
-    inotify.add(path, CLOSE_WRITE)
-    os.set_blocking(inotify.fd, True)
-    print(flush=True)
-    while os.read(inotify.fd, 4096):
-        with open(path, "rb", buffering=0) as file:
-            bus.write_byte_data(0x4D, 0x0B, int(file.read() or 1) - 1)
-
-
-def sleeper():
-    bus = smbus.SMBus("/dev/null")
-    print(flush=True)
-    while True:
-        for level in range(128):
-            time.sleep(0.05)
-            bus.write_byte_data(0x4D, 0x0B, level)
-
-
-def handshake(path):
-    """The least that keeps writes in order: each writer waits, and gets an inode of its own."""
-    from ledd.linux import leases
-
-    def leased(name):
-        fd = os.open(name, os.O_RDWR | os.O_CREAT)
-        leases.take(fd, against_readers=True)
-        return fd
-
-    bus, signals, lent = smbus.SMBus("/dev/null"), leases.LeaseSignals(), []
-    os.set_blocking(signals.fd, True)
-    gate = leased(path)
-    print(flush=True)
-    while signals.read():
-        lent.append(gate)
-        gate = leased(f"{path}~")
-        os.rename(f"{path}~", path)
-        if lent[1:]:
-            bus.write_byte_data(0x4D, 0x0B, int(os.pread(lent[0], 99, 0) or 1) - 1)
-            os.close(lent.pop(0))
-        leases.release(lent[0])
-
-
 smbus.ioctl = ioctl
 if sys.argv[2] != "ledd":
-    globals()[sys.argv[2]](*sys.argv[3:])
+    import baselines
+
+    getattr(baselines, sys.argv[2])(*sys.argv[3:])
 else:
     from ledd.cli import main
 

@@ -73,9 +73,12 @@ class StrictTree(Tree):
         if not is_settled and any(inode.due <= self._now for inode in self._in[AWAITED]):
             list(turns)  # a client can wait no longer, and its own write may be among the rest
         self._inspect_suspects()
-        for inode in list(self._in[AWAITED]):
-            if is_settled or inode.due <= self._now:
-                self._let_in(inode)
+        admitted = [inode for inode in self._in[AWAITED] if is_settled or inode.due <= self._now]
+        for inode in admitted:
+            self._let_in(inode)
+        if admitted and self._burst_length < _BURST_LENGTH:  # a quick writer has already finished
+            self._drain()
+            all(map(self._attend, list(self._in[LENT])))
         self._flush()
 
     def _await(self, inode: Inode) -> None:
