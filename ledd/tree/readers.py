@@ -7,6 +7,8 @@ arrives.
 from ledd.linux.inotify import CLOSE_NOWRITE, IGNORED, OPEN, OVERFLOW, Inotify
 from ledd.tree.root import proc_path
 
+_READ_EVERY = 64
+
 
 class Readers:
     def __init__(self) -> None:
@@ -16,6 +18,8 @@ class Readers:
     def follow(self, fd: int) -> int:
         watch = self._inotify.add(proc_path(fd), OPEN | CLOSE_NOWRITE)
         self._open[watch] = 0
+        if watch % _READ_EVERY == 0:  # or what discarded inodes leave would fill the queue
+            self.may_be_reading(watch)
         return watch
 
     def forget(self, watch: int) -> None:
