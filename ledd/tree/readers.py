@@ -4,6 +4,8 @@ Nothing waits on this inotify instance, so readers never wake the daemon. It is 
 arrives.
 """
 
+from contextlib import suppress
+
 from ledd.linux.inotify import CLOSE_NOWRITE, IGNORED, OPEN, OVERFLOW, Inotify
 from ledd.tree.root import proc_path
 
@@ -23,7 +25,9 @@ class Readers:
         return watch
 
     def forget(self, watch: int) -> None:
-        self._open.pop(watch, None)
+        if self._open.pop(watch, None) is not None:
+            with suppress(OSError):
+                self._inotify.remove(watch)
 
     def may_be_reading(self, watch: int) -> bool:
         for each, mask, _, _ in self._inotify.read():

@@ -190,6 +190,7 @@ class StrictTree(Tree):
             inode.stamp()
             self._end_loan(inode)
             self._retire(inode)
+            self._readers.forget(inode.readers)  # as a gate it would fill their queue
             if loan.has_writer:  # so that a burst is one on a slow board too
                 self._burst_ends = now + _BURST_GAP_MS
             return True
