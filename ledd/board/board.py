@@ -4,7 +4,7 @@ After any change, or at `deadline`, call `update`: it takes the change down to t
 """
 
 from collections.abc import Callable, Iterable
-from enum import Enum
+from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 from ledd import log
@@ -25,15 +25,15 @@ if TYPE_CHECKING:
 class Change(Enum):
     """The board's news. Each comes with the name of what changed."""
 
-    LED = "leds"  # what its files show, as for the next two
-    EVENT = "events"
-    CHIP = "chips"
-    STATE = "state"  # something else that a restart has to know
-    WRITE = "write"  # its user wrote to an LED
-    LEVEL = "level"  # and that was to `brightness`
-    KERNEL_LEVEL = "kernel level"  # the kernel did, through the export
-    MASTER = "master"
-    NEEDS = "needs"  # the sources that the triggers need
+    LED = auto()  # what its files show, as for the next two
+    EVENT = auto()
+    CHIP = auto()
+    STATE = auto()  # something else that a restart has to know
+    WRITE = auto()  # its user wrote to an LED
+    LEVEL = auto()  # and that was to `brightness`
+    KERNEL_LEVEL = auto()  # the kernel did, through the export
+    MASTER = auto()
+    NEEDS = auto()  # the sources that the triggers need
 
 
 class Board:

@@ -1,6 +1,7 @@
 """Has a chip tried again as soon as its bus comes, and let go of when that goes."""
 
 from ledd.board.board import Board
+from ledd.chips.supervisor import Chip
 from ledd.config.model import Config
 from ledd.linux.loop import now
 from ledd.sources.base import Host, Source
@@ -20,8 +21,7 @@ class Hotplug(Source[str]):
         self._monitor = Monitor(host.loop, need, self._heard)
         for chip in self._board.chips.values():  # its bus may have come while udev was loaded
             if chip.is_failing:
-                chip.retry_soon(now())
-                self._board.touch_chip(chip)
+                self._retry(chip)
 
     def close(self) -> None:
         self._monitor.close()
@@ -33,5 +33,8 @@ class Hotplug(Source[str]):
                 # The kernel cannot finish removing an adapter until we have closed it.
                 if (node is None or node.action == "remove") and chip.driver.may_have_gone():
                     chip.reconnect()
-                chip.retry_soon(now())
-                self._board.touch_chip(chip)
+                self._retry(chip)
+
+    def _retry(self, chip: Chip) -> None:
+        chip.retry_soon(now())
+        self._board.touch_chip(chip)

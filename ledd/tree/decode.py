@@ -57,6 +57,15 @@ def lay_out(text: bytes, habit: Habit, form: Form) -> bytes:
     return b" " * pad + text
 
 
+def held_before(holds: bytes, text: bytes, form: Form) -> bytes:
+    """What a file held before it was written to, where an earlier daemon left no note of that."""
+    if holds.startswith(b"  "):  # it had only just been lent, as in the next case
+        return holds[: holds.find(b"\n") + 1 or None]
+    if b"  " in holds:
+        return lay_out(text, Habit(), form)
+    return b"" if holds == text and form.is_usual(holds.strip()) else text
+
+
 def decode(held: bytes, holds: bytes, writes: int | None, habit: Habit, form: Form) -> Reading:
     """`writes` counts a truncation too, may lag behind the content, and is None if not known."""
     cut = _was_truncated(held, holds, writes, habit, form)

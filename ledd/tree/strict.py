@@ -15,7 +15,7 @@ from collections.abc import Callable
 from ledd.linux import leases
 from ledd.linux.inotify import MODIFY
 from ledd.tree.base import NEVER, Tree
-from ledd.tree.decode import Habit, lay_out
+from ledd.tree.decode import Habit, held_before
 from ledd.tree.entry import Entry
 from ledd.tree.inode import Inode, State
 from ledd.tree.loan import EVENTS, HEAD, QUIET_MS, Loan
@@ -142,18 +142,14 @@ class StrictTree(Tree):
             loan = self._join(inode, Habit(*note["habit"]))
             loan.noted = loan.habit, inode.content
             return
-        holds, form = os.pread(inode.fd, HEAD, 0), inode.entry.form()
+        holds = os.pread(inode.fd, HEAD, 0)
         if not inode.was_written():
             inode.content = holds
             if inode.lease():
                 self._enter(inode, RETIRED, self._now + _RETIRED_MS)
                 return
-        elif holds.startswith(b"  "):  # it had only just been lent, as had the next
-            inode.content = holds[: holds.find(b"\n") + 1 or None]
-        elif b"  " in holds:
-            inode.content = lay_out(inode.content, Habit(), form)
-        elif holds == inode.content and form.is_usual(holds.strip()):
-            inode.content = b""
+        else:
+            inode.content = held_before(holds, inode.content, inode.entry.form())
         self._join(inode, Habit() if inode.content.startswith(b" ") else _UNPADDED)
 
     def _heard(self, watch: int, mask: int, name: str) -> None:
