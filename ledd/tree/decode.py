@@ -166,7 +166,13 @@ def _starts(
     at = min(habit.position, len(held))
     if first < at and (has_lines or holds[0] != ord(" ")):
         return [(0, True)]
-    if first < at or holds[at] == ord(" ") or holds.count(b"\n", at, first) >= writes:
+    # After a truncation the first write is at 0, even if it begins with spaces like the room's.
+    is_afresh = habit.truncates and not habit.position and first < len(held)
+    if (
+        first < at
+        or (holds[at] == ord(" ") and not is_afresh)
+        or holds.count(b"\n", at, first) >= writes
+    ):
         at = first
     if held or habit.position:  # skip the hole that a write beyond the end leaves
         at = min(len(holds) - len(holds[at:].lstrip(b"\0")), len(holds) - 1)

@@ -66,7 +66,7 @@ class Loan:
 
     def hear_own_write(self) -> None:
         if self._appended_at is not None:  # a truncation before it has left no other trace
-            if self._writes and not self._appended_at:
+            if self._writes > bool(self._appended_at):
                 self.habit = self.habit._replace(truncates=True)
             self._writes = max(self._writes - 1, 1) if self._appended_at else 0
             self._appended_at = None

@@ -139,3 +139,9 @@ def test_any_value_after_a_truncation_is_taken_whole(text, value, end):
     model = Model(HABITS[0]._replace(opens="trunc", end=end), "brightness", text)
     model.write(value)
     assert model.look()[0] == [value.strip()]
+
+
+def test_a_leading_space_survives_a_truncation_that_came_before_the_room():
+    held, value = b" " * 16 + b"\n", b" two words\n"
+    holds = value + held[len(value) :]
+    assert decode(held, holds, 1, Habit(truncates=True), form_of("device_name")).values == [value]
