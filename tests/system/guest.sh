@@ -7,7 +7,9 @@
 #   guest.sh --build                   only build the cached image
 #
 # In the guest: i2c-stub chips at 0x4d and 0x4e on /dev/i2c-0, /dev/uleds,
-# /dev/uinput, evdev, gpio-sim (configfs), a test battery and two LED triggers.
+# /dev/uinput, evdev, gpio-sim (configfs), a test battery and three LED triggers. Two of the
+# kernel's own drivers can be bound to a stub, for a backlight and for a colour LED:
+#   echo ktz8866 0x4e >/sys/bus/i2c/devices/i2c-0/new_device    (or blinkm; delete_device undoes it)
 # Nothing is loaded into, or installed as a kernel on, the host. Needs root, and:
 #   apt-get install --no-install-recommends qemu-system-x86 mmdebstrap e2fsprogs \
 #       kmod cpio xz-utils make gcc-12 libelf1
@@ -34,7 +36,7 @@ PACKAGES="systemd systemd-sysv udev dbus kmod iproute2 python3 python3-smbus2
           ${GUEST_PACKAGES:-}"
 BOOT_MODULES="virtio_blk crc32c_generic ext4"
 MODULES="9pnet_virtio 9p i2c-dev i2c-stub uinput evdev configfs dummy uleds gpio-sim
-         test_power ledtrig-timer ledtrig-heartbeat"
+         test_power ledtrig-timer ledtrig-heartbeat ledtrig-default-on ktz8866 leds-blinkm"
 
 say() { echo "guest.sh: [${SECONDS}s] $*" >&2; }
 
@@ -48,12 +50,15 @@ build_kernel() {
         "linux-kbuild-$abi" "linux-source-$SERIES=$version" busybox-static)
     for deb in "$w"/debs/*.deb; do dpkg -x "$deb" "$w/k"; done
     tar -C "$w/mod" -xJf "$w/k/usr/src/linux-source-$SERIES.tar.xz" --transform 's|.*/||' \
-        "linux-source-$SERIES"/{drivers/{leds/uleds.c,gpio/gpio-sim.c,power/supply/test_power.c},kernel/irq/irq_sim.c}
+        "linux-source-$SERIES"/{drivers/{leds/uleds.c,gpio/gpio-sim.c,power/supply/test_power.c},kernel/irq/irq_sim.c} \
+        "linux-source-$SERIES"/drivers/{leds/{leds-blinkm.c,led-class-multicolor.c,leds.h},video/backlight/ktz8866.c}
     # gpio-sim needs irq_sim, which is normally built in and calls one unexported function.
     sed -i 's/handle_simple_irq(irq_to_desc(\(.*\)));/generic_handle_irq(\1);/' "$w/mod/irq_sim.c"
     printf '#include <linux/module.h>\nMODULE_LICENSE("GPL");\nMODULE_DESCRIPTION("irq_sim");\n' \
         >>"$w/mod/irq_sim.c"
-    echo 'obj-m := uleds.o irq_sim.o gpio-sim.o test_power.o' >"$w/mod/Kbuild"
+    printf '%s\n' 'obj-m := uleds.o irq_sim.o gpio-sim.o test_power.o' \
+        'obj-m += ktz8866.o leds-blinkm.o led-class-multicolor.o' \
+        'ccflags-y := -DCONFIG_LEDS_BLINKM_MULTICOLOR=1' >"$w/mod/Kbuild"
     headers=$w/k/usr/src/linux-headers-$kver
     sed -i "s|include /usr/src|include $w/k/usr/src|" "$headers/Makefile"
     make -s -j"$(nproc)" -C "$headers" M="$w/mod" CONFIG_DEBUG_INFO_BTF_MODULES= modules
