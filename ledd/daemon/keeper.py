@@ -1,38 +1,63 @@
 """Decides when state is saved, and which of two copies to believe at start.
 
-The lasting copy is on flash, and is written seldom. The other is in the root, on tmpfs: it follows
-every change closely, so that a restart after a crash shows what was there, and it also holds what
-should survive a restart but not a reboot.
+The lasting copy is on flash, and is written seldom. The recent one is in the root, on tmpfs: it
+follows every change closely, so that a restart after a crash shows what was there, and it also
+holds what should survive a restart but not a reboot.
+
+1. An `fsync` on an SD card can take seconds, so a helper thread writes the lasting copy. While that
+   is busy, the loop leaves the file's object alone.
+2. A recent copy that is whole wins at start. So one that could not be brought up to date is marked
+   as outdated once the lasting copy has overtaken it.
+3. A daemon that could read neither copy's LEDs does not call its own whole. The next one then lays
+   them over the lasting copy, and loses nothing.
 """
+
+from functools import partial
 
 from ledd.board.board import Board
 from ledd.board.saved import Saved
 from ledd.daemon.state_file import StateFile
 from ledd.linux.loop import Loop, now
+from ledd.linux.retry import Retry
+from ledd.linux.worker import Worker
 
-LASTING_DELAY_MS = 4000
-_BURST_LENGTH, _BURST_GAP_MS, _RECENT_GAP_MS = 8, 2, 20
+LASTING_DELAY_MS = 4000  # promised, and it spares the flash
+_RECENT_GAP_MS = 20  # promised: how late the recent copy may be in a burst
+_BURST_GAP_MS = 2  # chosen: changes this close together come from a program's loop
+_BURST_LENGTH = 8
+_RETRY_MS = 1000  # chosen: soon, since a power cut meanwhile would lose the change
+_FULL_PERCENT = Saved().percent
 
 
 class Keeper:
     def __init__(self, loop: Loop, board: Board, private: str, state_dir: str | None) -> None:
         self._board = board
         self._recent = StateFile(f"{private}/state.json", durable=False)
-        self._lasting = StateFile(f"{state_dir}/state.json", durable=True) if state_dir else None
         self._recent_timer = loop.timer(self._save_recent)
+        self._recent_retry = Retry(loop, self._save_recent, _RETRY_MS)
+        self._recent_at = 0
+        self._burst = 0
+        self._is_stale = False  # there is a change that we have not tried to save yet
+        self._recent_failed = False
+        self._knows_every_led = True
+
+        self._lasting = StateFile(f"{state_dir}/state.json", durable=True) if state_dir else None
         self._lasting_timer = loop.timer(self._save_lasting)
-        self._recent_at = self._burst = 0
-        self._is_stale = False
-        self._stored = Saved()
+        self._lasting_retry = Retry(loop, self._save_lasting, _RETRY_MS)
+        self._worker = Worker(loop, "ledd-save")
+        self._stored: Saved | None = Saved()  # None after a failure, which may have come half way
 
     def load(self) -> Saved:
-        self._stored = self._lasting.load() if self._lasting else Saved()
+        stored = self._lasting.load() if self._lasting else Saved()
+        self._stored = stored
         recent = self._recent.load()
+        if self._lasting and self._lasting.is_protected:
+            self._knows_every_led = recent.is_whole
         if recent.leds or recent.is_whole:
             self._lasting_timer.set(now() + LASTING_DELAY_MS)
         if not recent.is_whole:
-            leds = {**self._stored.leds, **recent.leds}
-            recent = recent._replace(leds=leds, percent=self._stored.percent)
+            percent = stored.percent if recent.percent == _FULL_PERCENT else recent.percent
+            recent = recent._replace(leds={**stored.leds, **recent.leds}, percent=percent)
         return recent._replace(is_same_boot=self._recent.exists)
 
     def changed(self, lasting: bool) -> None:
@@ -50,28 +75,62 @@ class Keeper:
                 self._recent_timer.set(now() + _RECENT_GAP_MS)
 
     def save_at_stop(self) -> None:
-        saved = self._snapshot()._replace(is_whole=True)
-        self._recent.save(
-            saved._replace(leds={}, is_whole=False) if self._save_lasting() else saved
-        )
-
-    def _save_lasting(self) -> bool:
-        self._lasting_timer.set(None)
+        self._save_recent()  # first, in case we are killed while the disk takes its time
+        self._worker.wait()
         if self._lasting is None:
-            return False
-        unwanted = {name for name, led in self._board.leds.items() if not led.config.restore}
-        whole = self._snapshot()
-        stored = Saved(
-            {n: each for n, each in whole.leds.items() if n not in unwanted}, whole.percent
+            return
+        wanted = self._for_lasting()
+        # The second try stands in for the retry that a running daemon would make.
+        is_saved = (
+            wanted == self._stored or self._lasting.save(wanted) or self._lasting.save(wanted)
         )
-        if stored != self._stored and not self._lasting.save(stored):
-            return False
-        self._stored = stored
-        return True
+        if is_saved and not self._recent.is_protected:
+            rest = self._board.snapshot(now())._replace(leds={}, percent=_FULL_PERCENT)
+            self._recent_failed = not self._recent.save(rest)
+        if is_saved:
+            self._note_stored(wanted)
 
     def _save_recent(self) -> None:
-        self._recent_at, self._is_stale = now(), False
-        self._recent.save(self._snapshot()._replace(is_whole=True))
+        self._recent_at = now()
+        self._is_stale = False
+        saved = self._board.snapshot(now())._replace(is_whole=self._knows_every_led)
+        self._recent_failed = not self._recent.save(saved)
+        if not self._recent_failed:
+            self._recent_retry.cancel()
+        elif not self._recent.is_protected:
+            self._recent_retry.schedule()
 
-    def _snapshot(self) -> Saved:
-        return self._board.snapshot(now())
+    def _save_lasting(self) -> None:
+        if self._lasting is None or self._lasting.is_protected:
+            return
+        if self._worker.is_busy:
+            self._lasting_timer.set(now() + LASTING_DELAY_MS)
+            return
+        if self._is_stale:
+            self._save_recent()
+        wanted = self._for_lasting()
+        if wanted == self._stored:
+            self._note_stored(wanted)
+        else:
+            self._worker.submit(partial(self._lasting.save, wanted), partial(self._saved, wanted))
+
+    def _saved(self, wanted: Saved, succeeded: bool) -> None:
+        if succeeded:
+            self._lasting_retry.cancel()
+            self._note_stored(wanted)
+        else:
+            self._stored = None
+            self._lasting_retry.schedule()
+
+    def _note_stored(self, stored: Saved) -> None:
+        # A recent copy that we never read may be the newer one, until we have news of our own.
+        may_be_newer = self._recent.is_protected and stored == self._stored
+        if self._recent_failed and not may_be_newer:
+            self._recent.mark_outdated()
+        self._stored = stored
+
+    def _for_lasting(self) -> Saved:
+        unwanted = {name for name, led in self._board.leds.items() if not led.config.restore}
+        whole = self._board.snapshot(now())
+        leds = {name: each for name, each in whole.leds.items() if name not in unwanted}
+        return Saved(leds, whole.percent)

@@ -1,5 +1,6 @@
 """One file of saved state: its format, and reading and writing it safely."""
 
+import errno
 import json
 import os
 from contextlib import suppress
@@ -81,62 +82,94 @@ def _table(value: object, kind: type | UnionType) -> Table:
 class StateFile:
     def __init__(self, path: str, durable: bool) -> None:
         self.path = path
+        self.exists = False  # as `load` found it
+        self.is_protected = False  # it may hold something of worth, so it is never written
+        self._outdated_path = f"{path}.outdated"
         self._durable = durable
-        self._content = b""
-        self._protected = False
+        self._content = b""  # empty unless we are sure what the file holds
         self._failing = False
-        self._fd, self._size = -1, 0
-
-    @property
-    def exists(self) -> bool:
-        return bool(self._content)
+        self._fd = -1
 
     def load(self) -> Saved:
         try:
-            fd = os.open(self.path, os.O_RDONLY | os.O_NONBLOCK)
-            with open(fd, "rb") as file:
-                content = file.read(_MAX_BYTES) or b""
-            saved = decode(content)
+            return self._load()
         except (FileNotFoundError, NotADirectoryError):
-            return Saved()
+            return Saved() if self._durable else self._load_outdated()
         except _Newer as newer:
             self._protect(f"it is from a newer ledd (format {newer}, and this one has {VERSION})")
         except OSError as error:
+            self.exists = True
             self._protect(f"it cannot be read ({error.strerror})")
         except (ValueError, RecursionError) as error:
             self._set_aside(str(error))
-        else:
-            self._content = content
-            return saved
         return Saved()
 
     def save(self, saved: Saved) -> bool:
         """True if the file now holds this state."""
+        if self.is_protected:
+            return False
         content = encode(saved)
-        if self._protected or content == self._content:
-            return not self._protected
+        if content == self._content:
+            return True
         try:
-            if not self._overwrite(content):
+            if self._durable or not self._overwrite(content):
                 self._replace(content)
         except OSError as error:
+            self._content = b""  # the failure may have come after the rename
             with suppress(OSError):
                 os.unlink(f"{self.path}.new")
             if not self._failing:
                 log.warning(f"cannot save to {self.path}, and will try again: {error.strerror}")
             self._failing = True
             return False
-        self._content, self._failing = content, False
+        self._content = content
+        self._failing = False
         return True
+
+    def mark_outdated(self) -> None:
+        """Has `load` give no LEDs and no night mode, until the next save.
+
+        The mark is a new name, which takes neither space nor a descriptor.
+        """
+        self._close()
+        self._content = b""
+        with suppress(OSError):
+            os.rename(self.path, self._outdated_path)
+            self.is_protected = False
+
+    def _load(self) -> Saved:
+        content = _read(self.path)
+        saved = decode(content)
+        self._content = content
+        self.exists = True
+        return saved
+
+    def _load_outdated(self) -> Saved:
+        try:
+            saved = decode(_read(self._outdated_path))
+        except (OSError, ValueError, RecursionError, _Newer):
+            return Saved()
+        self.exists = True
+        return saved._replace(leds={}, percent=Saved().percent, is_whole=False)
 
     def _overwrite(self, content: bytes) -> bool:
-        """The quick way, on tmpfs: a write within one page is whole even if we are killed."""
-        if self._fd < 0 or max(self._size, len(content)) > _PAGE:
-            return False
-        self._size = os.pwrite(self._fd, content.ljust(self._size), 0)
-        return True
+        """The quick way, on tmpfs, which also works when that is full. False if it cannot be used.
+
+        A write within one page is whole even if we are killed.
+        """
+        with suppress(OSError):
+            if self._fd < 0:
+                self._fd = os.open(self.path, os.O_WRONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            status = os.fstat(self._fd)
+            padded = content.ljust(status.st_size)
+            was_deleted = status.st_nlink == 0
+            if len(padded) <= _PAGE and not was_deleted:
+                return os.pwrite(self._fd, padded, 0) == len(padded)
+        return False
 
     def _replace(self, content: bytes) -> None:
-        folder, new = os.path.dirname(self.path), f"{self.path}.new"
+        folder = os.path.dirname(self.path)
+        new = f"{self.path}.new"
         if self._durable:
             os.makedirs(folder, 0o755, exist_ok=True)
         flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOFOLLOW
@@ -146,19 +179,21 @@ class StateFile:
                 file.flush()
                 os.fsync(file.fileno())
         os.rename(new, self.path)
-        if self._fd >= 0:
-            os.close(self._fd)
-        self._fd = -1 if self._durable else os.open(self.path, os.O_WRONLY | os.O_NOFOLLOW)
-        self._size = len(content)
         if self._durable:
-            fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-            try:
-                os.fsync(fd)
-            finally:
-                os.close(fd)
+            _sync_folder(folder)
+            return
+        self._close()
+        with suppress(OSError):
+            os.unlink(self._outdated_path)
+
+    def _close(self) -> None:
+        if self._fd >= 0:
+            with suppress(OSError):  # the descriptor is gone even then
+                os.close(self._fd)
+        self._fd = -1
 
     def _protect(self, reason: str) -> None:
-        self._protected = True
+        self.is_protected = True
         log.warning(f"{self.path} is left as it is, and nothing is restored or saved: {reason}")
 
     def _set_aside(self, reason: str) -> None:
@@ -172,3 +207,29 @@ class StateFile:
             self._protect(f"it is damaged ({reason}) and cannot be moved ({error.strerror})")
         else:
             log.warning(f"{self.path} is damaged ({reason}): set aside as {aside}")
+
+
+def _read(path: str) -> bytes:
+    """Tries twice, since a start without the saved state is a high price for a passing error."""
+    try:
+        return _read_once(path)
+    except (FileNotFoundError, NotADirectoryError):
+        raise
+    except OSError:
+        return _read_once(path)
+
+
+def _read_once(path: str) -> bytes:
+    with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+        return file.read(_MAX_BYTES) or b""
+
+
+def _sync_folder(folder: str) -> None:
+    fd = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        os.fsync(fd)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # this file system cannot, so a retry would only wear it
+            raise
+    finally:
+        os.close(fd)

@@ -1,0 +1,88 @@
+"""Makes slow calls in a helper thread, and hands each result back on the loop.
+
+The thread starts with the first job, and sleeps without a time-out between jobs. Jobs run one at a
+time, in order. A job may touch only what was handed to it, so nothing else needs a lock.
+"""
+
+import _thread
+import os
+import select
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+from ledd.linux.loop import Callback, Loop, now
+from ledd.linux.threads import start_thread
+
+Result = TypeVar("Result")
+
+
+class Worker:
+    def __init__(self, loop: Loop, name: str) -> None:
+        self._name = name
+        self._has_thread = False
+        self._unfinished = 0
+        # The two threads share these alone. A deque's ends are safe to use from both.
+        self._jobs: deque[Callable[[], Callback]] = deque()
+        self._answers: deque[Callback] = deque()
+        self._bell = _thread.allocate_lock()  # released when there may be a job
+        self._answered = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+        loop.watch(self._answered, self._deliver)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._unfinished > 0
+
+    def submit(self, job: Callable[[], Result], then: Callable[[Result], object]) -> None:
+        """Has `then` called on the loop with the job's result. What the job raises rises there."""
+        self._unfinished += 1
+        self._jobs.append(partial(_attempt, job, then))
+        if not self._has_thread:
+            try:
+                start_thread(self._name, self._serve)
+            except OSError:  # at the limit of tasks or memory, where late is better than never
+                self._run_jobs()
+                return
+            self._has_thread = True
+        if self._bell.locked():
+            self._bell.release()
+
+    def wait(self, most_ms: int | None = None) -> None:
+        """Holds the caller up until every job's `then` has been called, or the time is over."""
+        poll = select.poll()
+        poll.register(self._answered, select.POLLIN)
+        end = None if most_ms is None else now() + most_ms
+        while self.is_busy and poll.poll(None if end is None else max(end - now(), 0)):
+            self._deliver()
+
+    def _serve(self) -> None:
+        while True:
+            self._bell.acquire()
+            self._run_jobs()
+
+    def _run_jobs(self) -> None:
+        while self._jobs:
+            job = self._jobs.popleft()
+            self._answers.append(job())
+            os.eventfd_write(self._answered, 1)
+
+    def _deliver(self) -> None:
+        try:
+            count = os.eventfd_read(self._answered)
+        except BlockingIOError:  # `wait` took them earlier in this turn of the loop
+            return
+        self._unfinished -= count
+        for answer in [self._answers.popleft() for _ in range(count)]:
+            answer()
+
+
+def _attempt(job: Callable[[], Result], then: Callable[[Result], object]) -> Callback:
+    try:
+        return partial(then, job())
+    except Exception as failure:
+        return partial(_raise, failure)
+
+
+def _raise(failure: Exception) -> None:
+    raise failure
