@@ -6,7 +6,7 @@ The `logging` package would add a tenth to the start-up time, for nothing that i
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from ledd.errors import LeddError
@@ -29,9 +29,22 @@ def error(message: str) -> None:
 
 def _emit(priority: int, label: str, message: str) -> None:
     prefix = f"<{priority}>" if _on_journal() else "ledd: "
+    _write(f"{prefix}{label}{printable(message)}\n")
+
+
+def _write_to_stderr(line: str) -> None:
     with suppress(OSError):
-        sys.stderr.write(f"{prefix}{label}{printable(message)}\n")
+        sys.stderr.write(line)
         sys.stderr.flush()
+
+
+_write: Callable[[str], None] = _write_to_stderr
+
+
+def divert(write: Callable[[str], None]) -> None:
+    """Hands each line to `write` from now on."""
+    global _write
+    _write = write
 
 
 def _on_journal() -> bool:

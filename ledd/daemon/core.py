@@ -1,13 +1,17 @@
 """As much of the daemon as it takes to light the LEDs, which a display waits for at boot."""
 
+import atexit
 import signal
+import sys
 
+from ledd import log
 from ledd.board.board import Board
 from ledd.board.led import STOPPED
 from ledd.chips.contract import Trace
 from ledd.config.model import Config
 from ledd.daemon.keeper import Keeper
 from ledd.linux.loop import Loop, now
+from ledd.linux.outlet import Outlet
 from ledd.sources.surroundings import Machine
 from ledd.tree.root import PRIVATE, Root
 
@@ -16,10 +20,12 @@ class Core:
     def __init__(
         self, root: Root, state_dir: str | None, simulate: bool, trace: Trace | None
     ) -> None:
+        _never_wait_for_the_log()
         self.root = root
         self.loop = loop = Loop()
         self.simulator_clock = now if simulate else None
-        self.board = Board(Machine(), self.simulator_clock, trace)
+        self.machine = Machine(loop)
+        self.board = Board(self.machine, self.simulator_clock, trace)
         self.keeper = Keeper(loop, self.board, f"{root.path}/{PRIVATE}", state_dir)
         # From here on a signal waits for the loop, so that what was lit is stopped in order.
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -29,8 +35,18 @@ class Core:
     def light(self, config: Config) -> None:
         self.board.configure(config, now(), self.keeper.load())
         self.board.update(now())
+        self.machine.is_starting = False
 
     def stop(self) -> None:
         if self.board.mode != STOPPED:
             self.board.stop(now())
             self.keeper.save_at_stop()
+
+
+def _never_wait_for_the_log() -> None:
+    if sys.__stderr__ is None:  # it was closed, and its number may be some other file's by now
+        log.divert(lambda line: None)
+        return
+    outlet = Outlet(sys.__stderr__.fileno())
+    log.divert(outlet.write)
+    atexit.register(outlet.drain)

@@ -38,7 +38,7 @@ class Service:
         self._root, self._keeper = core.root, core.keeper
         self._loop, self._board = loop, board = core.loop, core.board
         self._started_with = config.relaxed, config.group
-        self._wiring = Wiring(loop, board, config)
+        self._wiring = Wiring(loop, board, core.machine, config)
         self._processes = Processes(loop, board)
         warn = log.Limited()
         self._tree, mode = _make_tree(core.root, config.relaxed, warn)

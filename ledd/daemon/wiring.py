@@ -13,6 +13,7 @@ from ledd.sources.hotplug import Hotplug
 from ledd.sources.keys import Keys
 from ledd.sources.links import Links
 from ledd.sources.raiser import Raiser
+from ledd.sources.surroundings import Machine
 from ledd.sources.udev import UdevRules
 from ledd.sources.uleds import Export
 
@@ -20,8 +21,8 @@ SOURCES: tuple[Kind, ...] = (Faults, Links, Keys, UdevRules, Export, Hotplug)
 
 
 class Wiring:
-    def __init__(self, loop: Loop, board: Board, config: Config) -> None:
-        self._host = Host(loop, board, Raiser(board))
+    def __init__(self, loop: Loop, board: Board, machine: Machine, config: Config) -> None:
+        self._host = Host(loop, board, Raiser(board), machine)
         self._config = config
         self._is_ready = False
         self._running: dict[tuple[Kind, Hashable], Source[Hashable] | None] = {}  # None: it failed

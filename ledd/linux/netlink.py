@@ -1,70 +1,157 @@
-"""Network links and counters, from rtnetlink (`man 7 rtnetlink`)."""
+"""Network devices and their counters (`man 7 rtnetlink`).
 
+The kernel has one lock, rtnl, for all changes to the network, and can hold it for seconds. Every
+question over rtnetlink waits for it, and so do `speed` and `duplex` in sysfs. Receiving
+notifications does not, and nor does /proc/net/dev.
+"""
+
+import errno
 import os
 import socket
 import struct
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
-_HEADER = struct.Struct("IHHII")
-_INFO = struct.Struct("BxHiII")
-_ATTRIBUTE = struct.Struct("HH")
-_NEW_LINK, _GET_LINK, _REQUEST, _LINK_GROUP = 16, 18, 1, 1
-_NAME, _STATS64 = 3, 23
-_LOWER_UP = 0x10000
+_HEADER = struct.Struct("IHHII")  # nlmsghdr: length, type, flags, sequence, port
+_INFO = struct.Struct("BxHiII")  # ifinfomsg: family, type, index, flags, change
+_ATTRIBUTE = struct.Struct("HH")  # rtattr: length, type
+
+_ERROR = 2  # NLMSG_ERROR
+_DONE = 3  # NLMSG_DONE
+_NEW_LINK = 16  # RTM_NEWLINK
+_DELETE_LINK = 17  # RTM_DELLINK
+_GET_LINK = 18  # RTM_GETLINK
+_REQUEST_ALL = 0x301  # NLM_F_REQUEST | NLM_F_DUMP
+_INTERRUPTED = 0x10  # NLM_F_DUMP_INTR
+_LINK_GROUP = 1  # RTMGRP_LINK
+_NAME = 3  # IFLA_IFNAME
+_WIRELESS = 11  # IFLA_WIRELESS
+_OTHER_NAMES = 52  # IFLA_PROP_LIST
+_TYPE_MASK = 0x3FFF  # NLA_TYPE_MASK
+_LOWER_UP = 0x10000  # IFF_LOWER_UP
+
+_BUFFER_BYTES = 32768
+_MOST_AT_ONCE = 64
+_MOST_QUEUED = 4096  # more than a socket's buffer holds
+_COUNTER_COLUMNS = {"rx": 1, "rx_err": 2, "tx": 9, "tx_err": 10}
+
+
+class Device(NamedTuple):
+    names: tuple[str, ...]  # its own, then its alternative ones
+    has_carrier: bool
+
+
+Changes = dict[int, Device | None]  # by number, and None for one that has gone
+
+
+def list_devices() -> Changes | None:
+    """Every device, or None if the kernel did not give them all. Waits for the lock."""
+    found: Changes = {}
+    request = _HEADER.pack(_HEADER.size + _INFO.size, _GET_LINK, _REQUEST_ALL, 1, 0)
+    with suppress(OSError), _open() as sock:
+        sock.send(request + bytes(_INFO.size))
+        while True:
+            for kind, flags, body in _messages(sock.recv(_BUFFER_BYTES)):
+                if kind == _ERROR or flags & _INTERRUPTED:
+                    return None
+                if kind == _DONE:
+                    return found
+                found.update(_change(kind, body))
+    return None
+
+
+def speed_and_duplex(name: str) -> tuple[str, str]:
+    """Each is empty if the device has none. Waits for the lock."""
+    speed = _read(f"/sys/class/net/{name}/speed")
+    duplex = _read(f"/sys/class/net/{name}/duplex")
+    return os.fsdecode(speed).strip(), os.fsdecode(duplex).strip()
+
+
+def counters(name: str) -> dict[str, int]:
+    """Packets and errors so far. Empty if there is no such device."""
+    label = os.fsencode(name) + b":"
+    for line in _read("/proc/net/dev").split(b"\n"):
+        row = line.lstrip(b" ")
+        if row.startswith(label):
+            columns = row.removeprefix(label).split()
+            return {counter: int(columns[at]) for counter, at in _COUNTER_COLUMNS.items()}
+    return {}
+
+
+class LinkNews:
+    """The kernel's notifications, each of which describes one device in full."""
+
+    def __init__(self) -> None:
+        self._socket = _open()
+        self._socket.setblocking(False)
+        self._socket.bind((0, _LINK_GROUP))
+        self.fd = self._socket.fileno()
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def read(self) -> Changes | None:
+        """What has changed, or None if some news was lost."""
+        changes: Changes = {}
+        try:
+            for _ in range(_MOST_AT_ONCE):
+                for kind, _flags, body in _messages(self._socket.recv(_BUFFER_BYTES)):
+                    changes.update(_change(kind, body))
+        except OSError as error:
+            if error.errno != errno.EAGAIN:
+                self._discard()
+                return None
+        return changes
+
+    def _discard(self) -> None:
+        """After an overflow, what is queued is older than what was lost."""
+        with suppress(OSError):
+            for _ in range(_MOST_QUEUED):
+                self._socket.recv(1)
 
 
 def _open() -> socket.socket:
-    kind = socket.SOCK_RAW | socket.SOCK_NONBLOCK
-    return socket.socket(socket.AF_NETLINK, kind, socket.NETLINK_ROUTE)
+    return socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
 
 
-def _ask(device: str | int) -> bytes:
-    """The kernel's description of a device, after the header. Empty if there is none."""
-    body = _INFO.pack(0, 0, device if isinstance(device, int) else 0, 0, 0)
-    if isinstance(device, str):
-        name = device.encode("utf-8", "surrogateescape") + b"\0"
-        body += _ATTRIBUTE.pack(_ATTRIBUTE.size + len(name), _NAME) + name + bytes(-len(name) % 4)
-    with suppress(OSError), _open() as sock:
-        sock.send(_HEADER.pack(_HEADER.size + len(body), _GET_LINK, _REQUEST, 1, 0) + body)
-        reply = sock.recv(32768)  # the kernel answers within `send`
-        if _HEADER.unpack_from(reply)[1] == _NEW_LINK:
-            return reply[_HEADER.size :]
+def _read(path: str) -> bytes:
+    with suppress(OSError), open(path, "rb") as file:
+        return file.read()
     return b""
 
 
-def _attribute(reply: bytes, wanted: int) -> bytes:
-    at = _INFO.size
-    while at + _ATTRIBUTE.size <= len(reply):
-        length, kind = _ATTRIBUTE.unpack_from(reply, at)
-        if kind == wanted:
-            return reply[at + _ATTRIBUTE.size : at + length]
-        at += max(length + -length % 4, _ATTRIBUTE.size)
-    return b""
+def _messages(data: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """The type, flags and body of each."""
+    at = 0
+    while at + _HEADER.size <= len(data):
+        length, kind, flags, _, _ = _HEADER.unpack_from(data, at)
+        yield kind, flags, data[at + _HEADER.size : at + length]
+        at += max(_aligned(length), _HEADER.size)
 
 
-def find(device: str | int) -> tuple[int, str, bool] | None:
-    """A device's number and name, and whether it has a carrier."""
-    if not (reply := _ask(device)):
-        return None
-    _, _, index, flags, _ = _INFO.unpack_from(reply)
-    return index, os.fsdecode(_attribute(reply, _NAME).rstrip(b"\0")), bool(flags & _LOWER_UP)
+def _attributes(data: bytes) -> Iterator[tuple[int, bytes]]:
+    at = 0
+    while at + _ATTRIBUTE.size <= len(data):
+        length, kind = _ATTRIBUTE.unpack_from(data, at)
+        yield kind & _TYPE_MASK, data[at + _ATTRIBUTE.size : at + length]
+        at += max(_aligned(length), _ATTRIBUTE.size)
 
 
-def counters(index: int) -> dict[str, int]:
-    if not (stats := _attribute(_ask(index), _STATS64)):
+def _aligned(length: int) -> int:
+    return length + -length % 4
+
+
+def _change(kind: int, body: bytes) -> Changes:
+    if kind not in (_NEW_LINK, _DELETE_LINK):
         return {}
-    rx, tx, _, _, rx_err, tx_err = struct.unpack_from("=6Q", stats)
-    return {"rx": rx, "tx": tx, "rx_err": rx_err, "tx_err": tx_err}
-
-
-class LinkNews(socket.socket):
-    """Readable when any link may have changed."""
-
-    def __init__(self) -> None:
-        super().__init__(fileno=_open().detach())
-        self.bind((0, _LINK_GROUP))
-
-    def clear(self) -> None:
-        with suppress(OSError):  # nothing more, or an overflow: either way, look again
-            for _ in range(64):
-                self.recv(1, socket.MSG_DONTWAIT)
+    family, _, index, flags, _ = _INFO.unpack_from(body)
+    attributes = dict(_attributes(body[_INFO.size :]))
+    # A bridge "deletes" a port that only leaves it, and a radio reports its scans in this group.
+    if family != socket.AF_UNSPEC or _WIRELESS in attributes:
+        return {}
+    if kind == _DELETE_LINK:
+        return {index: None}
+    others = [name for _, name in _attributes(attributes.get(_OTHER_NAMES, b""))]
+    names = [os.fsdecode(name.rstrip(b"\0")) for name in (attributes.get(_NAME, b""), *others)]
+    return {index: Device(tuple(names), has_carrier=bool(flags & _LOWER_UP))}

@@ -11,6 +11,7 @@ class Link(NamedTuple):
     duplex: str = ""  # "half" or "full", where it is known
     number: int = 0  # the kernel's, which a rename does not change
     speed: str = ""  # in Mbit/s, where it is known
+    is_pending: bool = False  # the kernel has yet to answer, and `notify` will follow
 
 
 class ProcessorTimes(NamedTuple):

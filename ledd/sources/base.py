@@ -12,6 +12,7 @@ from ledd.board.board import Board, Change
 from ledd.config.model import Config
 from ledd.linux.loop import Loop
 from ledd.sources.raiser import Raiser
+from ledd.sources.surroundings import Machine
 
 Need = TypeVar("Need", bound=Hashable)
 
@@ -20,6 +21,7 @@ class Host(NamedTuple):
     loop: Loop
     board: Board
     raiser: Raiser
+    machine: Machine
 
 
 class Source(ABC, Generic[Need]):

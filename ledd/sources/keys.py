@@ -66,7 +66,9 @@ class Keys(Source[Wanted]):
         return [Wanted(rules, activity)] if rules or activity else []
 
     def __init__(self, host: Host, need: Wanted) -> None:
-        self._loop, self._board, self._raiser = host
+        self._loop = host.loop
+        self._board = host.board
+        self._raiser = host.raiser
         self._rules, self._activity = need
         self._open: dict[str, tuple[Device, _Listener]] = {}
         self._was_refused = is_early = udev.is_at_work()  # so a refusal is no news yet

@@ -14,16 +14,8 @@ class Links(Source[str]):
         return board.needs() & {"network"}
 
     def __init__(self, host: Host, need: str) -> None:
-        from ledd.linux.netlink import LinkNews
-
-        self._host, self._news = host, LinkNews()
-        host.loop.watch(self._news.fileno(), self._read)
-        self._read()
+        self._machine = host.machine
+        self._machine.on_link_news = lambda: host.board.notify("network", now())
 
     def close(self) -> None:
-        self._host.loop.unwatch(self._news.fileno())
-        self._news.close()
-
-    def _read(self) -> None:
-        self._news.clear()
-        self._host.board.notify("network", now())
+        self._machine.forget_links()

@@ -2,11 +2,28 @@
 
 import os
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
+from ledd.linux.loop import Callback, Loop
 from ledd.policy.light import Link, ProcessorTimes, Surroundings
+
+if TYPE_CHECKING:
+    from ledd.sources.network import Network
+
+# Chosen: time for a kernel that is not busy to answer, so that `brightness` reads right at once.
+_PATIENCE_MS = 10
+# Chosen: nobody is served yet, and going on without the answer could blank an LED that is lit.
+_PATIENCE_AT_START_MS = 250
 
 
 class Machine(Surroundings):
+    def __init__(self, loop: Loop | None = None) -> None:
+        """Without a loop to hear the kernel on, it has no network."""
+        self.is_starting = True
+        self.on_link_news: Callback = lambda: None
+        self._loop = loop
+        self._network: Network | None = None
+
     def load_average(self) -> float:
         try:
             return os.getloadavg()[0]
@@ -26,19 +43,22 @@ class Machine(Surroundings):
         return {row[2]: (int(row[3]), int(row[7])) for row in rows if len(row) > 7}
 
     def link(self, device: str, index: int) -> Link:
-        from ledd.linux import netlink
-
-        found = netlink.find(device) or (netlink.find(index) if index else None)
-        if found is None:
+        if self._loop is None:
             return Link()
-        index, name, has_carrier = found
-        duplex, speed = (_read(f"/sys/class/net/{name}/{file}") for file in ("duplex", "speed"))
-        return Link(has_carrier, duplex, index, speed)
+        if self._network is None:
+            from ledd.sources.network import Network
+
+            self._network = Network(self._loop, lambda: self.on_link_news())
+        patience_ms = _PATIENCE_AT_START_MS if self.is_starting else _PATIENCE_MS
+        return self._network.link(device, index, patience_ms)
 
     def counters(self, index: int) -> dict[str, int]:
-        from ledd.linux import netlink
+        return self._network.counters(index) if self._network else {}
 
-        return netlink.counters(index)
+    def forget_links(self) -> None:
+        """Stops listening to the network, until `link` is called again."""
+        if self._network:
+            self._network.forget()
 
 
 def _read(path: str) -> str:

@@ -26,6 +26,7 @@ class Netdev(Trigger):
         self._modes = dict.fromkeys(_MODES, 0)
         self._link = Link()
         self._count = 0
+        self._level_meanwhile: int | None = None  # shown until a pending link is known
 
     def read(self) -> dict[str, int | str]:
         return {"device_name": self._device, "interval": self._interval, **self._modes}
@@ -50,16 +51,25 @@ class Netdev(Trigger):
             self._flash(flash.start)
         else:
             super().set_level(level, now)
+            if self._link.is_pending:
+                self._level_meanwhile = level
 
     def rest_at(self, level: int, now: int) -> None:
-        if self._is_lit() == bool(level) or not any(self._modes.values()):  # the link may differ
+        still_fits = self._is_lit() == bool(level) or not any(self._modes.values())
+        if self._link.is_pending:
+            self._level_meanwhile = level
+        if still_fits or self._link.is_pending:
             super().rest_at(level, now)
 
     def notify(self, now: int) -> None:
         link = self._look()
-        if link != self._link:
-            self._link = link
-            self._settle(now)
+        if link == self._link:
+            return
+        self._link = link
+        level = self._level_meanwhile
+        self._settle(now)
+        if level is not None:
+            self.rest_at(level, now)
 
     def tick(self, now: int) -> None:
         period = self._period()
@@ -78,6 +88,7 @@ class Netdev(Trigger):
         )
 
     def _settle(self, now: int) -> None:
+        self._level_meanwhile = None
         self.light.adopt_level(now)
         self.light.effect = Steady(self.light.blink_level if self._is_lit() else 0)
         self.deadline = None

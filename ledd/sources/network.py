@@ -1,0 +1,160 @@
+"""A table of the network's links, which the loop can consult without the kernel's lock.
+
+Notifications keep the table current. A helper thread asks what they do not tell: the list of
+devices, at first and after an overflow, and the speed and duplex of a link that an LED follows.
+
+An answer may be older than a notification that was read while it was awaited. So such news is laid
+over a list, and a speed that news has overtaken is asked for again.
+"""
+
+from functools import partial
+
+from ledd import log
+from ledd.linux import netlink
+from ledd.linux.loop import Callback, Loop, now
+from ledd.linux.netlink import Changes, Device, LinkNews
+from ledd.linux.retry import Retry
+from ledd.linux.worker import Worker
+from ledd.policy.light import Link
+
+_RETRY_MS = 100  # chosen: the usual cause is a device that came or went during the listing
+
+
+class _Entry:
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self.speed_and_duplex: tuple[str, str] | None = None
+        self.is_speed_stale = True
+        self.is_asking = False
+        self.counters: dict[str, int] = {}
+
+
+class Network:
+    def __init__(self, loop: Loop, on_news: Callback) -> None:
+        self._loop = loop
+        self._worker = Worker(loop, "ledd-network")
+        self._announce = loop.timer(on_news)  # by a timer, as an answer can come within `link`
+        self._retry = Retry(loop, self._list, _RETRY_MS)
+        self._news: LinkNews | None = None
+        self._entries: dict[int, _Entry] = {}
+        self._is_wanted = False
+        self._has_list = False
+        self._is_listing = False
+        self._news_since_asking: Changes | None = None  # None if no list is of use
+
+    def link(self, name: str, index: int, patience_ms: int) -> Link:
+        """The device of this name or, if there is none, of this number.
+
+        With no number this is a first look, which waits that long for a thread that was idle.
+        """
+        if index or self._worker.is_busy:
+            patience_ms = 0
+        end = now() + patience_ms
+        if not self._is_wanted:
+            self._is_wanted = True
+            self._list()
+            self._wait_until(end)
+        if not self._has_list:
+            return Link(is_pending=True)
+
+        named = (number for number, entry in self._entries.items() if name in entry.device.names)
+        number = next(named, index)
+        entry = self._entries.get(number)
+        if entry is None:
+            return Link()
+        if not entry.device.has_carrier:
+            return Link(number=number)
+
+        if (entry.is_speed_stale or not index) and not entry.is_asking:
+            self._ask_speed(entry)
+            self._wait_until(end)
+        if entry.speed_and_duplex is None:
+            return Link(carrier=True, number=number, is_pending=True)
+        speed, duplex = entry.speed_and_duplex
+        return Link(carrier=True, duplex=duplex, number=number, speed=speed)
+
+    def counters(self, index: int) -> dict[str, int]:
+        entry = self._entries.get(index)
+        if entry is None:
+            return {}
+        # Just after a rename we have the wrong name, which must not look like traffic.
+        entry.counters = netlink.counters(entry.device.names[0]) or entry.counters
+        return entry.counters
+
+    def forget(self) -> None:
+        if self._news:
+            self._loop.unwatch(self._news.fd)
+            self._news.close()
+        self._news = None
+        self._entries = {}
+        self._is_wanted = False
+        self._has_list = False
+        self._news_since_asking = None
+        self._retry.cancel()
+
+    def _wait_until(self, end: int) -> None:
+        if end > now():
+            self._worker.wait(end - now())
+
+    def _list(self) -> None:
+        if self._news is None:
+            with log.contained("network"):
+                news = LinkNews()
+                self._loop.watch(news.fd, self._read)
+                self._news = news
+        if self._news is None:
+            self._retry.schedule()
+        elif not self._is_listing:
+            self._is_listing = True
+            self._news_since_asking = {}
+            self._worker.submit(netlink.list_devices, self._listed)
+
+    def _listed(self, devices: Changes | None) -> None:
+        self._is_listing = False
+        news = self._news_since_asking
+        self._news_since_asking = None
+        if not self._is_wanted:
+            return
+        if news is None:
+            self._list()
+        elif devices is None:
+            self._retry.schedule()
+        else:
+            self._retry.cancel()
+            self._has_list = True
+            all_gone: Changes = dict.fromkeys(self._entries)
+            self._apply(all_gone | devices | news)
+
+    def _read(self) -> None:
+        changes = self._news.read() if self._news else {}
+        if changes is None:
+            self._news_since_asking = None
+            self._list()
+            return
+        if self._news_since_asking is not None:
+            self._news_since_asking.update(changes)
+        self._apply(changes)
+
+    def _apply(self, changes: Changes) -> None:
+        for number, device in changes.items():
+            if device is None:
+                self._entries.pop(number, None)
+                continue
+            entry = self._entries.setdefault(number, _Entry(device))
+            entry.device = device
+            entry.is_speed_stale = True
+            if not device.has_carrier:
+                entry.speed_and_duplex = None
+        self._announce.set(now())
+
+    def _ask_speed(self, entry: _Entry) -> None:
+        entry.is_speed_stale = False
+        entry.is_asking = True
+        question = partial(netlink.speed_and_duplex, entry.device.names[0])
+        self._worker.submit(question, partial(self._heard_speed, entry))
+
+    def _heard_speed(self, entry: _Entry, answer: tuple[str, str]) -> None:
+        entry.is_asking = False
+        if not entry.is_speed_stale:
+            entry.speed_and_duplex = answer
+        self._announce.set(now())
