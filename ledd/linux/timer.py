@@ -14,6 +14,9 @@ from ledd.linux.libc import checked, libc
 
 _ABSOLUTE = 1
 _PATIENCE_MS = 250
+# The most that a 32-bit time_t holds: 68 years after boot, so as good as never. A pattern with
+# many repeats ends later still. Python refuses such a time, and ctypes wraps it round to the past.
+_LATEST_MS = (2**31 - 1) * 1000
 
 
 class TimerFd:
@@ -23,7 +26,7 @@ class TimerFd:
         poll = select.poll()
         poll.register(self.fd, select.POLLIN)
         for way in _ways(self.fd):
-            self.set = way  # takes milliseconds, and 0 to stop
+            self._way = way
             try:
                 way(1)  # long past
             except OSError:
@@ -32,6 +35,10 @@ class TimerFd:
                 way(0)
                 return
         raise OSError(errno.ENOSYS, "timers do not fire with this C library, so ledd cannot run")
+
+    def set(self, deadline_ms: int) -> None:
+        """Fire at this time, however far off it is. 0 stops the timer."""
+        self._way(min(deadline_ms, _LATEST_MS))
 
 
 def _ways(fd: int) -> list[Callable[[int], object]]:
