@@ -21,14 +21,31 @@ def grant(options: Namespace) -> None:
 
 
 def _grant(node: str, subsystem: str) -> None:
-    found = os.stat(node)
+    # The path may lead through a link that another account can change. The descriptor makes sure
+    # that root changes the very file that it has checked.
+    fd = os.open(node, os.O_PATH)
+    try:
+        found = os.fstat(fd)
+        if not _is_device_of(subsystem, found):
+            raise LeddError(f"{node} is no {subsystem} device, so it is left as it is")
+        if found.st_gid == 0:
+            _give(f"/proc/self/fd/{fd}", _GROUPS[subsystem])
+    except OSError as error:
+        error.filename = node
+        raise
+    finally:
+        os.close(fd)
+
+
+def _is_device_of(subsystem: str, found: os.stat_result) -> bool:
     number = f"{os.major(found.st_rdev)}:{os.minor(found.st_rdev)}"
     kind = os.path.basename(os.path.realpath(f"/sys/dev/char/{number}/subsystem"))
-    if not stat.S_ISCHR(found.st_mode) or kind != subsystem:
-        raise LeddError(f"{node} is no {subsystem} device, so it is left as it is")
-    if found.st_gid == 0:
-        try:
-            shutil.chown(node, group=_GROUPS[subsystem])
-        except LookupError:
-            raise LeddError(f"there is no group {_GROUPS[subsystem]}: create it") from None
-        os.chmod(node, 0o660)
+    return stat.S_ISCHR(found.st_mode) and kind == subsystem
+
+
+def _give(path: str, group: str) -> None:
+    try:
+        shutil.chown(path, group=group)
+    except LookupError:
+        raise LeddError(f"there is no group {group}: create it") from None
+    os.chmod(path, 0o660)
