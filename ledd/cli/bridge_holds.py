@@ -7,8 +7,8 @@ import os
 from collections.abc import Callable, Iterable
 
 from ledd import log
+from ledd.cli import events
 from ledd.cli.client import Client, NotRunning
-from ledd.cli.events import hold, release
 from ledd.config.model import Config
 from ledd.errors import LeddError
 from ledd.holders import Holder
@@ -74,7 +74,7 @@ class Holds:
 
     def _check(self, client: Client, key: Key) -> None:
         if key not in self.wanted:
-            release(client, key[1], _holder(key))
+            events.release(client, key[1], _holder(key))
         else:
             for _ in range(2):  # a read beside a write, or as the daemon dies, may find nothing
                 holders = client.read(client.folder(key[1], "events"), "holders")
@@ -87,12 +87,12 @@ class Holds:
     def _hold(self, client: Client, key: Key) -> None:
         end = self.wanted[key]
         if end is None or end > now():
-            hold(client, key[1], _holder(key), end and max(1, end - now()))
+            events.hold(client, key[1], _holder(key), end and max(1, end - now()))
         self._written.add(key)
 
 
 def _clear(client: Client, key: Key) -> None:
-    client.write(client.folder(key[1], "events"), "active", "0")
+    events.end(client, key[1])
 
 
 def _holder(key: Key) -> Holder:

@@ -1,21 +1,31 @@
-"""The tree as a client sees it. The commands have no other way to the daemon."""
+"""The tree as a client sees it. The commands have no other way to the daemon.
+
+A folder's `error` tells of the last write by anyone, so commands take turns by a lock. But a
+command can be stopped in its turn, by Ctrl-Z or a frozen session. So there are two ways to write:
+
+- `write` needs the turn, and fails if it does not come.
+- `ensure` goes ahead without it, and judges its result by what the tree then shows. It is for all
+  that a unit calls, since nobody is there to try again.
+"""
 
 import fcntl
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.errors import LeddError, Refused, UsageError
 from ledd.linux.presence import LOCK, has_systemd, is_served
 from ledd.policy.values import as_written
-from ledd.text import quote, suggest
+from ledd.text import printable, quote, suggest
 
 _KINDS = {"leds": "LED", "chips": "chip", "events": "event", "backlight": "backlight"}
 _UNITS_MS = {"ms": 1, "s": 1000, "": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000}
-_TURN_PATIENCE_S = 10
+_TURN_PATIENCE_S = 10  # chosen: enough for a long queue of commands on a slow board
+_COURTESY_S = 0.1  # chosen: enough for a running command to finish, and too short to notice
+_TRIES = 5  # of two writers in the same instant, one may be lost
 _RELAXED_PATIENCE_S, _RELAXED_SETTLE_S = 2, 0.04
 # A file that another program opens to write at the same instant may read as empty, or padded.
 _NEVER_EMPTY, _READS = ("brightness", "trigger", "active", "fault", "percent"), 50
@@ -45,7 +55,7 @@ class Client:
         )
 
     @contextmanager
-    def turn(self) -> Iterator[None]:
+    def turn(self, is_needed: bool = True) -> Iterator[None]:
         """Keeps other commands out, so that each reads its own result and steps add up."""
         try:
             fd = -1 if self._has_turn else os.open(f"{self.root}/{LOCK}", os.O_RDONLY)
@@ -55,8 +65,9 @@ class Client:
             yield
             return
         try:
-            _lock(fd)
-            self._has_turn = True
+            self._has_turn = _lock(fd, _TURN_PATIENCE_S if is_needed else _COURTESY_S)
+            if is_needed and not self._has_turn:
+                raise LeddError("another ledd command is stopped, or the daemon is")
             yield
         finally:
             self._has_turn = False
@@ -96,22 +107,46 @@ class Client:
         return next(iter(self.numbers(folder, file)), 0)
 
     def write(self, folder: str, file: str, value: str) -> None:
-        """Raises Refused, with the daemon's reason."""
+        """Write in this command's turn. Raises Refused, with the daemon's reason."""
+        with self.turn():
+            if reason := self._send(folder, file, value):
+                raise Refused(reason)
+
+    def ensure(self, folder: str, file: str, value: str, is_done: Callable[[], bool]) -> bool:
+        """Write a value that is safe to repeat until `is_done`, with or without the turn.
+
+        Returns False if that never came true. Raises Refused if the daemon refused this very value.
+        """
+        own_refusal = printable(f": {file}: refused {quote(value)}: ")
+        with self.turn(is_needed=False):
+            for _ in range(_TRIES):
+                reason = self._send(folder, file, value)
+                if own_refusal in reason:
+                    raise Refused(reason)
+                if is_done():
+                    return True
+        return False
+
+    def _send(self, folder: str, file: str, value: str) -> str:
+        """Write, and return the refusal that the folder then shows, if any."""
         path = f"{self.root}/{folder}/{file}"
         if "/" not in file and os.path.isfile(path) and not self._is_ours(path):
             with suppress(OSError):  # so that the daemon names it too
                 os.close(os.open(path, os.O_WRONLY | os.O_NOFOLLOW))
-        with self.turn():
-            try:
-                with open(self._path(folder, file), "wb") as stream:
-                    stream.write(as_written(file, value))
-            except PermissionError:
-                raise Refused(_why_denied(path)) from None
-            if self.read("daemon", "mode") == "relaxed":
-                self._wait_until_taken(path)
-            if reason := self.read(folder, "error"):
-                raise Refused(reason)
+        try:
+            with open(self._path(folder, file), "wb") as stream:
+                stream.write(as_written(file, value))
+        except PermissionError:
+            raise Refused(_why_denied(path)) from None
+        if self.read("daemon", "mode") == "relaxed":
+            self._wait_until_taken(path)
+
+        # A daemon from before an upgrade has no reload_error.
+        has_own_error = file == "reload" and self.has(folder, "reload_error")
+        reason = self.read(folder, "reload_error" if has_own_error else "error")
+        if not reason:
             Client(self.root)  # raises if the daemon died before it could answer
+        return reason
 
     def _path(self, folder: str, file: str) -> str:
         path = f"{self.root}/{folder}/{file}"
@@ -138,14 +173,16 @@ class Client:
         time.sleep(_RELAXED_SETTLE_S)
 
 
-def _lock(fd: int) -> None:
-    give_up = time.monotonic() + _TURN_PATIENCE_S
+def _lock(fd: int, patience_s: float) -> bool:
+    """Returns whether the lock was taken in time."""
+    give_up = time.monotonic() + patience_s
     while True:
         try:
-            return fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
         except BlockingIOError:
             if time.monotonic() > give_up:
-                raise LeddError("another ledd command is stopped, or the daemon is") from None
+                return False
             time.sleep(0.005)
 
 

@@ -1,6 +1,7 @@
 """`ledd notify` and `ledd clear`."""
 
 import os
+import re
 import signal
 import sys
 from argparse import Namespace
@@ -12,30 +13,43 @@ from ledd.holders import Holder
 from ledd.text import printable
 
 _FORWARDED = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT}
-_TRIES = 5
 
 
 def hold(client: Client, event: str, holder: Holder, duration_ms: int | None = None) -> None:
     folder = client.folder(event, "events")
     words = holder.words() + (f" for={duration_ms}" if duration_ms else "")
-    for _ in range(_TRIES):  # of two writers in the same instant, one may be lost
-        client.write(folder, "hold", words)
-        if str(holder) in client.read(folder, "holders").split("\n"):
-            return
+    # A hold that never shows is no failure: a short one is over before it can be read.
+    client.ensure(folder, "hold", words, lambda: _is_held_by(client, folder, holder))
 
 
 def release(client: Client, event: str, holder: Holder) -> None:
     folder = client.folder(event, "events")
-    for _ in range(_TRIES):
-        client.write(folder, "release", holder.words())
-        if str(holder) not in client.read(folder, "holders").split("\n"):
-            return
+    client.ensure(
+        folder, "release", holder.words(), lambda: not _is_held_by(client, folder, holder)
+    )
+
+
+def end(client: Client, event: str) -> None:
+    """Let every holder go."""
+    folder = client.folder(event, "events")
+    earlier = set(_holders(client, folder))
+    # Someone may raise the event again at once, and that hold should stay.
+    client.ensure(folder, "active", "0", lambda: earlier.isdisjoint(_holders(client, folder)))
+
+
+def _holders(client: Client, folder: str) -> list[str]:
+    return client.read(folder, "holders").splitlines()
+
+
+def _is_held_by(client: Client, folder: str, holder: Holder) -> bool:
+    return str(holder) in _holders(client, folder)
 
 
 def notify(options: Namespace) -> int:
     duration_ms = milliseconds(options.time) if options.time else None
     if options.command is None:
-        hold(Client(options.root), options.event, _named(options.name), duration_ms)
+        client = Client(options.root)
+        hold(client, _unescaped(client, options.event), _named(options.name), duration_ms)
         return 0
     if not options.command:
         raise UsageError("give a command after --")
@@ -60,7 +74,18 @@ def clear(options: Namespace) -> None:
         if options.name:
             release(client, event, _named(options.name))
         else:
-            client.write(client.folder(event, "events"), "active", "0")
+            end(client, event)
+
+
+def _unescaped(client: Client, event: str) -> str:
+    r"""The event that a unit's instance stands for, such as `front door` for `front\x20door`.
+
+    systemd's own %I would do this, but it also turns each dash into a slash.
+    """
+    if "\\" not in event or event.removeprefix("events/") in client.names("events"):
+        return event
+    data = re.sub(rb"\\x([0-9a-f]{2})", lambda code: bytes([int(code[1], 16)]), os.fsencode(event))
+    return os.fsdecode(data)
 
 
 def _named(name: str | None) -> Holder:

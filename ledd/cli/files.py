@@ -6,7 +6,7 @@ from argparse import Namespace
 
 from ledd.cli import steps
 from ledd.cli.client import Client
-from ledd.errors import Refused, UsageError
+from ledd.errors import LeddError, Refused, UsageError
 from ledd.text import printable
 
 _MAIN_FILES = {"leds": "brightness", "events": "active", "chips": "status", "daemon": "mode"}
@@ -48,7 +48,7 @@ def dim(options: Namespace) -> None:
 
 def reload(options: Namespace) -> None:
     try:
-        Client(options.root).write("daemon", "reload", "1")
+        Client(options.root).ensure("daemon", "reload", "1", is_done=lambda: True)
     except Refused as reason:
         raise Refused(str(reason).removeprefix('daemon: reload: refused "1": ')) from None
 
@@ -56,7 +56,7 @@ def reload(options: Namespace) -> None:
 def suspend(options: Namespace) -> None:
     """Returns once each chip has taken its policy or gone offline, as the machine sleeps next."""
     client = Client(options.root)
-    client.write("daemon", "suspended", "1")
+    _set_suspended(client, "1")
     give_up = time.monotonic() + _SUSPEND_PATIENCE_S
     for chip in client.names("chips"):
         while client.read(f"chips/{chip}", "status") == "online" and time.monotonic() < give_up:
@@ -64,7 +64,15 @@ def suspend(options: Namespace) -> None:
 
 
 def resume(options: Namespace) -> None:
-    Client(options.root).write("daemon", "suspended", "0")
+    _set_suspended(Client(options.root), "0")
+
+
+def _set_suspended(client: Client, value: str) -> None:
+    def is_done() -> bool:
+        return client.read("daemon", "suspended").strip() == value
+
+    if not client.ensure("daemon", "suspended", value, is_done):
+        raise LeddError(f"daemon/suspended does not stay at {value}: another program writes to it")
 
 
 def _main_file(folder: str) -> str:

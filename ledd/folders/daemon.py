@@ -16,20 +16,31 @@ class DaemonFolder(BaseFolder):
         reload: Callable[[], None],
         press_key: Callable[[str], None] | None,
     ) -> None:
-        super().__init__(context, "daemon", (), facts)
+        super().__init__(context, "daemon", (), (*facts, "reload_error"))
         commands = ["reload", "suspended", *(["keypress"] if press_key else [])]
         self.modes.update(dict.fromkeys(commands, OWNER_WRITABLE))
         self._facts = {name: f"{text}\n" for name, text in facts.items()}
         self._reload = reload
+        self._reload_error = ""
         self._press_key = press_key
 
     def texts(self) -> dict[str, str]:
-        return {**self._facts, "suspended": f"{int(self.context.board.mode == SUSPENDED)}\n"}
+        return {
+            **self._facts,
+            "reload_error": self._reload_error,
+            "suspended": f"{int(self.context.board.mode == SUSPENDED)}\n",
+        }
+
+    def write(self, name: str, data: bytes) -> None:
+        super().write(name, data)
+        if name == "reload":  # a suspend or resume may clear `error` before the writer reads it
+            self._reload_error = self.error
 
     def reach(self, name: str) -> Reach:
         shown = shown_files(self.context.board.leds.values() if name != "reload" else ())
         chips = self.context.board.chips if name == "suspended" else ()
-        return [(self.path, "error"), *shown, *((f"chips/{chip}", "status") for chip in chips)]
+        errors = [(self.path, "error"), (self.path, "reload_error")]
+        return [*errors, *shown, *((f"chips/{chip}", "status") for chip in chips)]
 
     def accept(self, name: str, data: bytes, now: int) -> None:
         if name == "reload":
