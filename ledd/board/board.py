@@ -293,7 +293,7 @@ class Board:
             port = self.simulators[name] = simulator(config.type, setup, self._simulator_clock)
         driver = setup.driver(port, (lambda line: trace(f"{name} {line}")) if trace else None)
         checked = {key: each for key, each in config.used.items() if key in setup.checked}
-        return Chip(name, driver, checked, config.poll_ms)
+        return Chip(name, driver, config.used, checked, config.poll_ms)
 
     def _configure_led(
         self, config: LedConfig, old: BoardLed | None, is_same_boot: bool, now: int

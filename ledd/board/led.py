@@ -1,12 +1,25 @@
 """One LED, from what its user and its events ask for to what its channels should do."""
 
+from itertools import cycle
+
+from ledd.chips.contract import ChannelId
 from ledd.chips.supervisor import Chip
 from ledd.config.model import LedConfig
 from ledd.planner.direct import require_chip
-from ledd.planner.plan import Lamp, Plan, following, plan
+from ledd.planner.plan import Lamp, Origin, Plan, following, plan
 from ledd.policy import flash, values
 from ledd.policy.arbiter import Arbiter
-from ledd.policy.effects import DARK, FLOOR_MS, Effect, Steady, Waveform, lit_level
+from ledd.policy.effects import (
+    DARK,
+    FLOOR_MS,
+    Effect,
+    Fade,
+    Steady,
+    Waveform,
+    highest_asked,
+    level_at,
+    lit_level,
+)
 from ledd.policy.led import Led, Request
 from ledd.policy.light import Surroundings
 
@@ -75,6 +88,8 @@ class BoardLed:
         self._was_suspended = mode == SUSPENDED
         if self._hurry_until is not None:
             lamp = self._hurried(lamp, self._hurry_until, now)
+        if isinstance(effect, Fade) and not effect.is_over(now):
+            lamp = lamp._replace(origin=self._origin(effect, lamp, now))
         self.plan = plan(effect, lamp, now, self.plan.outputs)
         if mode != RUNNING and self.plan.deadline is not None:  # the chip cannot go on alone
             effect = _at_rest(effect, now)
@@ -85,6 +100,7 @@ class BoardLed:
         self.effect, self._lamp, self._steps = effect, lamp, []
         self.override = self._override(lamp, now)
         self._other_deadline = self._next_deadline(now, is_unseen) if mode == RUNNING else None
+        self.chip.ceilings.update(self._by_channel(lamp.levels(highest_asked(effect))))
         self._carry_out(self.plan)
 
     def step(self, now: int) -> bool:
@@ -121,6 +137,28 @@ class BoardLed:
             else request
         )
 
+    def _by_channel(self, levels: list[int]) -> dict[ChannelId, int]:
+        """An LED with no colours has one level for all its channels."""
+        return dict(zip(self.config.channels, cycle(levels)))
+
+    def _origin(self, fade: Fade, lamp: Lamp, now: int) -> Origin:
+        """Where a fade starts from. It starts afresh if night mode or the colour changes."""
+        before = self._lamp
+        is_under_way = fade is self.effect
+        is_same_mix = (lamp.percent, lamp.intensity) == (before.percent, before.intensity)
+        if is_under_way and is_same_mix and before.origin:
+            return before.origin
+
+        ramps = [self.chip.ramps[channel] for channel in self.config.channels]
+        least = [ramp.least(now) for ramp in ramps]
+        most = [ramp.output.level if ramp.output.blink else ramp.least(now) for ramp in ramps]
+        if is_under_way or now > fade.start or self.bl_power:
+            # Dimming, blanking and an event's end take effect at once, not over the time left.
+            limits = self._by_channel(lamp.levels(level_at(fade, now))).values()
+            least = list(map(min, least, limits))
+            most = list(map(min, most, limits))
+        return Origin(now, tuple(least), tuple(most))
+
     def _override(self, lamp: Lamp, now: int) -> list[int] | None:
         shown, own = _headed_for(self.effect, now), self.user.brightness(now)
         if shown == own and lamp.intensity == self.user.intensity and lamp.percent == 100:
@@ -153,12 +191,8 @@ class BoardLed:
         require_chip(wave, self.lamp(self.user.intensity))
 
 
-def _is_fade(effect: Waveform) -> bool:
-    return effect.loose and effect.end is not None
-
-
 def _headed_for(effect: Effect, now: int) -> int:
-    if isinstance(effect, Waveform) and _is_fade(effect):
+    if isinstance(effect, Fade):
         return effect.final
     return lit_level(effect, now)
 

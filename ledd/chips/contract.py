@@ -36,6 +36,16 @@ class Output(NamedTuple):
     def dark(self) -> "Output":
         return self._replace(level=0, blink=None)
 
+    def is_ramped(self, level_before: int, was_ramped: bool) -> bool:
+        """The setting of a ramp switch that serves both directions."""
+        up, down = self.ramp_up, self.ramp_down
+        both_agree = up is not None and down is not None and bool(up) == bool(down)
+        if self.blink or both_agree:
+            return bool(up or down)
+        if self.level == level_before:
+            return was_ramped
+        return bool(up if self.level > level_before else down)
+
 
 class Report(NamedTuple):
     """What went wrong since the last check."""

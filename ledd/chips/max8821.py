@@ -118,9 +118,16 @@ class Max8821(I2cDriver):
             self._set(int(channel) - 1, output)
         for register in (_RAMP, _RAMP + 1, _RAMP + 2, _BLINK):
             write(register, [image[register]])
+        # A channel that goes dark keeps its old level in its register. If its ramp were switched
+        # off while it is still enabled and on its way up, it would jump to that level.
+        dark = [index for index in range(6) if not self._levels[index]]
+        cut = [index for index in dark if not image[_CURRENT + index] & _RAMP_ENABLE]
         for index in range(6):
-            write(_CURRENT + index, [image[_CURRENT + index] & 0x3F])
+            if index not in cut:
+                write(_CURRENT + index, [image[_CURRENT + index] & 0x3F])
         write(_ENABLE, [image[_ENABLE]])
+        for index in cut:
+            write(_CURRENT + index, [image[_CURRENT + index] & 0x3F])
         for block, _, setting, enabled in self._uses.values():
             kept = image[block.register] & block.kept_bits
             value = kept | block.enable_bit * enabled | block.settings.index(setting)
@@ -135,11 +142,7 @@ class Max8821(I2cDriver):
                 image[_RAMP + index // 2] = image[_RAMP + index // 2] & ~(3 << at) | code << at
         control, before = image[_CURRENT + index], self._levels[index]
         self._levels[index] = level
-        ramped = bool(control & _RAMP_ENABLE)
-        if blink or (up is not None and down is not None and bool(up) == bool(down)):
-            ramped = bool(up or down)
-        elif level != before:  # one switch serves both directions, so it follows the level
-            ramped = bool(up if level > before else down)
+        ramped = output.is_ramped(before, bool(control & _RAMP_ENABLE))
         image[_CURRENT + index] = _RAMP_ENABLE * ramped | (level - 1 if level else control & 0x1F)
         if level:
             image[_ENABLE] |= _STEADY[index] << bool(blink)

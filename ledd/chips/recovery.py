@@ -113,6 +113,16 @@ class Recovery:
         if all(self._suspects[channel].cause for channel, _ in self._waiting(wanted)):
             self._searching = False
 
+    def limit_trials(self, ceilings: Mapping[ChannelId, int]) -> None:
+        """Try no channel at more than is now asked of it, whatever it drew before."""
+        for channel, suspect in self._suspects.items():
+            if suspect.level > ceilings.get(channel, suspect.level):
+                self._suspects[channel] = suspect._replace(level=ceilings[channel])
+        if self._trial:
+            channel, output = self._trial
+            if output.level > ceilings.get(channel, output.level):
+                self.cancel_trial()
+
     def cancel_trial(self) -> None:
         self._trial = None
 

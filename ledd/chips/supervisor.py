@@ -3,6 +3,10 @@
 What is wanted is always accepted, and written when the `Link` allows. `Checks` says when to read
 the status, and `Recovery` what may be lit after a fault. At rest, which is in suspend and at a
 stop, nothing is checked and no faulty channel is tried.
+
+No string is taken above both its ceiling and where it is. A fade is above its ceiling on its way
+down, and must not relight a string that a fault has darkened meanwhile. Nor may a faulty string be
+tried at a level that is no longer asked for.
 """
 
 import time
@@ -13,17 +17,25 @@ from ledd import log
 from ledd.chips.checks import Checks
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report
 from ledd.chips.link import QUICK_RETRIES_MS, Link, State
+from ledd.chips.ramps import Ramps
 from ledd.chips.recovery import Fault, Recovery
 from ledd.errors import ChipError
 
 
 class Chip:
     def __init__(
-        self, name: str, driver: Driver, checked: Mapping[ChannelId, Channel], poll_ms: int
+        self,
+        name: str,
+        driver: Driver,
+        used: Mapping[ChannelId, Channel],
+        checked: Mapping[ChannelId, Channel],
+        poll_ms: int,
     ) -> None:
         self.name = name
         self.driver = driver
         self.wanted: dict[ChannelId, Output] = {}
+        self.ceilings: dict[ChannelId, int] = {}  # the most that each one's effect asks for
+        self.ramps = Ramps(used)
         self.groups: list[tuple[ChannelId, ...]] = []  # channels that have to blink in phase
         self.is_at_rest = False
         self.faults: list[Fault] = []
@@ -33,6 +45,7 @@ class Chip:
         self._link = Link(driver, lambda news: self._warn(f"chip {name} {news}"))
         self._checks = Checks(checked, poll_ms)
         self._check_failed = False
+        self._capped: Mapping[ChannelId, Output] = {}  # `wanted`, held to the ceilings
         self._shown: Mapping[ChannelId, Output] = {}
         self._groups_shown: list[tuple[ChannelId, ...]] = []
 
@@ -85,6 +98,7 @@ class Chip:
     def reconnect(self) -> None:
         """The chip may have lost power, or its bus may have gone."""
         self._link.distrust()
+        self.ramps.lose(self.wanted)
         self._checks.start_over()
         self.recovery.cancel_trial()
 
@@ -101,7 +115,7 @@ class Chip:
             else:
                 check = self._checks.due
                 link.succeeded(is_proof=not self._check_failed or check is None)
-                retry = None if self.is_at_rest else self.recovery.deadline(self.wanted)
+                retry = None if self.is_at_rest else self.recovery.deadline(self._capped)
                 self.deadline = min(check, retry) if check and retry else check or retry
                 return
         self.deadline = link.retry_at
@@ -128,15 +142,27 @@ class Chip:
             self._show(now)
 
     def _show(self, now: int) -> None:
-        allowed, is_trial = self.recovery.allow(self.wanted, now, not self.is_at_rest)
+        self._capped = self._cap(self.wanted, now)
+        self.recovery.limit_trials(self.ceilings)
+        allowed, is_trial = self.recovery.allow(self._capped, now, not self.is_at_rest)
         if self.groups:
             self._keep_in_phase(allowed)
         self._shown, self._groups_shown = dict(allowed), self.groups
         self.driver.apply(allowed)
+        self.ramps.follow(allowed, now)
         if self.is_at_rest:
             self._checks.cancel()
         else:
             self._checks.shown(allowed, is_trial, now)
+
+    def _cap(self, outputs: Mapping[ChannelId, Output], now: int) -> Mapping[ChannelId, Output]:
+        capped = dict(outputs)
+        for channel, output in outputs.items():
+            ceiling = self.ceilings.get(channel, output.level)
+            if output.level > ceiling:
+                highest = max(ceiling, self.ramps[channel].least(now))
+                capped[channel] = output._replace(level=min(output.level, highest))
+        return capped
 
     def _keep_in_phase(self, allowed: Mapping[ChannelId, Output]) -> None:
         """A blink timer starts with its channel, so a group's channels have to start together."""
@@ -155,7 +181,12 @@ class Chip:
         self._check_failed = True  # then only a check that works shows that the chip is back
         report = self.driver.check()
         self._check_failed = False
-        self.recovery.learn(report, self._checks.peaks, self.wanted, now)
+        self.ramps.lose(report.broken)
+        if report.reset:
+            self.ramps.lose(self.wanted)
+        elif report.halted or report.overvoltage:
+            self.ramps.lose(self.wanted.keys() - report.spared)
+        self.recovery.learn(report, self._checks.peaks, self._capped, now)
         self._checks.done(report == Report(), now)
         if report.reset:
             self._warn(f"chip {self.name} had lost its settings: they are written again")

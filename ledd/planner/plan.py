@@ -2,19 +2,29 @@
 
 - A pulse that repeats for ever goes to the blink and ramp timers if they can make it.
 - Otherwise each ramp that the ramp timer can make costs one write, and the rest is sampled.
+- A fade takes each string from where it really is to its own share of the target.
 - Every level follows from the waveform's start and the time, so nothing drifts, and a step that
   was missed is skipped.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from ledd.chips.contract import Channel, Output
 from ledd.planner.fit import TOLERANCE, Unfit, as_pulse, fit_pulse, fit_segment
-from ledd.policy.effects import SAMPLE_MS, Effect, Steady, Waveform
+from ledd.policy.effects import SAMPLE_MS, Effect, Fade, Steady, Waveform, ramp
 from ledd.policy.values import rescale
 
 Outputs = tuple[Output, ...]
 _LOOK_AHEAD, _BATCH = 64, 32
+
+
+class Origin(NamedTuple):
+    """Where an LED's strings were when a fade took hold of them, in the chip's levels."""
+
+    at: int
+    least: tuple[int, ...]
+    most: tuple[int, ...]  # higher only for a string that the chip was blinking
 
 
 class Lamp(NamedTuple):
@@ -28,6 +38,7 @@ class Lamp(NamedTuple):
     ramp_down: int
     offload: bool
     percent: int = 100
+    origin: Origin | None = None  # while it fades
 
     def shares(self, level: int) -> list[int]:
         """Each channel's part of a level, on the user's scale."""
@@ -54,6 +65,8 @@ class Plan(NamedTuple):
 def plan(effect: Effect, lamp: Lamp, now: int, previous: Outputs) -> Plan:
     if isinstance(effect, Steady):
         return Plan(lamp.steady(effect.level, effect.sharp))
+    if lamp.origin and any(lamp.origin.most):  # even at 0%, what is lit has to fade out
+        return _played(effect, lamp, now, previous)
     if not lamp.percent:
         return Plan(lamp.steady(0, sharp=False))
     if effect.end is None:
@@ -111,6 +124,8 @@ def blink_outputs(wave: Waveform, lamp: Lamp) -> Outputs:
 def _step(wave: Waveform, lamp: Lamp, now: int, previous: Outputs) -> tuple[Outputs, int | None]:
     if wave.end is not None and now >= wave.end:
         return _after_end(wave, wave.end, lamp, now, previous)
+    if isinstance(wave, Fade) and lamp.origin:
+        return _fade_step(wave, lamp, lamp.origin, now)
     segment, began = wave.segment_at(now)
     level, lasts = segment.sample(now - began)
     if segment.level == segment.target:
@@ -125,13 +140,34 @@ def _step(wave: Waveform, lamp: Lamp, now: int, previous: Outputs) -> tuple[Outp
         except Unfit:
             pass
         else:
-            is_fade = wave.loose and len(wave.segments) == 1
             on_time = now - began < 2 * SAMPLE_MS
-            if is_fade or previous == handed_over or (on_time and _shows(previous, starts)):
+            if previous == handed_over or (on_time and _shows(previous, starts)):
                 return handed_over, began + segment.ms
             if now - began < SAMPLE_MS:  # first jump to where the ramp begins
                 lasts = min(lasts, SAMPLE_MS)
     return lamp.steady(level, sharp=True), began + lasts
+
+
+def _fade_step(fade: Fade, lamp: Lamp, origin: Origin, now: int) -> tuple[Outputs, int]:
+    ms = fade.end - origin.at
+    targets = lamp.levels(fade.final)
+    if not lamp.intensity:
+        targets *= len(origin.least)
+
+    if lamp.offload:
+        # The chip ramps from wherever it is, so a start that is too high only shortens the fade.
+        ends = zip(origin.least, origin.most, targets, strict=True)
+        ways = [ramp(most if most > target else least, target, ms) for least, most, target in ends]
+        with suppress(Unfit):
+            outputs = [fit_segment(lamp.channel, way, way.level, way.target, True) for way in ways]
+            return tuple(outputs), fade.end
+
+    ways = [ramp(least, target, ms) for least, target in zip(origin.least, targets, strict=True)]
+    samples = [way.sample(now - origin.at) for way in ways]
+    fastest = lamp.channel.ramps_ms[0]
+    outputs = [Output(level, fastest, fastest) for level, _ in samples]
+    next_change = origin.at + min(lasts for _, lasts in samples)
+    return tuple(outputs), min(next_change, fade.end)
 
 
 def _after_end(
@@ -152,4 +188,6 @@ def _hold(lamp: Lamp, level: int, previous: Outputs) -> Outputs:
 
 
 def _shows(outputs: Outputs, levels: list[int]) -> bool:
+    if len(levels) == 1 and outputs:  # it stands for all of an LED's strings
+        levels = levels * len(outputs)
     return [output.level for output in outputs if not output.blink] == levels

@@ -6,7 +6,7 @@ The user's own state runs on underneath, so whatever was written meanwhile shows
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ledd.policy.effects import DARK, Effect, Steady, Waveform, fade, level_at
+from ledd.policy.effects import DARK, FLOOR_MS, Effect, Fade, Steady, level_at
 from ledd.policy.events import Event, Look
 from ledd.policy.led import Led
 
@@ -36,11 +36,12 @@ class Arbiter:
         look = owner.spec.looks[self._name] if owner else None
         if owner is not self.owner or look != self._look:
             self._hand_over(owner, look, now)
-        self._shown, self._is_new = self._wanted(), False
+        self._shown = self._wanted()
+        self._is_new = False
         self.deadline = None
         if self._fade:
             fading, goal = self._fade
-            assert isinstance(fading.effect, Waveform)
+            assert isinstance(fading.effect, Fade)
             is_over = fading.effect.is_over(now)
             # A finished fade stands in for a steady level, which spares rewriting the chip's ramp.
             if goal != self._shown or (is_over and not isinstance(goal.effect, Steady)):
@@ -59,22 +60,39 @@ class Arbiter:
         return Showing(self._led.light.effect, self._led.intensity)
 
     def _hand_over(self, owner: Event | None, look: Look | None, now: int) -> None:
-        level = level_at(self._shown.effect, now)
-        if self._look and not (self.owner and self.owner.holders):
-            fade_ms = self._look.fade_out_ms
-        else:
-            fade_ms = 0
-        if look and not look.blink:  # a blink has the fade in each of its flashes
-            fade_ms = look.fade_in_ms or fade_ms
-        self.owner, self._look, self._fade = owner, look, None
-        is_shared = owner is not None and len(owner.spec.looks) > 1
-        if owner and look:  # LEDs that share an event take their phase from it
-            began = owner.began + look.fade_in_ms * (not look.blink)
-            self._event_effect = look.effect(began if is_shared else now)
+        fade_ms = self._fade_ms(look)
+        self.owner = owner
+        self._look = look
+        self._fade = None
+
+        arrives = now + fade_ms
+        if owner and look:
+            self._event_effect = look.effect(_first_beat(owner, look, arrives))
         goal = self._wanted()
-        target = level_at(goal.effect, now if look and not is_shared else now + fade_ms)
-        fading = fade(level, target, 0 if self._is_new else fade_ms, now)
-        if isinstance(fading, Waveform):
-            if look and fading.end is not None and not is_shared:
-                self._event_effect = look.effect(fading.end)
-            self._fade = (goal if target else self._shown)._replace(effect=fading), self._wanted()
+        level = level_at(self._shown.effect, now)
+        target = level_at(goal.effect, arrives)
+
+        is_same_mix = (goal.intensity, goal.master) == (self._shown.intensity, self._shown.master)
+        is_there = level == target and (is_same_mix or not target)
+        if fade_ms and not is_there:
+            self._fade = goal._replace(effect=Fade(level, target, fade_ms, now)), goal
+        elif owner and look:  # with no fade to wait for, it begins now
+            self._event_effect = look.effect(_first_beat(owner, look, now))
+
+    def _fade_ms(self, coming: Look | None) -> int:
+        """How long the change takes from the present owner to this look, or to the user."""
+        if self._is_new:
+            return 0
+        if coming and coming.lead_in_ms:
+            return max(coming.lead_in_ms, FLOOR_MS)
+        # Only an event that has ended fades out. One that is displaced gives way at once.
+        is_displaced = self.owner is not None and bool(self.owner.holders)
+        if self._look and self._look.fade_out_ms and not is_displaced:
+            return max(self._look.fade_out_ms, FLOOR_MS)
+        return 0
+
+
+def _first_beat(event: Event, look: Look, arrives: int) -> int:
+    """When its blink or pattern starts. LEDs that share an event take their phase from it."""
+    is_shared = len(event.spec.looks) > 1
+    return event.began + look.lead_in_ms if is_shared else arrives

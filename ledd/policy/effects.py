@@ -84,6 +84,19 @@ class Waveform:
         return self.segments[index], now - elapsed + self._offsets[index]
 
 
+class Fade(Waveform):
+    """Arrives at `target` after `ms`.
+
+    `level` is only where the policy takes the LED to be. Night mode, a colour or a slow ramp may
+    have its strings elsewhere, and the planner starts from there.
+    """
+
+    end: int
+
+    def __init__(self, level: int, target: int, ms: int, now: int) -> None:
+        super().__init__([ramp(level, target, ms)], now, 1, target, loose=True)
+
+
 Effect = Steady | Waveform
 DARK = Steady(0)
 
@@ -104,7 +117,14 @@ def lit_level(effect: Effect, now: int) -> int:
     return effect.final if effect.is_over(now) else effect.peak
 
 
+def highest_asked(effect: Effect) -> int:
+    """The most that it asks for. A fade asks only for the level at which it ends."""
+    if isinstance(effect, Steady):
+        return effect.level
+    return effect.final if isinstance(effect, Fade) else max(effect.peak, effect.final)
+
+
 def fade(level: int, target: int, ms: int, now: int) -> Effect:
     if level == target or not ms:
         return Steady(target)
-    return Waveform([ramp(level, target, ms)], now, 1, target, loose=True)
+    return Fade(level, target, ms, now)

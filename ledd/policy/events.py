@@ -40,6 +40,11 @@ class Look(NamedTuple):
     in_software: bool = False
     master: bool = True
 
+    @property
+    def lead_in_ms(self) -> int:
+        """The fade that comes before its effect. A blink has that in each of its flashes."""
+        return 0 if self.blink else self.fade_in_ms
+
     def effect(self, now: int) -> Effect:
         if self.pattern:
             parts = segments([(percent_of(self.level, share), ms) for share, ms in self.pattern])
