@@ -1,0 +1,310 @@
+"""A slow disk, a held network lock and a log that nobody reads hold up no LED and no client.
+
+The calls in question stop at a gate, which is closed for as long as a file exists.
+"""
+
+import errno
+import fcntl
+import json
+import os
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from ledd.linux.outlet import Outlet
+from support import BOARD, wait_for
+
+HOOKS = """
+import builtins, os, socket, time
+from ledd.daemon import keeper
+keeper.LASTING_DELAY_MS = 20
+folder = os.path.dirname(__file__)
+
+def gate(name):
+    if os.path.exists(f"{folder}/hold-{name}"):
+        os.close(os.open(f"{folder}/at-{name}", os.O_CREAT))
+    while os.path.exists(f"{folder}/hold-{name}"):
+        time.sleep(0.005)
+
+def fsync(fd, real=os.fsync):
+    gate("disk")
+    if os.path.exists(f"{folder}/fail-once"):
+        os.unlink(f"{folder}/fail-once")
+        raise OSError(5, "Input/output error")
+    real(fd)
+
+def send(self, data, real=socket.socket.send):
+    if self.family == socket.AF_NETLINK:
+        gate("network")
+    return real(self, data)
+
+def open_file(path, *more, real=open, **options):
+    if str(path).endswith(("/speed", "/duplex")):
+        gate("network")
+    return real(path, *more, **options)
+
+os.fsync, socket.socket.send, builtins.open = fsync, send, open_file
+"""
+
+
+@pytest.fixture
+def hooked(start, folder):
+    (folder / "sitecustomize.py").write_text(HOOKS)
+    yield lambda **options: start(env={"PYTHONPATH": str(folder)}, **options)
+    for gate in folder.glob("hold-*"):
+        gate.unlink()
+
+
+@pytest.fixture
+def networked(hooked, as_root):
+    daemon = hooked(prefix=["unshare", "--net"])
+    daemon.prefix = []
+    return daemon
+
+
+def hold(daemon, name):
+    (daemon.folder / f"hold-{name}").touch()
+
+
+def reached(daemon, name):
+    wait_for((daemon.folder / f"at-{name}").exists)
+
+
+def release(daemon, name):
+    (daemon.folder / f"hold-{name}").unlink()
+
+
+def assert_serves(daemon, level):
+    script = f"timeout 10 sh -c 'echo {level} > brightness; cat brightness'"
+    assert daemon.sh(script, "leds/backlight") == f"{level}\n"
+    assert daemon.level(1) == level
+
+
+def saved_level(daemon):
+    path = daemon.state / "state.json"
+    return path.exists() and json.loads(path.read_text())["leds"]["backlight"]["brightness"]
+
+
+def inside(daemon, script):
+    command = ["nsenter", "--net", "--target", str(daemon.process.pid), "bash", "-ec", script]
+    subprocess.run(command, check=True)
+
+
+def shows(daemon, level):
+    return wait_for(lambda: daemon.last_level(3) == level)
+
+
+def threads(daemon):
+    return list(Path(f"/proc/{daemon.process.pid}/task").iterdir())
+
+
+def test_a_slow_disk_holds_nothing_up_and_the_last_level_is_saved(hooked):
+    daemon = hooked()
+    assert len(threads(daemon)) == 1
+    hold(daemon, "disk")
+    daemon.write("backlight/brightness", 5)
+    reached(daemon, "disk")
+    assert_serves(daemon, 6)
+    release(daemon, "disk")
+    wait_for(lambda: saved_level(daemon) == 6)
+    assert daemon.falls_asleep()
+
+
+def test_a_stop_during_a_save_saves_last(hooked):
+    daemon = hooked()
+    hold(daemon, "disk")
+    daemon.write("backlight/brightness", 5)
+    reached(daemon, "disk")
+    assert_serves(daemon, 6)
+    daemon.write("status/trigger", "default-on")
+    daemon.process.terminate()
+    release(daemon, "disk")
+    assert daemon.process.wait(20) == 0
+    assert saved_level(daemon) == 6
+
+
+def test_a_failed_save_is_tried_again_without_another_change(hooked):
+    daemon = hooked()
+    daemon.falls_asleep(0.1)
+    (daemon.folder / "fail-once").touch()
+    daemon.write("backlight/brightness", 5)
+    wait_for(lambda: saved_level(daemon) == 5)
+    assert daemon.log.count("cannot save") == 1
+
+
+def test_a_helper_thread_takes_no_signal(hooked):
+    daemon = hooked()
+    daemon.write("backlight/brightness", 5)
+    wait_for(lambda: saved_level(daemon))
+    (helper,) = [task for task in threads(daemon) if task.name != str(daemon.process.pid)]
+    blocked = int((helper / "status").read_text().partition("SigBlk:")[2].split()[0], 16)
+    for number in signal.valid_signals() - {signal.SIGKILL, signal.SIGSTOP}:
+        assert blocked >> number - 1 & 1
+
+
+def test_a_first_look_at_a_link_holds_nothing_up(networked):
+    inside(networked, "ip link set lo up")
+    hold(networked, "network")
+    networked.sh("timeout 10 sh -c 'echo netdev > trigger; echo 1 > link; echo lo > device_name'")
+    reached(networked, "network")
+    assert_serves(networked, 6)
+    release(networked, "network")
+    assert shows(networked, 32)
+    assert networked.falls_asleep()
+
+
+def test_the_link_and_its_traffic_show_while_the_lock_is_held(networked):
+    networked.sh("echo netdev > trigger; echo lo > device_name; echo 1 > link; echo 1 > rx")
+    networked.falls_asleep(0.1)
+    hold(networked, "network")
+    inside(networked, "ip link set lo up")
+    reached(networked, "network")
+    assert_serves(networked, 6)
+    assert shows(networked, 32)
+    inside(networked, "echo > /dev/udp/127.0.0.1/9")
+    wait_for(lambda: networked.levels(3)[:3] == [32, 0, 32])
+    inside(networked, "ip link set lo down")
+    assert shows(networked, 0)
+
+
+def test_a_restart_under_the_lock_keeps_the_level(hooked):
+    daemon = hooked()
+    daemon.sh("echo netdev > trigger; echo lo > device_name; echo 1 > link")
+    shows(daemon, 32)
+    daemon.falls_asleep(0.1)
+    daemon.write("status/brightness", 7)
+    daemon.stop()
+    (daemon.folder / "trace").unlink()
+    hold(daemon, "network")
+    daemon.start()
+    assert daemon.levels(3) == [7]
+    release(daemon, "network")
+    daemon.falls_asleep(0.1)
+    assert daemon.levels(3) == [7]
+
+
+def test_a_change_is_not_lost_when_notifications_overflow(networked):
+    networked.sh("echo netdev > trigger; echo lo > device_name; echo 1 > link")
+    networked.falls_asleep(0.1)
+    networked.process.send_signal(signal.SIGSTOP)
+    flood = "for n in $(seq 2000 4000); do echo link set lo mtu $n; done | ip -batch -"
+    inside(networked, f"ip link set lo up; {flood}; ip link set lo down")
+    networked.process.send_signal(signal.SIGCONT)
+    networked.falls_asleep(0.1)
+    assert networked.last_level(3) == 0
+    networked.process.send_signal(signal.SIGSTOP)
+    other = "ip link add name one type veth peer name two; ip link set one up"
+    inside(networked, f"{other}; {flood.replace(' lo ', ' one ')}; ip link set lo up")
+    networked.process.send_signal(signal.SIGCONT)
+    assert shows(networked, 32)
+
+
+def test_a_link_is_known_by_another_name_and_survives_leaving_a_bridge(networked):
+    inside(
+        networked,
+        "ip link add name one type veth peer name two; ip link add name hub type bridge\n"
+        "ip link property add dev one altname uplink\n"
+        "ip link set one master hub up; ip link set two up",
+    )
+    networked.sh("echo netdev > trigger; echo uplink > device_name; echo 1 > link")
+    shows(networked, 32)
+    inside(networked, "ip link set one nomaster")
+    networked.falls_asleep(0.1)
+    assert networked.levels(3) == [32]
+    inside(networked, "ip link delete one")
+    assert shows(networked, 0)
+
+
+def test_the_network_is_not_heard_once_no_led_follows_it(networked):
+    networked.sh("echo netdev > trigger; echo lo > device_name; echo none > trigger")
+    networked.falls_asleep()
+    before = networked.status("voluntary_ctxt_switches")
+    inside(networked, "ip link set lo up")
+    assert networked.status("voluntary_ctxt_switches") == before
+    networked.sh("echo netdev > trigger; echo lo > device_name; echo 1 > link")
+    assert shows(networked, 32)
+
+
+def fill(fd):
+    os.write(fd, b"\n" * fcntl.fcntl(fd, fcntl.F_GETPIPE_SZ))
+
+
+def test_a_log_that_nobody_reads_holds_nothing_up(start, folder):
+    os.mkfifo(folder / "pipe")
+    reader = os.open(folder / "pipe", os.O_RDWR | os.O_NONBLOCK)
+    daemon = start(prefix=["sh", "-c", f'exec "$@" 2> {folder}/pipe', "sh"])
+    daemon.prefix = []
+    with open(reader, "rb", buffering=0) as pipe:
+        wait_for(lambda: b"serving" in (pipe.read() or b""))
+        fill(reader)
+        daemon.write("status/brightness", "nonsense")
+        assert_serves(daemon, 6)
+        wait_for(lambda: b"nonsense" in (pipe.read() or b""))
+        assert daemon.falls_asleep(0.1)
+
+
+def test_a_backlog_keeps_its_order_and_counts_what_it_left_out():
+    reader, writer = os.pipe()
+    fill(writer)
+    outlet = Outlet(writer)
+    for number in range(1000):
+        outlet.write(f"{number}\n")
+    kept = []
+    with open(reader) as pipe:
+        while "left out" not in (line := pipe.readline()):
+            kept += map(int, line.split())
+    outlet.drain()
+    os.close(writer)
+    assert kept == list(range(len(kept)))
+    assert len(kept) + int(line.split()[1]) == 1000
+
+
+FAILING = """
+import os
+def failing(real):
+    def call(target, *more, **options):
+        path = os.readlink(f"/proc/self/fd/{{target}}") if isinstance(target, int) else str(target)
+        if {place!r} in path and left and left.pop():
+            raise OSError({number}, os.strerror({number}))
+        return real(target, *more, **options)
+    return call
+left = [True] * {times}
+os.open, os.pwrite = failing(os.open), failing(os.pwrite)
+"""
+
+
+def start_failing(daemon, place, number, times=9999):
+    """Opening and writing fail for the paths that contain `place`."""
+    hooks = daemon.folder / "failing"
+    hooks.mkdir()
+    (hooks / "sitecustomize.py").write_text(FAILING.format(place=place, number=number, times=times))
+    daemon.prefix = ["env", f"PYTHONPATH={hooks}"]
+    daemon.start()
+    daemon.prefix = []
+
+
+@pytest.mark.parametrize(("times", "meanwhile"), [(1, "5"), (9999, "0")])
+def test_a_failed_read_at_start_loses_nothing(daemon, times, meanwhile):
+    daemon.write("backlight/brightness", 5)
+    daemon.stop()
+    shutil.rmtree(daemon.root)
+    start_failing(daemon, "state/state.json", errno.EIO, times)
+    assert daemon.read("backlight/brightness") == meanwhile
+    daemon.write("status/brightness", 9)
+    daemon.restart()
+    assert (daemon.read("backlight/brightness"), daemon.read("status/brightness")) == ("5", "9")
+
+
+def test_a_stale_copy_on_tmpfs_does_not_beat_the_lasting_one(start):
+    daemon = start(BOARD + '[event.alarm]\nled = "status"\n')
+    daemon.write("events/alarm/active", 1)
+    assert_serves(daemon, 5)
+    daemon.stop(signal.SIGKILL)
+    start_failing(daemon, ".private/state.json", errno.ENOSPC)
+    assert_serves(daemon, 6)
+    daemon.restart()
+    assert daemon.read("backlight/brightness") == "6"
+    assert daemon.read("status/owner") == "alarm"
