@@ -54,10 +54,15 @@ class Timed(ExitStack):
         return status(self.process.pid, field)
 
     def processor_us(self):
-        return int(Path(f"/proc/{self.process.pid}/schedstat").read_text().split()[0]) / 1000
+        paths = [Path(f"/proc/{thread}/schedstat") for thread in self._threads()]
+        return sum(int(path.read_text().split()[0]) for path in paths) / 1000
 
     def wake_ups(self):
-        return self.status("voluntary_ctxt_switches")
+        return sum(status(thread, "voluntary_ctxt_switches") for thread in self._threads())
+
+    def _threads(self):
+        pid = self.process.pid
+        return [f"{pid}/task/{thread}" for thread in os.listdir(f"/proc/{pid}/task")]
 
 
 class Bare(Timed):

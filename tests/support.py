@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from ledd.board.board import Board
@@ -154,8 +155,13 @@ class Daemon:
         return [0, *self.levels(channel)][-1]
 
     def status(self, field):
-        lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
-        return next(int(line.split()[1]) for line in lines if line.startswith(f"{field}:"))
+        """A number from /proc/PID/status. Context switches are summed over all threads."""
+        pattern = "task/*/status" if field.endswith("ctxt_switches") else "status"
+        total = 0
+        for path in Path(f"/proc/{self.process.pid}").glob(pattern):
+            with suppress(FileNotFoundError, ProcessLookupError):  # the thread has just ended
+                total += int(path.read_text().partition(f"\n{field}:")[2].split()[0])
+        return total
 
     def state_letter(self):
         return Path(f"/proc/{self.process.pid}/stat").read_text().split()[2]

@@ -58,8 +58,8 @@ def unit(name):
 
 def wake_ups(seconds):
     def count():
-        status = Path(f"/proc/{pid}/status").read_text()
-        return int(status.partition("\nvoluntary_ctxt_switches:")[2].split()[0])
+        texts = [path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/status")]
+        return sum(int(t.partition("\nvoluntary_ctxt_switches:")[2].split()[0]) for t in texts)
 
     pid = unit("MainPID")
     before = count()
