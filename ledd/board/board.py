@@ -42,6 +42,7 @@ class Board:
         surroundings: Surroundings,
         simulator_clock: Callable[[], float] | None = None,
         trace: Trace | None = None,
+        is_real_time: bool = False,
     ) -> None:
         self.leds: dict[str, BoardLed] = {}
         self.chips: dict[str, Chip] = {}
@@ -54,6 +55,7 @@ class Board:
         self._surroundings = surroundings
         self._simulator_clock = simulator_clock
         self._trace = trace
+        self._is_real_time = is_real_time
         self.chip_configs: dict[str, ChipConfig] = {}
         self._absent: dict[str, Request] = {}  # for LEDs that may return to the config
         self._due: dict[BoardLed | Event | Chip, int] = {}
@@ -292,6 +294,8 @@ class Board:
         else:
             port = self.simulators[name] = simulator(config.type, setup, self._simulator_clock)
         driver = setup.driver(port, (lambda line: trace(f"{name} {line}")) if trace else None)
+        if self._is_real_time:
+            driver.use_real_time()
         checked = {key: each for key, each in config.used.items() if key in setup.checked}
         return Chip(name, driver, config.used, checked, config.poll_ms)
 
@@ -302,6 +306,8 @@ class Board:
             old.chip = self.chips[config.chip]
             return old
         led = BoardLed(config, self.chips[config.chip], self._surroundings)
+        if old and old.flash and led.flash:
+            led.flash.take_over(old.flash, now)
         known_as = [each for each in self._absent if each in (config.name, *config.aliases)]
         request, saved = None, next(iter([self._absent.pop(each) for each in known_as]), None)
         if old and not old.user.is_default:

@@ -59,7 +59,10 @@ class BoardLed:
             return
         if self.flash and name in flash.FILES:
             self.flash.advance(now)
+            was_lit = self.flash.level > 0
             self.flash.write(name, data, now)
+            if was_lit and not self.flash.level:  # its cooling time counts from now
+                self.chip.driver.limit_strobe(now)
             return
         self.user.advance(now)
         self.user.write(name, data, now)
@@ -79,6 +82,7 @@ class BoardLed:
                 self.flash.stop(now)
             elif self.flash.level:
                 effect, lamp = Steady(self.flash.level), self.lamp(intensity)
+            self.chip.driver.limit_strobe(self.flash.deadline)
         if mode != RUNNING and not self._is_kept(mode):
             effect = DARK if mode == STOPPED else Steady(0, sharp=True)
         elif mode == STOPPED:  # what is shown stays, or a restart would be seen

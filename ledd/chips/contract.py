@@ -88,6 +88,12 @@ class Driver(ABC):
     def check(self) -> Report:
         return Report()
 
+    def use_real_time(self) -> None:  # noqa: B027
+        """Times are on the loop's clock and not a virtual one, so a thread may keep them."""
+
+    def limit_strobe(self, ends_at: int | None) -> None:  # noqa: B027
+        """The flash's level is a strobe, which ends then even if `apply` is late. None if not."""
+
     def read_controls(self) -> dict[str, str]:
         return {}
 

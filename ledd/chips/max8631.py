@@ -3,11 +3,16 @@
 On one wire, a group starts at full and each short low pulse takes off 1/32, wrapping after 32. The
 count cannot be read, so whenever it is in doubt the pins go low for long enough to reset it. Only
 the whole chip is known to reset, so both groups go low together.
+
+The flash draws more than a torch may in a strobe, and on its way down to a torch level. For both,
+the `Cutoff` is armed first.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report, Setup, Trace
+from ledd.chips.cutoff import Cutoff, Overdue
 from ledd.errors import ChipError
 from ledd.policy import values
 from ledd.ports.gpio import GpiodPort, GpioPort
@@ -17,6 +22,7 @@ _STEPS = 32
 _MAX_PULSE_US, _FIRST_HIGH_US, _RESET_US = 250, 200, 2500
 _ATTEMPTS = 5
 _LONGEST_STROBE_MS = 2000
+_LONGEST_COUNT_MS = 50  # chosen: 31 of the longest pulses take 8 ms
 _FRESH_US = 45_000  # a count as young as this is not made again
 _MAIN_VOLTS, _FLASH_VOLTS = 138, 414  # full current for each LED, times its set resistor
 _TWO_PIN = ((0, 0), (0, 1), (1, 0), (1, 1))  # ENM1 and ENM2: off, 1/10, 3/10, full
@@ -103,6 +109,8 @@ class Max8631(Driver):
     def __init__(self, setup: Max8631Setup, port: GpioPort, trace: Trace | None) -> None:
         self._port = port
         self._trace = trace or (lambda line: None)
+        self._cutoff = Cutoff(port, "enf", self._trace)
+        self._strobe_end: int | None = None
         self._lines = setup.lines
         self._main_bears_full = setup.main_bears_full
         self._ldo = setup.ldo_enabled
@@ -121,10 +129,18 @@ class Max8631(Driver):
         return self._port.open()
 
     def disconnect(self) -> None:
-        self._port.close()
+        self._cutoff.close()
+
+    def use_real_time(self) -> None:
+        self._cutoff.is_real_time = True
+
+    def limit_strobe(self, ends_at: int | None) -> None:
+        if self._strobe_end not in (None, ends_at):
+            self._cutoff.expire()
+        self._strobe_end = ends_at
 
     def may_have_gone(self) -> bool:
-        return self._port.has_gone()  # some controllers make a line that is let go of an input
+        return self._cutoff.has_gone()  # some controllers make a line that is let go of an input
 
     def check(self) -> Report:
         """A dip in the supply takes a group to full current unseen, so count again."""
@@ -139,23 +155,45 @@ class Max8631(Driver):
 
     def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
         main, flash = (outputs.get(name, Output(0)).level for name in ("main", "flash"))
-        levels = {wire: main if wire == "enm" else flash for wire in self._wires}
         plain = {"enldo": int(self._ldo)} if "enldo" in self._lines else {}
         if "enm1" in self._lines:
             plain["enm1"], plain["enm2"] = _TWO_PIN[main]
         if not self._pins:
             self._set(dict.fromkeys(self._wires, 0) | plain)
         for _ in range(_ATTEMPTS):
-            self._set({wire: 0 for wire, level in levels.items() if not level})
-            if any(map(self._needs_reset, levels, levels.values())) or (
-                main and self._may_have_pulsed
-            ):
-                self._reset()
-            self._set(plain)
-            if all(self._count_down(wire, level) for wire, level in levels.items() if level):
-                return
+            with suppress(Overdue):
+                if self._try_to_show(main, flash, plain):
+                    return
         self._set(dict.fromkeys(self._wires, 0))  # dark is safer than some unknown level
         raise ChipError(f"a pulse ran over {_MAX_PULSE_US} us in {_ATTEMPTS} tries in a row")
+
+    def _try_to_show(self, main: int, flash: int, plain: Mapping[str, int]) -> bool:
+        """False if a pulse was too long. Raises Overdue."""
+        if self._cutoff.catch_up():
+            self._note({"enf": 0})
+        if self._cutoff.has_passed(self._strobe_end):  # the loop was held up since it planned this
+            flash = 0
+        levels = {wire: main if wire == "enm" else flash for wire in self._wires}
+
+        self._set({wire: 0 for wire, level in levels.items() if not level})
+        is_count_lost = any(map(self._needs_reset, levels, levels.values()))
+        if is_count_lost or (main and self._may_have_pulsed):
+            self._reset()
+        self._set(plain)
+        if levels.get("enm") and not self._count_down("enm", main):
+            return False
+        return self._show_flash(levels.get("enf", 0))
+
+    def _show_flash(self, level: int) -> bool:
+        if level and self._strobe_end is not None:
+            self._cutoff.arm(self._strobe_end)
+            return self._count_down("enf", level)
+        if level and level != self._counts["enf"]:
+            self._cutoff.arm_for(_LONGEST_COUNT_MS)
+            if not self._count_down("enf", level):
+                return False
+        self._cutoff.disarm()
+        return True
 
     def _needs_reset(self, wire: str, level: int) -> bool:
         count = self._counts[wire]
@@ -180,8 +218,8 @@ class Max8631(Driver):
         pulses = (count - level) % _STEPS
         for done in range(pulses):
             began = port.now_us()
-            port.set({wire: 0})
-            port.set({wire: 1})
+            self._cutoff.set({wire: 0})
+            self._cutoff.set({wire: 1})
             if port.now_us() - began > _MAX_PULSE_US:
                 self._trace(f"pulse {wire} x{done + 1}, the last too long")
                 return False
@@ -196,7 +234,12 @@ class Max8631(Driver):
             return
         if self._all_low_since and self._port.now_us() - self._all_low_since >= _RESET_US:
             self._counts, self._may_have_pulsed = dict.fromkeys(self._wires, 0), False
-        self._port.set(changes)
+        self._cutoff.set(changes)
+        self._note(changes)
+        self._trace("set " + " ".join(f"{pin}={value}" for pin, value in changes.items()))
+
+    def _note(self, changes: Mapping[str, int]) -> None:
+        """Keeps track of what pins that have just changed do to the counts."""
         self._pins.update(changes)
         if changes.keys() & {"enm1", "enm2"} and not self._pins["enm1"] | self._pins["enm2"]:
             self._may_have_pulsed = True
@@ -205,7 +248,6 @@ class Max8631(Driver):
             self._all_low_since = None
         elif self._all_low_since is None:
             self._all_low_since = self._port.now_us()
-        self._trace("set " + " ".join(f"{pin}={value}" for pin, value in changes.items()))
 
     def read_controls(self) -> dict[str, str]:
         if "enldo" not in self._lines:

@@ -25,7 +25,7 @@ class Core:
         self.loop = loop = Loop()
         self.simulator_clock = now if simulate else None
         self.machine = Machine(loop)
-        self.board = Board(self.machine, self.simulator_clock, trace)
+        self.board = Board(self.machine, self.simulator_clock, trace, is_real_time=True)
         self.keeper = Keeper(loop, self.board, f"{root.path}/{PRIVATE}", state_dir)
         # From here on a signal waits for the loop, so that what was lit is stopped in order.
         for number in (signal.SIGTERM, signal.SIGINT):

@@ -46,6 +46,12 @@ class Flash:
                 raise Refused(f"the flash is cooling: try again in {self._rested_at - now} ms")
             self.level, self._began, self.deadline = self._next_level, now, now + self._timeout_ms
 
+    def take_over(self, earlier: "Flash", now: int) -> None:
+        """A reload has replaced `earlier`. Its strobe ends, and the LEDs still have to cool."""
+        earlier.advance(now)
+        earlier.stop(now)
+        self._rested_at = earlier._rested_at
+
     def advance(self, now: int) -> None:
         if self.deadline is not None and self.deadline <= now:
             self.stop(self.deadline)
