@@ -23,6 +23,7 @@ class Channel(NamedTuple):
     torch_levels: int = 0
     has_one_ramp_switch: bool = False  # so a blink has both its ramps or neither
     blinks_asleep: bool = True  # its blink timer runs while the processor sleeps
+    ramp_slack: int = 1  # its ramps may take this many times as long, if the config is wrong
 
 
 class Output(NamedTuple):

@@ -57,6 +57,7 @@ class Max8831Setup(I2cSetup):
             )
             off_ms = OFF_TABLES_MS[0]
         high = _HIGH._replace(ramps_ms=tuple(ms * 128 // self.ramp_steps for ms in _RAMPS_MS))
+        high = high._replace(ramp_slack=self.ramp_steps // 32)  # the chip may have 32 after all
         self.channels = (high,) * 2 + (_LOW._replace(blink_off_ms=tuple(off_ms)),) * 3
         self.external = [as_number(each) for each in section.sequence("external_supply")]
         if not all(type(channel) is int and 3 <= channel <= 5 for channel in self.external):

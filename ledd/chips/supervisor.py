@@ -144,7 +144,7 @@ class Chip:
     def _show(self, now: int) -> None:
         self._capped = self._cap(self.wanted, now)
         self.recovery.limit_trials(self.ceilings)
-        allowed, is_trial = self.recovery.allow(self._capped, now, not self.is_at_rest)
+        allowed, is_retry = self.recovery.allow(self._capped, now, not self.is_at_rest)
         if self.groups:
             self._keep_in_phase(allowed)
         self._shown, self._groups_shown = dict(allowed), self.groups
@@ -153,7 +153,7 @@ class Chip:
         if self.is_at_rest:
             self._checks.cancel()
         else:
-            self._checks.shown(allowed, is_trial, now)
+            self._checks.shown(allowed, is_retry, self.recovery.trial, now)
 
     def _cap(self, outputs: Mapping[ChannelId, Output], now: int) -> Mapping[ChannelId, Output]:
         capped = dict(outputs)
