@@ -60,7 +60,7 @@ class Desk:
         )
         loop = SimpleNamespace(watch=self.watched.__setitem__, unwatch=self.watched.pop)
         monkeypatch.setattr(self.rig.board, "notify", self._count)
-        host = Host(loop, self.rig.board, Raiser(self.rig.board))
+        host = Host(loop, self.rig.board, Raiser(self.rig.board), machine=None)
         keys.Keys(host, keys.Wanted(tuple(config.rules), config.input))
 
     def _count(self, source, now):

@@ -29,7 +29,7 @@ def listen(monkeypatch):
             udev_monitor, "Monitor", lambda loop, name, heard: callbacks.append(heard)
         )
         [need] = UdevRules.needs(config, rig.board)
-        UdevRules(Host(None, rig.board, Raiser(rig.board)), need)
+        UdevRules(Host(None, rig.board, Raiser(rig.board), machine=None), need)
         return rig.board, callbacks[0]
 
     return listen
