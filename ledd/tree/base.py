@@ -33,7 +33,9 @@ class Tree(ABC):
         with self._building():
             self._store = Store(root)
             self._inotify = inotify.Inotify()
-            self._staging_watch = self._inotify.add(proc_path(root.private), MOVED_FROM)
+            self._staging_watch = self._inotify.add(
+                proc_path(root.private), MOVED_FROM | inotify.DELETE
+            )
         self._own_cookie = 0
         self._displaced = Displaced(self._inotify)
         self._directories: dict[str, Directory] = {}
@@ -73,6 +75,8 @@ class Tree(ABC):
                 self._root.make_group(name)
             for inode in self._store.leftovers(self._entries()):
                 self._take_over(inode)
+            self._store.thawed()
+        self._root.reserve.refill()
 
     def pump(self, now: int) -> None:
         self._guarded(self._pump, now)
@@ -116,6 +120,9 @@ class Tree(ABC):
     def _recheck_all(self) -> None:
         """Events were lost."""
 
+    def _give_way(self) -> None:  # noqa: B027
+        """A call has failed. Whoever waits must not go on waiting for it."""
+
     @abstractmethod
     def _leave(self, entry: Entry) -> None:
         """Make the file fit to be read with no daemon."""
@@ -144,14 +151,14 @@ class Tree(ABC):
             step()
         except OSError as error:
             self.deadline = None
+            self._give_way()
             self._try_again(error)
         if self._retry_at or self._strays_at:
             self.deadline = min(filter(None, (self.deadline, self._retry_at, self._strays_at)))
 
     def _try_again(self, error: OSError) -> None:
         """A full tmpfs, a lack of descriptors and something in a folder's place all may pass."""
-        if not os.fstat(self._root.private).st_nlink:
-            raise TreeError(f"{self._root.path} was removed") from None
+        self._root.check_still_there()
         if self._retry_at is None:
             self._warn(f"cannot update the tree, and will try again: {error}")
             self._retry_at = self._now + _RETRY_MS
@@ -213,7 +220,9 @@ class Tree(ABC):
                 os.link(inode.name, entry.name, src_dir_fd=store, dst_dir_fd=folder)
             return
         try:
-            os.link(inode.name, "new", src_dir_fd=store, dst_dir_fd=private)
+            self._root.reserve.call(
+                os.link, inode.name, "new", src_dir_fd=store, dst_dir_fd=private
+            )
             if only_over and not _is_at_name(entry, only_over):
                 self._root.remove("new")  # what is there now is a write that we have yet to read
             else:
@@ -232,6 +241,8 @@ class Tree(ABC):
             if mask & OVERFLOW:
                 self._warn("inotify's queue overflowed: looking at every file again")
                 self._overflowed()
+            elif watch == self._staging_watch and mask & inotify.DELETE:
+                self._root.check_still_there()
             elif watch == self._staging_watch:
                 self._own_cookie = cookie
             elif cookie and cookie == self._own_cookie:

@@ -2,12 +2,13 @@
 
 import os
 import stat
-import time
 from contextlib import suppress
 from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 from ledd.linux import leases
+from ledd.tree.reserve import Reserve
+from ledd.tree.stamp import stamp, was_written
 
 if TYPE_CHECKING:
     from ledd.tree.entry import Entry
@@ -33,7 +34,14 @@ class State(IntEnum):
 
 class Inode:
     def __init__(
-        self, entry: "Entry", store: int, name: str, fd: int, access: Access, is_writable: bool
+        self,
+        entry: "Entry",
+        store: int,
+        name: str,
+        fd: int,
+        access: Access,
+        is_writable: bool,
+        reserve: Reserve,
     ) -> None:
         self.entry = entry
         self.name = name  # in the store
@@ -43,6 +51,7 @@ class Inode:
         self.state = State.RETIRED
         self.due = 0
         self.watch = self.readers = -1
+        self.reserve = reserve
         self._store = store
         self._access = access
 
@@ -51,18 +60,16 @@ class Inode:
 
     def fill(self, content: bytes) -> None:
         if content:
-            os.pwrite(self.fd, content, 0)
+            self.reserve.call(os.pwrite, self.fd, content, 0)
         if len(self.content) > len(content):
             os.ftruncate(self.fd, len(content))
         self.content = content
 
     def stamp(self) -> None:
-        """Mark the content as dealt with, by a time in whole seconds, which no write leaves."""
-        os.utime(self.fd, (int(time.time()) - 1,) * 2)
+        stamp(self.fd)
 
     def was_written(self) -> bool:
-        info = os.fstat(self.fd)
-        return bool(info.st_size and info.st_mtime_ns % 1_000_000_000)
+        return was_written(os.fstat(self.fd))
 
     def stat(self) -> os.stat_result:
         """Also passes a client's chmod or chgrp on to the entry."""

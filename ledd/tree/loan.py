@@ -198,7 +198,7 @@ class Loan:
 
     def _append(self, fd: int, lent: bytes) -> None:
         try:
-            os.write(fd, lent)
+            self.inode.reserve.call(os.write, fd, lent)
             self._appended_at = max(0, os.lseek(fd, 0, os.SEEK_CUR) - len(lent))
             self.inode.content = b" " * min(self._appended_at, HEAD) + lent
         finally:

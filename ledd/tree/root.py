@@ -3,12 +3,15 @@
 import fcntl
 import json
 import os
+import stat
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
 from ledd.linux.presence import LOCK, announce
 from ledd.tree.folder import TreeError
+from ledd.tree.reserve import Reserve
+from ledd.tree.stamp import is_stamped
 
 PRIVATE = ".private"
 DIRECTORY = os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW
@@ -43,14 +46,21 @@ class Root:
             os.fchown(turns, -1, self.gid)
             os.fchmod(turns, 0o660)  # so that only writers can keep a command waiting
             os.close(turns)
+            self.reserve = Reserve(self.private)
+            self._made: dict[str, list[str]] = self.load("manifest")
+            self._links: dict[str, str] = self.load("links")
+            self._hidden: dict[str, str] = {}
+            self._clear_staging()
         except BlockingIOError:
             raise TreeError(f"another daemon is already running on {path}") from None
         except OSError as error:
             raise TreeError(f"cannot use {path} as the root: {error.strerror}") from None
-        self._made: dict[str, list[str]] = self.load("manifest")
-        self._links: dict[str, str] = self.load("links")
-        self._hidden: dict[str, str] = {}
-        self._clear_staging()
+
+    def check_still_there(self) -> None:
+        """Raise TreeError if someone has removed our records, as `rm -rf` of the root does."""
+        with suppress(OSError):
+            if os.fstat(self._lock).st_nlink == 0:
+                raise TreeError(f"{self.path} was removed")
 
     def announce(self) -> None:
         announce(self._fd)
@@ -60,10 +70,13 @@ class Root:
         try:
             with open(f"{proc_path(self.private)}/{note}", encoding="utf-8") as file:
                 return dict(json.load(file))
-        except (OSError, ValueError, TypeError):
+        except (FileNotFoundError, ValueError, TypeError):
             return {}
 
     def save(self, note: str, table: Mapping[str, object]) -> None:
+        self.reserve.call(self._save, note, table)
+
+    def _save(self, note: str, table: Mapping[str, object]) -> None:
         with open(f"{proc_path(self.private)}/note", "wb") as file:
             file.write(json.dumps(table).encode())
         os.rename("note", note, src_dir_fd=self.private, dst_dir_fd=self.private)
@@ -72,7 +85,7 @@ class Root:
         with suppress(FileNotFoundError):
             os.unlink(note, dir_fd=self.private)
 
-    def claim(self, wanted: dict[str, Collection[str]], links: Collection[str]) -> None:
+    def claim(self, wanted: dict[str, Collection[str]], links: dict[str, str]) -> None:
         """Record these folders and files as ours, before they exist, or refuse if they are not."""
         new = [
             f"{path}/{name}" for path in wanted.keys() - self._links.keys() for name in wanted[path]
@@ -86,7 +99,7 @@ class Root:
             )
         for path in new:
             folder, _, name = path.rpartition("/")
-            if name not in self._made.get(folder, ()) and os.path.lexists(f"{self.path}/{path}"):
+            if name not in self._made.get(folder, ()) and self._is_foreign(path, links):
                 raise TreeError(
                     f"{self.path}/{path} is in the way, and this daemon did not create it: "
                     "move it, or choose another root"
@@ -94,6 +107,16 @@ class Root:
         for path, names in wanted.items():
             self._made[path] = sorted({*names, *self._made.get(path, ())})
         self.save("manifest", self._made)
+
+    def _is_foreign(self, path: str, links: dict[str, str]) -> bool:
+        """Whether something is there that no ledd made. For when our records do not name it."""
+        try:
+            info = os.lstat(path, dir_fd=self._fd)
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        if stat.S_ISLNK(info.st_mode):
+            return os.readlink(path, dir_fd=self._fd) != links.get(path)
+        return not (stat.S_ISREG(info.st_mode) and is_stamped(info))
 
     def open(self, path: str) -> int:
         """Open a folder. One that does not exist yet stays out of sight until `reveal`."""

@@ -11,6 +11,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 
 from ledd.linux import leases
 from ledd.linux.inotify import MODIFY
@@ -99,14 +100,20 @@ class StrictTree(Tree):
         self._refresh()
         loan = self._lend(inode, Habit() if has_writer else _UNPADDED, has_writer)
         if not has_writer:  # it is watched all the same, as a writer may slip in beside the reader
-            inode.fill(inode.entry.content)
-            inode.stamp()
-            leases.release(inode.fd)
+            try:
+                inode.fill(inode.entry.content)
+                inode.stamp()
+            finally:
+                leases.release(inode.fd)
             return
         try:
             self._raise_gates()
         finally:
-            loan.begin()
+            try:
+                loan.begin()
+            except OSError:
+                leases.release(inode.fd)
+                raise
         self._burst_length = self._burst_length + 1 if now < self._burst_ends else 1
         self._burst_ends = now + _BURST_GAP_MS
 
@@ -255,6 +262,8 @@ class StrictTree(Tree):
             if not is_surplus and now < inode.due + _SPARE_MS:
                 break
             self._await(inode) if _is_awaited(inode) else self._discard(inode)
+        if not self._loans:
+            self._root.reserve.refill()
         self._chores_at = last + _SPARE_MS if retired else NEVER
         self._most_spares = self._most_spares if retired else _SPARES
         return last if len(retired) > self._most_spares else None
@@ -324,6 +333,15 @@ class StrictTree(Tree):
         for inode, loan in self._loans.items():
             loan.is_counted, loan.is_unread = False, True
             self._enter(inode, LENT, self._now)
+
+    def _give_way(self) -> None:
+        for inode in self._by_fd.values():
+            if inode not in self._loans and _is_awaited(inode):
+                if inode.is_writable and not leases.writer_waits(inode.fd):
+                    with suppress(OSError):
+                        inode.fill(inode.entry.content)
+                        inode.stamp()
+                leases.release(inode.fd)  # the retry finds it without a lease, and reads it
 
     def _leave(self, entry: Entry) -> None:
         for inode in [*self._in[AWAITED], *self._in[GATE]]:
