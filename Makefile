@@ -5,13 +5,17 @@ JOBS ?= $(shell expr 2 \* $$(nproc))
 BIN = $(VENV)/bin
 export PIP_DISABLE_PIP_VERSION_CHECK = 1
 
-.PHONY: demo test lint wheels test-install test-debian test-system deb test-package test-arm bench kept soak fuzz
+.PHONY: demo test test-failures lint wheels test-install test-debian test-system deb test-package test-arm bench kept soak fuzz
 
 demo: $(VENV)/.run
 	@$(BIN)/ledd demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n $(JOBS)
+
+# Fails each file-system call in turn, where `make test` takes a sample.
+test-failures: $(VENV)/.dev
+	SWEEP_STEP=1 $(BIN)/pytest -n $(JOBS) -k each_file_system_call
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
