@@ -3,8 +3,9 @@
 After any change, or at `deadline`, call `update`: it takes the change down to the chips.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from enum import Enum, auto
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ledd import log
@@ -16,6 +17,7 @@ from ledd.config.model import ChipConfig, Config, LedConfig
 from ledd.policy.events import Event
 from ledd.policy.led import Request
 from ledd.policy.light import Surroundings
+from ledd.policy.values import rescale
 from ledd.sim import simulator
 
 if TYPE_CHECKING:
@@ -70,6 +72,9 @@ class Board:
         """Take on a config. What it leaves unchanged is not disturbed."""
         saved = saved or Saved(percent=self.percent)
         self.percent = saved.percent
+        # A reload can make a display of any LED.
+        known = [led for led in self.leds.values() if led.config.keeps_level or not led.is_cut_off]
+        displays = {**saved.displays, **self._own_levels(known, now)}
         self._configure_chips(config, saved, now)
         self._absent.update(saved.leds)
         self.conditions.update(saved.conditions)
@@ -78,10 +83,11 @@ class Board:
             known_as = [each for each in (name, *led_config.aliases) if each in old_leds]
             old = old_leds.pop(known_as[0]) if known_as else None
             self.leds[name] = self._configure_led(led_config, old, saved.is_same_boot, now)
+            self._recall_level(self.leds[name], displays, now)
             blank = old.bl_power if old else saved.bl_power.get(name, 0)
             self.leds[name].bl_power = blank * led_config.is_backlight
         for name, old in old_leds.items():
-            if old.config.restore and not old.user.is_default:
+            if old.config.restore and old.has_state:
                 self._absent[name] = old.request(now)
         old_events, self.events = self.events, {}
         for name, spec in config.events.items():
@@ -94,6 +100,7 @@ class Board:
         self._stale_leds, self._stale_chips = {}, {}
         for chip in self.chips.values():
             chip.wanted.clear()
+            chip.before_showing = partial(self._take_over_displays, chip)
             chip.groups = self._groups(chip)
         for name, led in self.leds.items():
             led.arbiter.events = [e for e in self.events.values() if name in e.spec.looks]
@@ -101,7 +108,8 @@ class Board:
 
     def snapshot(self, now: int) -> Saved:
         events = sorted(self.events.values(), key=lambda event: event.raised)
-        leds = {n: led.request(now) for n, led in self.leds.items() if not led.user.is_default}
+        leds = {n: led.request(now) for n, led in self.leds.items() if led.has_state}
+        displays = [led for led in self.leds.values() if self._needs_remembering(led, now)]
         return Saved(
             leds={**leds, **self._absent},
             percent=self.percent,
@@ -110,6 +118,7 @@ class Board:
             holders={event.spec.name: event.holders for event in events if event.holders},
             conditions=self.conditions,
             bl_power={name: led.bl_power for name, led in self.leds.items() if led.bl_power},
+            displays=self._own_levels(displays, now),
         )
 
     def write(
@@ -320,7 +329,53 @@ class Board:
             led.hurry_down(now)
         for file, reason in led.user.restore(request, now).items():
             log.warning(f"{config.name}: the earlier value of {file} no longer fits: {reason}")
+        has_level = request is not None and not (old and old.handover.is_waiting)
+        if config.keeps_level and not has_level:
+            led.handover.wait(now)
         return led
+
+    def _take_over_displays(self, chip: Chip, now: int) -> None:
+        """Read each display on a chip that has answered. Raises as its driver does."""
+        for led in self.leds_of(chip):
+            if not led.config.is_backlight:
+                continue
+            found = chip.driver.take_over(led.config.channels)
+            if led.handover.is_waiting:
+                led.keep(found, now)
+                led.update(now, self.mode, self.percent)
+                self._stale_leds[led] = None
+                self.on_change(Change.STATE, led.config.name)
+
+    def _recall_level(self, led: BoardLed, displays: Mapping[str, list[int]], now: int) -> None:
+        places = self._places(led)
+        if led.handover.is_waiting and all(place in displays for place in places):
+            pairs = [displays[place] for place in places]
+            levels = led.config.channel.levels  # a kernel LED's is a guess while it is absent
+            led.keep([rescale(level, levels, out_of) for level, out_of in pairs], now)
+
+    def _needs_remembering(self, led: BoardLed, now: int) -> bool:
+        """If a stop leaves a display at its own level, the next start can believe the chip."""
+        if not led.config.keeps_level:
+            return False
+        chip, channels = led.chip, led.config.channels
+        if self.mode != STOPPED or chip.is_failing or chip.faults:
+            return True
+        shown = [chip.wanted[channel].level for channel in channels]
+        is_readable = all(map(chip.driver.can_be_read_back, channels))
+        return not is_readable or shown != led.handover.own_levels(now)
+
+    def _own_levels(self, leds: Iterable[BoardLed], now: int) -> dict[str, list[int]]:
+        return {
+            place: [level, led.config.channel.levels]
+            for led in leds
+            if not led.handover.is_waiting
+            for place, level in zip(self._places(led), led.handover.own_levels(now), strict=True)
+        }
+
+    def _places(self, led: BoardLed) -> list[str]:
+        """Names for its channels that outlast a renaming of the LED."""
+        place = self.chip_configs[led.config.chip].setup.place
+        return [f"{place} channel {channel}" for channel in led.config.channels]
 
 
 def _is_failing(chip: Chip) -> bool:

@@ -1,7 +1,9 @@
 """One LED, from what its user and its events ask for to what its channels should do."""
 
+from collections.abc import Sequence
 from itertools import cycle
 
+from ledd.board.handover import Handover
 from ledd.chips.contract import ChannelId
 from ledd.chips.supervisor import Chip
 from ledd.config.model import LedConfig
@@ -31,6 +33,7 @@ class BoardLed:
         self.config = config
         self.chip = chip
         self.user = Led(config.traits, surroundings, self._require_chip)
+        self.handover = Handover(config, self.user)
         self.arbiter = Arbiter(config.name, self.user)
         self.flash: flash.Flash | None = None
         if config.flash_levels:
@@ -49,6 +52,17 @@ class BoardLed:
         self._hurry_until: int | None = None
         self._was_suspended = False
 
+    @property
+    def has_state(self) -> bool:
+        """Whether there is anything to save. A level that is still to be read is not 0."""
+        return not self.user.is_default and not self.handover.is_waiting
+
+    def keep(self, found: Sequence[int | None], now: int) -> None:
+        """Start from the levels that its channels were found at."""
+        if any(level is None or level > self.config.levels for level in found):
+            self.hurry_down(now)
+        self.handover.take(found, now)
+
     def hurry_down(self, now: int) -> None:
         """Its current limit has been lowered, and a slow ramp must not keep it over that."""
         self._hurry_until = now + self.config.channel.ramps_ms[0] + FLOOR_MS
@@ -65,7 +79,7 @@ class BoardLed:
                 self.chip.driver.limit_strobe(now)
             return
         self.user.advance(now)
-        self.user.write(name, data, now)
+        self.handover.write(name, data, now)
         if self.arbiter.owner is None:
             self.arbiter.end_fade()
 
@@ -104,7 +118,7 @@ class BoardLed:
         self.effect, self._lamp, self._steps = effect, lamp, []
         self.override = self._override(lamp, now)
         self._other_deadline = self._next_deadline(now, is_unseen) if mode == RUNNING else None
-        self.chip.ceilings.update(self._by_channel(lamp.levels(highest_asked(effect))))
+        self.chip.ceilings.update(self._ceilings(effect, lamp))
         self._carry_out(self.plan)
 
     def step(self, now: int) -> bool:
@@ -125,7 +139,11 @@ class BoardLed:
     def _carry_out(self, step: Plan) -> None:
         self.plan, outputs, other = step, step.outputs, self._other_deadline
         for index, channel in enumerate(self.config.channels):
-            self.chip.wanted[channel] = outputs[index % len(outputs)]
+            output = outputs[index % len(outputs)]
+            if self.config.keeps_level and self.arbiter.owner is None:
+                level = self.handover.as_found(index, output.level, self._lamp)
+                output = output._replace(level=level)
+            self.chip.wanted[channel] = output
         self.deadline = (
             min(step.deadline, other) if step.deadline and other else step.deadline or other
         )
@@ -144,6 +162,14 @@ class BoardLed:
     def _by_channel(self, levels: list[int]) -> dict[ChannelId, int]:
         """An LED with no colours has one level for all its channels."""
         return dict(zip(self.config.channels, cycle(levels)))
+
+    def _ceilings(self, effect: Effect, lamp: Lamp) -> dict[ChannelId, int]:
+        ceilings = self._by_channel(lamp.levels(highest_asked(effect)))
+        if self.config.keeps_level and self.arbiter.owner is None:
+            for index, channel in enumerate(self.config.channels):
+                found = self.handover.as_found(index, ceilings[channel], lamp)
+                ceilings[channel] = max(ceilings[channel], found)
+        return ceilings
 
     def _origin(self, fade: Fade, lamp: Lamp, now: int) -> Origin:
         """Where a fade starts from. It starts afresh if night mode or the colour changes."""

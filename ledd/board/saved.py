@@ -18,6 +18,8 @@ class Saved(NamedTuple):
     holders: Mapping[str, Mapping[str, int | None]] = {}  # by event, the one raised last at the end
     conditions: Mapping[str, list[str]] = {}
     bl_power: Mapping[str, int] = {}
+    # By place and channel, a display's own level and how many levels the channel has.
+    displays: Mapping[str, list[int]] = {}
     is_whole: bool = False  # `leds` has them all, and the lasting copy may be older
     is_same_boot: bool = False
 

@@ -78,6 +78,14 @@ class Driver(ABC):
     def forget(self) -> None:
         """Trust nothing about the chip's state: the next `apply` writes everything."""
 
+    def take_over(self, channels: Sequence[ChannelId]) -> list[int | None]:
+        """Read the level of each channel of a display, and change nothing. None is not known."""
+        return [None] * len(channels)
+
+    def can_be_read_back(self, channel: ChannelId) -> bool:
+        """After a stop, whether the next `take_over` will find the level that was last applied."""
+        return False
+
     def may_have_gone(self) -> bool:
         """Whether what `connect` opened has to be let go of before it is tried again."""
         return True

@@ -7,6 +7,7 @@ from ledd.ports.i2c import TRANSFER_ADVICE, I2cPort, SmbusPort
 from ledd.section import Section, as_number
 
 _FIRST_ADDRESS, _LAST_ADDRESS = 0x08, 0x77
+UNDRIVEN = 0xFF  # what a read gives if nothing pulls the data line low
 
 
 class I2cSetup(Setup[I2cPort]):
@@ -63,6 +64,9 @@ class I2cDriver(Driver):
 
     def forget(self) -> None:
         self._registers.forget()
+
+    def can_be_read_back(self, channel: ChannelId) -> bool:
+        return True
 
     def advice(self, error: OSError) -> str:
         return TRANSFER_ADVICE.get(error.errno or 0, "")

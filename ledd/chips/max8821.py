@@ -1,11 +1,11 @@
 """The MAX8821: a charge pump with six current regulators, two LDOs and an audio amplifier."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report, Trace
-from ledd.chips.i2c import I2cDriver, I2cSetup
+from ledd.chips.i2c import UNDRIVEN, I2cDriver, I2cSetup
 from ledd.errors import Refused
 from ledd.policy import values
 from ledd.ports.i2c import I2cPort
@@ -13,7 +13,9 @@ from ledd.section import Section, as_number
 
 _CURRENT, _RAMP, _BLINK, _ENABLE = 0x00, 0x06, 0x09, 0x0A
 _RAMP_ENABLE = 0x20
+_CURRENT_CODE = 0x1F
 _STEADY = (0x80, 0x40, 0x20, 0x10, 0x04, 0x01)  # for LED5 and LED6 the next bit up is blinking
+_LIT = (0x80, 0x40, 0x20, 0x10, 0x0C, 0x03)  # steady or blinking
 
 _RAMPS_MS = (262, 524, 1048, 2097)
 _ON_MS = (66, 131, 262, 524)
@@ -111,6 +113,21 @@ class Max8821(I2cDriver):
             self._loaded = True
         return "it answers, and has no ID to check"
 
+    def take_over(self, channels: Sequence[ChannelId]) -> list[int | None]:
+        enable = self._registers.read(_ENABLE)[0]
+        if enable == UNDRIVEN:  # LED5 and LED6 cannot be both steady and blinking
+            return [None] * len(channels)
+        return [self._read_level(int(channel) - 1, enable) for channel in channels]
+
+    def _read_level(self, index: int, enable: int) -> int | None:
+        if not enable & _LIT[index]:
+            return 0
+        control = self._registers.read(_CURRENT + index)[0]
+        if control == UNDRIVEN:
+            return None
+        self._levels[index] = (control & _CURRENT_CODE) + 1
+        return self._levels[index]
+
     def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
         image, write = self._image, self._registers.write
         image[_ENABLE] = 0
@@ -143,7 +160,8 @@ class Max8821(I2cDriver):
         control, before = image[_CURRENT + index], self._levels[index]
         self._levels[index] = level
         ramped = output.is_ramped(before, bool(control & _RAMP_ENABLE))
-        image[_CURRENT + index] = _RAMP_ENABLE * ramped | (level - 1 if level else control & 0x1F)
+        code = level - 1 if level else control & _CURRENT_CODE
+        image[_CURRENT + index] = _RAMP_ENABLE | code if ramped else code
         if level:
             image[_ENABLE] |= _STEADY[index] << bool(blink)
         if level and blink:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report, Trace
-from ledd.chips.i2c import I2cDriver, I2cSetup
+from ledd.chips.i2c import UNDRIVEN, I2cDriver, I2cSetup
 from ledd.errors import ChipError
 from ledd.ports.i2c import I2cPort
 from ledd.section import Section, as_number
@@ -106,6 +106,18 @@ class Max8831(I2cDriver):
             registers.load(_ENABLE)
             self._loaded = True
         return f"ID {die:#04x}, revision {revision:#04x}"
+
+    def take_over(self, channels: Sequence[ChannelId]) -> list[int | None]:
+        enable = self._registers.read(_ENABLE)[0]
+        if enable == UNDRIVEN:  # the register has only five bits
+            return [None] * len(channels)
+        return [self._read_level(int(channel) - 1, enable) for channel in channels]
+
+    def _read_level(self, index: int, enable: int) -> int | None:
+        if not enable & 1 << index:
+            return 0
+        code = self._registers.read(_CURRENT + index)[0]
+        return None if code == UNDRIVEN else code % self._setup.channels[index].levels + 1
 
     def forget(self) -> None:
         super().forget()

@@ -10,7 +10,7 @@ tried at a level that is no longer asked for.
 """
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
 from ledd import log
@@ -38,6 +38,8 @@ class Chip:
         self.ramps = Ramps(used)
         self.groups: list[tuple[ChannelId, ...]] = []  # channels that have to blink in phase
         self.is_at_rest = False
+        # Called with the time once the chip answers, and again only if that call fails.
+        self.before_showing: Callable[[int], None] | None = None
         self.faults: list[Fault] = []
         self.deadline: int | None = None
         self.recovery = Recovery(checked)
@@ -136,6 +138,9 @@ class Chip:
     def _work(self, now: int) -> None:
         if not self._link.is_open:
             self._link.open()
+        if self.before_showing:
+            self.before_showing(now)
+            self.before_showing = None
         self._show(now)
         if self._checks.due is not None and self._checks.due <= now:
             self._check(now)

@@ -1,19 +1,22 @@
 """LEDs and backlights that the kernel already drives, as channels.
 
-ledd takes an LED's trigger away while it runs, and puts it back when it stops.
+ledd takes an LED's trigger away while it runs, and puts it back when it stops. The kernel turns
+an LED off as its trigger goes, so a display keeps a trigger that only holds it at a steady level.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Setup, Trace
 from ledd.errors import ChipError, Missing
+from ledd.policy.values import digits
 from ledd.ports.sysfs import ClassFolders, SysfsPort, current_trigger
 from ledd.section import Section, is_safe_name
 from ledd.text import suggest
 
 _ANY_TIME = range(1, 2**31)
 _UNKNOWN_LEVELS = 255
+_STEADY_TRIGGERS = ("none", "default-on", "backlight")
 
 
 class SysfsSetup(Setup[SysfsPort]):
@@ -62,6 +65,8 @@ class Sysfs(Driver):
         self._shown: dict[ChannelId, Output] = {}
         self._tops: dict[str, int] = {}
         self._earlier_triggers: dict[str, str] = {}
+        self._displays: dict[str, int | None] = {}  # the kernel's level when each was taken over
+        self._given_back: set[str] = set()  # their triggers have decided their levels since
 
     def connect(self) -> str:
         present = self._port.names()
@@ -76,6 +81,36 @@ class Sysfs(Driver):
     def forget(self) -> None:
         self._shown.clear()
 
+    def take_over(self, channels: Sequence[ChannelId]) -> list[int | None]:
+        names = [str(channel) for channel in channels]
+        for name in names:
+            self._read_top(name)
+            self._displays[name] = self._read_level(name)
+        return [self._found_level(name) for name in names]
+
+    def can_be_read_back(self, channel: ChannelId) -> bool:
+        return channel not in self._given_back
+
+    def _read_level(self, name: str) -> int | None:
+        level = digits(self._port.read(name, "brightness"))
+        is_between_blinks = level == 0 and self._trigger(name) not in _STEADY_TRIGGERS
+        if level is None or is_between_blinks:
+            return None
+        return min(level, self._tops[name])
+
+    def _found_level(self, name: str) -> int | None:
+        """On ledd's scale. Rounding down leaves the top level to mean the kernel's top."""
+        found = self._displays.get(name)
+        if not found:
+            return found
+        return max(1, found * self._setup.channels[name].levels // self._tops[name])
+
+    def _kernel_level(self, name: str, level: int) -> int:
+        """An LED that was absent at start was given 255 levels, and may have another number."""
+        if level == self._found_level(name):
+            return self._displays[name] or 0
+        return -(-level * self._tops[name] // self._setup.channels[name].levels)
+
     def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
         self._hand_back(self._earlier_triggers.keys() - outputs.keys())
         for channel, output in outputs.items():
@@ -89,8 +124,10 @@ class Sysfs(Driver):
             self._take(name, keep_timer=bool(output.blink))
         elif before.blink and not output.blink and output.level:
             self._write(name, "trigger", "none")
-        # An LED that was absent at start was given 255 levels, and may have another number.
-        level = -(-output.level * self._tops[name] // self._setup.channels[name].levels)
+        level = self._kernel_level(name, output.level)
+        is_new_display = before is None and name in self._displays
+        if is_new_display and not output.blink and self._read_level(name) == level:
+            return
         if before is None or before.level != output.level or not output.blink:
             self._write(name, "brightness", str(level))
         if output.blink and (before is None or before.blink != output.blink):
@@ -99,13 +136,18 @@ class Sysfs(Driver):
             self._write(name, "delay_on", str(output.blink[0]))
             self._write(name, "delay_off", str(output.blink[1]))
 
-    def _take(self, name: str, keep_timer: bool) -> None:
+    def _read_top(self, name: str) -> None:
         try:
             self._tops[name] = int(self._port.read(name, "max_brightness"))
         except ValueError:
             raise ChipError(f"{name}/max_brightness does not hold a number") from None
+
+    def _take(self, name: str, keep_timer: bool) -> None:
+        self._read_top(name)
         trigger = self._trigger(name)
         self._earlier_triggers.setdefault(name, trigger)
+        if name in self._displays and trigger in _STEADY_TRIGGERS:
+            return
         # Selecting the timer anew would replace its files, before udev has let us write to them.
         if trigger != "none" and not (keep_timer and trigger == "timer"):
             self._write(name, "trigger", "none")
@@ -133,8 +175,12 @@ class Sysfs(Driver):
     def _hand_back(self, names: set[str]) -> None:
         for name in names:
             trigger = self._earlier_triggers.pop(name)
-            if trigger != "none":
-                with suppress(OSError):  # it is gone, which must not keep the others from theirs
+            if trigger == "none":
+                continue
+            with suppress(OSError):  # it is gone, which must not keep the others from theirs
+                was_left = name in self._displays and self._trigger(name) == trigger
+                if not was_left or trigger not in _STEADY_TRIGGERS:
+                    self._given_back.add(name)
                     self._write(name, "trigger", trigger)
 
 

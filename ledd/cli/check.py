@@ -77,7 +77,8 @@ def _led(led: LedConfig) -> Iterator[str]:
     yield f"max_brightness {traits.top}{limit}"
     default = traits.default
     settings = "".join(f" {file}={value.strip()}" for file, value in default.settings.items())
-    yield f"default {default.brightness or 0} with {default.trigger}{settings}"
+    level = "as found" if led.keeps_level else default.brightness or 0
+    yield f"default {level} with {default.trigger}{settings}"
     yield "restored" if led.restore else "not restored"
     yield f"{'kept' if led.keep_at_stop else 'off'} at stop"
     yield f"{'kept' if led.keep_in_suspend else 'off'} in suspend"

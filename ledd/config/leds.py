@@ -78,6 +78,7 @@ def _load(
     if has_scale and channel.flash_limit_ms:
         section.error("max_brightness", "a flash has the chip's own levels: remove the key")
     is_backlight = section.flag("backlight", False)
+    is_display = is_backlight and not channel.flash_limit_ms
     ramps = [section.integer(f"ramp_{way}_ms", 0, 0, UINT_MAX) for way in ("up", "down")]
     colors = _colors(section, len(channels))
 
@@ -104,6 +105,7 @@ def _load(
         export=_export(section, export),
         aliases=tuple(map(str, section.sequence("aliases"))),
         is_backlight=is_backlight,
+        keeps_level=is_display and not section.has("default_brightness"),
         master=section.flag("master", not is_backlight),
         step_floor=level("step_floor", int(is_backlight)),
     )

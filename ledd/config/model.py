@@ -40,6 +40,7 @@ class LedConfig(NamedTuple):
     export: str  # its name in the kernel's LED class, if it is to have one
     aliases: tuple[str, ...]
     is_backlight: bool
+    keeps_level: bool  # with none saved, it starts at the level that its chip shows
     master: bool
     step_floor: int
 

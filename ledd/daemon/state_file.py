@@ -31,6 +31,7 @@ def encode(saved: Saved) -> bytes:
     chips, faults = ({n: m for n, m in each.items() if m} for each in (saved.chips, saved.faults))
     more = {"chips": chips, "holders": saved.holders, "running": saved.is_whole}
     more |= {"faults": faults, "conditions": saved.conditions, "bl_power": saved.bl_power}
+    more |= {"displays": saved.displays}
     data.update({key: value for key, value in more.items() if value})
     if saved.percent != 100:
         data["percent"] = saved.percent
@@ -58,8 +59,18 @@ def decode(content: bytes) -> Saved:
         holders={name: _table(each, int | None) for name, each in holders.items()},
         conditions={rule: list(map(str, devices)) for rule, devices in conditions.items()},
         bl_power=_table(data.get("bl_power", {}), int),
+        displays=_displays(data.get("displays", {})),
         is_whole=data.get("running") is True,
     )
+
+
+def _displays(value: object) -> dict[str, list[int]]:
+    displays = _table(value, list)
+    for pair in displays.values():
+        is_pair = [type(number) for number in pair] == [int, int]
+        if not is_pair or pair[0] < 0 or pair[1] < 1:
+            raise ValueError("a display has no valid level")
+    return displays
 
 
 def _request(entry: Table) -> Request:
