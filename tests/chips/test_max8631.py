@@ -115,6 +115,6 @@ def test_the_lines_are_held(how, monkeypatch):
         rig.write("display", 1, 2)
     else:
         monkeypatch.setattr(hotplug, "Monitor", lambda loop, name, heard: callbacks.append(heard))
-        hotplug.Hotplug(Host(None, rig.board, None), "gpio")
+        hotplug.Hotplug(Host(None, rig.board, None, None), "gpio")
         callbacks[0](SimpleNamespace(action="remove"))
     assert rig.currents("main", 100) == [6000]

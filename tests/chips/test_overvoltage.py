@@ -1,10 +1,11 @@
 """A string that trips above some current is found, however the chip and the config are set."""
 
+from functools import cache
 from itertools import product
 
 import pytest
 
-from support import CHIP, Rig, led
+from support import CHIP, Rig, led, load_text
 
 NO_OFFLOAD = "[daemon]\noffload = false\n"
 # Each doubt of the simulator, with what the self-test then advises for [daemon] and for the chip.
@@ -37,8 +38,11 @@ USES = {
 }
 
 
+load_once = cache(load_text)
+
+
 def five_leds(doubts=(), daemon="", chip=""):
-    rig = Rig(daemon + CHIP + chip + FIVE)
+    rig = Rig(load_once(daemon + CHIP + chip + FIVE))
     for doubt in filter(None, doubts):
         rig.sim.command(f"assume {doubt}")
     return rig
@@ -67,10 +71,10 @@ def test_the_string_is_found_and_the_others_stay_lit(setting, use, poll):
             texts = {file: text.replace("TOP", str(top)) for file, text in files.items()}
             rig.write(f"l{channel}", **texts)
             rig.run(1000)
-        for _ in range(4000):
+        for _ in range(400):
             if "left off" in rig.chip.fault_of([channel]):
                 break
-            rig.run(100)
+            rig.run(1000)
         rig.run(2000)
         assert faults(rig) == {channel: "overvoltage, left off"}, (channel, ma)
         for _ in range(20):

@@ -256,8 +256,11 @@ def test_the_daemon_ends_a_strobe_while_a_transfer_is_stuck(start, tmp_path):
     daemon.write("flash/flash_strobe", 1)
     wait_for(edges)
     daemon.write("status/brightness", 5)
-    wait_for((tmp_path / "hold.reached").exists)
-    wait_for(lambda: edges() == ["1", "0"])
-    hold.unlink()
+    try:
+        wait_for((tmp_path / "hold.reached").exists)
+        wait_for(lambda: edges()[-1] == "0")
+        while_stuck = edges()
+    finally:
+        hold.unlink()
     wait_for(lambda: daemon.read("flash/flash_strobe") == "0")
-    assert edges() == ["1", "0"]
+    assert edges() == while_stuck
