@@ -16,6 +16,7 @@ from ledd.text import suggest
 
 _ANY_TIME = range(1, 2**31)
 _UNKNOWN_LEVELS = 255
+_READ_ATTEMPTS = 3  # chosen: a level is not given up for one glitch on the kernel driver's bus
 _STEADY_TRIGGERS = ("none", "default-on", "backlight")
 
 
@@ -92,11 +93,22 @@ class Sysfs(Driver):
         return channel not in self._given_back
 
     def _read_level(self, name: str) -> int | None:
-        level = digits(self._port.read(name, "brightness"))
+        level = digits(self._read_brightness(name))
         is_between_blinks = level == 0 and self._trigger(name) not in _STEADY_TRIGGERS
         if level is None or is_between_blinks:
             return None
         return min(level, self._tops[name])
+
+    def _read_brightness(self, name: str) -> str:
+        """Empty if its driver cannot tell, which must not keep the display from being set."""
+        for _ in range(_READ_ATTEMPTS):
+            try:
+                return self._port.read(name, "brightness")
+            except (FileNotFoundError, PermissionError):  # it has gone, or awaits udev
+                raise
+            except OSError:
+                continue
+        return ""
 
     def _found_level(self, name: str) -> int | None:
         """On ledd's scale. Rounding down leaves the top level to mean the kernel's top."""

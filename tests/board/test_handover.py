@@ -1,5 +1,6 @@
 """A display with no saved level and no default keeps what its chip or the kernel shows."""
 
+import errno
 import signal
 import tomllib
 
@@ -8,7 +9,7 @@ import pytest
 from ledd.board.board import Board
 from ledd.daemon.state_file import decode
 from ledd.sim import simulator
-from support import CHIP, REPO, Rig, led, load_text
+from support import CHIP, HIGH_UA, REPO, Rig, led, load_text
 
 MAX8821 = CHIP.replace("8831", "8821")
 MAX8631 = '[chip.main]\ntype = "max8631"\ngpiochip = 0\nenm = 4\nrsetm_ohms = 6900\n'
@@ -98,6 +99,19 @@ def test_strings_that_differ_move_as_one_from_the_first_write():
     assert shown(rig) == (64, 10, 64)
     rig.write("panel", 64)
     assert shown(rig) == (64, 64, 64)
+
+
+def test_an_event_fades_from_the_kept_level_and_back():
+    rig = boot(
+        panel("max_brightness = 10") + EVENT + "fade_in_ms = 500\nfade_out_ms = 500",
+        {0x0B: 99, 0x00: 1},
+    )
+    rig.run(1000)
+    rig.hold("e")
+    assert min(rig.currents(1, *range(0, 1000, 20))) == HIGH_UA[64]
+    rig.do("clear", "e")
+    rig.run(2000)
+    assert shown(rig) == (100, 0, 8)
 
 
 def test_a_max8821_is_kept():
@@ -212,6 +226,33 @@ def test_a_kernel_led_is_not_written_to(trigger):
     assert rig.read("panel") == "3"
     rig.board.stop(rig.now)
     assert rig.trace == []
+
+
+@pytest.mark.parametrize(("failures", "level"), [(1, "77"), (9999, "128")])
+def test_a_kernel_led_whose_level_cannot_be_read_still_works(failures, level):
+    def spoil(sim):
+        sim.leds["lcd"]["brightness"] = "77"
+        read, left = sim.read, iter(range(failures, 0, -1))
+
+        def failing(name, file):
+            if file == "brightness" and next(left, 0):
+                raise OSError(errno.EIO, "Input/output error")
+            return read(name, file)
+
+        sim.read = failing
+
+    rig = boot(panel("", KERNEL, "lcd"), {}, spoil)
+    assert rig.read("panel") == rig.sim.leds["lcd"]["brightness"] == level
+
+
+def test_a_kernel_trigger_that_is_handed_back_does_not_decide_the_level():
+    config = panel("", KERNEL, "lcd")
+    rig = boot(config, {}, lambda sim: sim.leds["lcd"].update(brightness="77", trigger="heartbeat"))
+    assert rig.sim.describe() == "lcd 77 none"
+    rig.board.stop(rig.now)
+    rig.sim.leds["lcd"]["brightness"] = "255"
+    rig.restart(config)
+    assert rig.sim.describe() == "lcd 77 none"
 
 
 def kernel_backlight(tmp_path, level):
