@@ -134,7 +134,7 @@ class Cutoff:
             self._port.set({self._pin: 0})
             self._may_be_high = False
             self._has_cut = True
-            # Under the lock, so that nothing is lit while a full pipe holds the thread here.
+            # Under the lock, so that nothing is lit while a slow disk holds the thread here.
             self._trace(f"set {self._pin}=0")
         self._set_deadline(None)
 

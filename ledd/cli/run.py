@@ -1,17 +1,19 @@
 """`ledd run`."""
 
+import atexit
 import grp
 import os
 from argparse import Namespace
 from contextlib import suppress
-from functools import partial
 
+from ledd.chips.contract import Trace
 from ledd.cli.parser import DEFAULT_CONFIG, DEFAULT_STATE_DIR
 from ledd.config.load import load
 from ledd.config.model import Config, KeyMatch, SwitchMatch
 from ledd.daemon.core import Core
 from ledd.errors import LeddError, UsageError
 from ledd.linux.loop import now
+from ledd.linux.outlet import Outlet
 from ledd.tree.folder import TreeError
 from ledd.tree.root import Root
 
@@ -25,10 +27,7 @@ def run(options: Namespace) -> None:
     if state_dir is None and is_system and not options.simulate:
         state_dir = DEFAULT_STATE_DIR
     os.umask(0o002)
-    trace = None
-    if options.trace:
-        flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND
-        trace = partial(_trace, os.open(options.trace, flags, 0o644))
+    trace = _open_trace(options.trace) if options.trace else None
     try:
         root = Root(os.path.abspath(options.root), _group_id(config.group, is_system))
         core = Core(root, state_dir and os.path.abspath(state_dir), options.simulate, trace)
@@ -50,9 +49,10 @@ def _serve(core: Core, config: Config) -> None:
         core.stop()
 
 
-def _trace(fd: int, line: str) -> None:
-    with suppress(OSError):  # a full disk is no fault of the bus
-        os.write(fd, f"{now() / 1000:.3f} {line}\n".encode(errors="replace"))
+def _open_trace(path: str) -> Trace:
+    outlet = Outlet(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o644))
+    atexit.register(outlet.drain)
+    return lambda line: outlet.write(f"{now() / 1000:.3f} {line}\n")
 
 
 def _group_id(name: str, is_system: bool) -> int | None:

@@ -308,3 +308,17 @@ def test_a_stale_copy_on_tmpfs_does_not_beat_the_lasting_one(start):
     daemon.restart()
     assert daemon.read("backlight/brightness") == "6"
     assert daemon.read("status/owner") == "alarm"
+
+
+def test_a_trace_that_nobody_reads_holds_nothing_up(start, folder):
+    os.mkfifo(folder / "trace")
+    reader = os.open(folder / "trace", os.O_RDWR | os.O_NONBLOCK)
+    with open(reader, "rb", buffering=0) as pipe:
+        daemon = start()
+        daemon.falls_asleep(0.1)
+        pipe.read()
+        fill(reader)
+        script = "timeout 10 sh -c 'echo 6 > brightness; echo 7 > brightness; cat brightness'"
+        assert daemon.sh(script) == "7\n"
+        wait_for(lambda: b"write" in (pipe.read() or b""))
+        assert daemon.falls_asleep(0.1)
