@@ -87,7 +87,7 @@ class Board:
             blank = old.bl_power if old else saved.bl_power.get(name, 0)
             self.leds[name].bl_power = blank * led_config.is_backlight
         for name, old in old_leds.items():
-            if old.config.restore and old.has_state:
+            if old.config.restore and not old.user.is_default:
                 self._absent[name] = old.request(now)
         old_events, self.events = self.events, {}
         for name, spec in config.events.items():
@@ -108,7 +108,7 @@ class Board:
 
     def snapshot(self, now: int) -> Saved:
         events = sorted(self.events.values(), key=lambda event: event.raised)
-        leds = {n: led.request(now) for n, led in self.leds.items() if led.has_state}
+        leds = {n: led.request(now) for n, led in self.leds.items() if not led.user.is_default}
         displays = [led for led in self.leds.values() if self._needs_remembering(led, now)]
         return Saved(
             leds={**leds, **self._absent},
@@ -324,12 +324,14 @@ class Board:
         elif saved and config.restore:
             request = in_scale_of(config, saved)
             request = request if is_same_boot else request.at_least(config.restore_floor)
+        has_level = request is not None and not request.awaits_level
+        if request and not has_level and not config.keeps_level:  # it has been given a default
+            request = request._replace(brightness=config.traits.default.brightness, rests_at=None)
         earlier_top = old.config.levels if old else saved and (saved.levels or saved.brightness)
         if (earlier_top or 0) > config.levels:
             led.hurry_down(now)
         for file, reason in led.user.restore(request, now).items():
             log.warning(f"{config.name}: the earlier value of {file} no longer fits: {reason}")
-        has_level = request is not None and not (old and old.handover.is_waiting)
         if config.keeps_level and not has_level:
             led.handover.wait(now)
         return led

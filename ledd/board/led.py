@@ -52,11 +52,6 @@ class BoardLed:
         self._hurry_until: int | None = None
         self._was_suspended = False
 
-    @property
-    def has_state(self) -> bool:
-        """Whether there is anything to save. A level that is still to be read is not 0."""
-        return not self.user.is_default and not self.handover.is_waiting
-
     def keep(self, found: Sequence[int | None], now: int) -> None:
         """Start from the levels that its channels were found at."""
         if any(level is None or level > self.config.levels for level in found):
@@ -152,12 +147,13 @@ class BoardLed:
         return self.config.lamp(intensity, self.user.ramp_up, self.user.ramp_down, percent)
 
     def request(self, now: int) -> Request:
-        request, config = self.user.request(now), self.config
-        return (
-            request._replace(scale=config.traits.top, levels=config.levels)
-            if config.has_scale
-            else request
-        )
+        config = self.config
+        request = self.user.request(now)
+        if config.has_scale:
+            request = request._replace(scale=config.traits.top, levels=config.levels)
+        if self.handover.is_waiting:
+            request = request._replace(awaits_level=1)
+        return request
 
     def _by_channel(self, levels: list[int]) -> dict[ChannelId, int]:
         """An LED with no colours has one level for all its channels."""

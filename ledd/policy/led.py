@@ -33,6 +33,7 @@ class Request(NamedTuple):
     blink_level: int | None = None  # if it is not `brightness`, and outlives a trigger
     scale: int | None = None  # what its levels are out of, if they are not the chip's own
     levels: int | None = None  # and how many of the chip's that stood for
+    awaits_level: int | None = None  # 1 for a display whose level is still to be read
 
     def at_least(self, floor: int) -> "Request":
         rests_at = None if self.rests_at is None else max(self.rests_at, floor)

@@ -161,6 +161,22 @@ def test_a_chip_that_answers_late(writes, level, meanwhile):
     assert shown(rig) == (level, level, level)
 
 
+@pytest.mark.parametrize("meanwhile", [Rig.restart, Rig.reload])
+@pytest.mark.parametrize(
+    ("more", "level"),
+    [("max_brightness = 128", 64), ("default_brightness = 9", 9), ("restore_floor = 3", 64)],
+)
+def test_a_setting_outlasts_the_wait_for_a_late_chip(meanwhile, more, level):
+    rig = boot(panel(), prepare=lambda sim: sim.command("error 121 9999"))
+    rig.write("panel", ramp_up=512)
+    meanwhile(rig, panel(more))
+    meanwhile(rig, panel(more))
+    rig.sim.command("plug")
+    rig.run(20_000)
+    assert rig.read("panel", "ramp_up") == "512"
+    assert shown(rig) == (level, level, level)
+
+
 @pytest.mark.parametrize("nth", range(14))
 def test_a_failed_transfer_does_not_lose_the_level(nth):
     rig = boot(panel(), prepare=lambda sim: sim.command(f"error 121 1 {nth}"))
