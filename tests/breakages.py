@@ -12,6 +12,7 @@ is forked from this process, so pytest is imported only once. A run that hangs c
 import argparse
 import ast
 import copy
+import gc
 import importlib.util
 import os
 import select
@@ -25,10 +26,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import hypothesis
+import pyfakefs.pytest_plugin  # noqa: F401 (or each run would import it)
 import pytest
 
 REPO = Path(__file__).resolve().parents[1]
 NOT_COPIED = shutil.ignore_patterns(".git", ".venv*", ".*_cache", "__pycache__", "build")
+OPTIONS = ["-xq", "--tb=line", "--assert=plain", "-pno:cacheprovider", "-pno:hypothesispytest"]
 # An order is moved by one, since the breakage that negates its condition is made anyway.
 SWAPS = {
     ast.Lt: ast.LtE,
@@ -94,11 +97,13 @@ def brief(node):
     return ast.unparse(node)[:80]
 
 
-def breakages(source):
+def breakages(source, lines):
     tree = ast.parse(source)
     found = []
     for node in ast.walk(tree):
         for old, new, what in changes(node):
+            if old.lineno not in lines:
+                continue
             # deepcopy takes what its memo has for an object in place of a copy of it.
             broken = copy.deepcopy(tree, memo={id(old): new})
             found.append(Breakage(old.lineno, what, ast.unparse(broken)))
@@ -124,6 +129,7 @@ class KillersFirst:
 def passes(tests, top, timeout_s):
     """Run the tests in a child, as far as the first failure. Its output goes to `top`/output."""
     sys.stdout.flush()
+    gc.freeze()  # pytest collects garbage as it ends, and need not walk what was here before
     pid = os.fork()
     if not pid:
         status = 1
@@ -132,8 +138,8 @@ def passes(tests, top, timeout_s):
             with open(top / "output", "w") as output:
                 os.dup2(output.fileno(), 1)
                 os.dup2(output.fileno(), 2)
-            options = ["-xq", "--tb=line", "-p", "no:cacheprovider", f"--basetemp={top}/tmp"]
-            status = pytest.main([*options, *tests], plugins=[KillersFirst(top / "killers")])
+            words = [*OPTIONS, f"--basetemp={top}/tmp", *tests]
+            status = pytest.main(words, plugins=[KillersFirst(top / "killers")])
             sys.stdout.flush()
         finally:
             os._exit(status)
@@ -174,9 +180,7 @@ def try_all(files, tests, top, timeout_s):
     tried = survived = 0
     for file, lines in files:
         source = file.read_text()
-        for breakage in breakages(source):
-            if breakage.line not in lines:
-                continue
+        for breakage in breakages(source, lines):
             rewrite(file, breakage.source)
             tried += 1
             if passes(tests, top, timeout_s):
