@@ -169,8 +169,7 @@ class StateFile:
         A write within one page is whole even if we are killed.
         """
         with suppress(OSError):
-            if self._fd < 0:
-                self._fd = os.open(self.path, os.O_WRONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            self._open()
             status = os.fstat(self._fd)
             padded = content.ljust(status.st_size)
             was_deleted = status.st_nlink == 0
@@ -196,6 +195,12 @@ class StateFile:
         self._close()
         with suppress(OSError):
             os.unlink(self._outdated_path)
+        with suppress(OSError):  # now, since clients may hold every descriptor by the next save
+            self._open()
+
+    def _open(self) -> None:
+        if self._fd < 0:
+            self._fd = os.open(self.path, os.O_WRONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
 
     def _close(self) -> None:
         if self._fd >= 0:
