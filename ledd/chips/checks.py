@@ -11,7 +11,7 @@ A trial ends at the next check, so none is made until the channel that is tried 
 
 With the poll off, nothing would notice a string that trips after it has been judged. So there a
 level above any that the channel was judged at counts as turning on, and the wait allows for the
-slowest that the chip may be.
+slowest that the chip may ramp.
 """
 
 from collections.abc import Mapping
@@ -103,6 +103,4 @@ class Checks:
         rise_ms = output.level * (output.ramp_up or 0) // kind.levels
         if at_worst:
             rise_ms *= kind.ramp_slack
-            if output.blink:  # it may begin with its dark phase
-                rise_ms += output.blink[1]
         return max(SETTLE_MS, SETTLE_MS // 2 + rise_ms)

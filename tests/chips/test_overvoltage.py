@@ -56,6 +56,8 @@ POLLS = {"polled": "", "unpolled": "fault_poll_s = 0\n"}
 CASES = list(product(SETTINGS, USES, POLLS))
 # There each breath ends a little higher than the last, and only a poll sees it trip a minute later.
 CASES.remove(("slower than its config", "breath", "unpolled"))
+# The one check comes in the dark phase, and a blink that the chip makes causes no more wake-ups.
+CASES.remove(("dark first, unknown to its config", "blink", "unpolled"))
 
 
 @pytest.mark.parametrize(("setting", "use", "poll"), CASES)

@@ -139,7 +139,7 @@ def test_software_edges_are_sharp_exact_and_one_write_each():
 def test_a_slow_ramp_wakes_only_when_the_level_changes():
     rig = Rig(NO_POLL + led("status", 3))
     rig.write("status", trigger="pattern", pattern="1 60000 4 60000")
-    rig.run(100)
+    rig.run(120_100)  # in the first round, each new height has its one check for faults
     rig.wake_ups = 0
     assert len(rig.timeline(3, 120_000)) - 1 == rig.wake_ups == 6
 
