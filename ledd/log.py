@@ -15,6 +15,14 @@ from ledd.text import printable
 _BURST, _PER_SECOND = 50, 0.2
 
 
+IS_DEBUGGING = bool(os.environ.get("LEDD_DEBUG"))
+
+
+def debug(message: str) -> None:
+    """Callers ask `IS_DEBUGGING` first, so that no line is made in vain."""
+    _emit(7, "debug: ", message)
+
+
 def info(message: str) -> None:
     _emit(6, "", message)
 

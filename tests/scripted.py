@@ -148,7 +148,7 @@ class Script:
 
     def serve(self):
         self.tree.claim(self.folders)
-        self.tree.serve(self.folders, ["leds"])
+        self.tree.serve(self.folders, ["leds"], self.now)
 
     def kill(self):
         for fd in self.daemon_fds():
@@ -156,7 +156,7 @@ class Script:
 
     def stop(self):
         self.turn()
-        self.tree.close()
+        self.tree.close(self.now)
         self.kill()
 
     def finish(self):

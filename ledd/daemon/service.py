@@ -91,7 +91,7 @@ class Service:
         self._board.update(now())
         self._keeper.changed(lasting=False)
         self._keeper.catch_up()
-        self._tree.serve(folders, groups=("leds", "backlight", "chips", "events"))
+        self._tree.serve(folders, groups=("leds", "backlight", "chips", "events"), now=now())
 
     def _claim_folders(self, board: Board) -> list[BaseFolder]:
         context = self._context._replace(board=board)
@@ -180,7 +180,7 @@ class Service:
             self._core.stop()
         for path in self._folders:
             self._tree.changed(path)
-        self._tree.close()
+        self._tree.close(now())
 
 
 def _make_tree(root: Root, relaxed: bool, warn: log.Limited) -> tuple[Tree, str]:

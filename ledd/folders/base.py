@@ -35,6 +35,7 @@ def shown_files(leds: Iterable[BoardLed]) -> list[tuple[str, str]]:
 
 class BaseFolder:
     aliases: tuple[str, ...] = ()
+    serves_reads = False
 
     def __init__(
         self, context: Context, path: str, writable: Iterable[str], read_only: Iterable[str]
@@ -43,6 +44,7 @@ class BaseFolder:
         self.path = path
         self.modes = dict.fromkeys(writable, WRITABLE)
         self.modes.update(dict.fromkeys((*read_only, "error"), READ_ONLY))
+        self.links: dict[str, str] = {}
         self.error = ""
 
     def texts(self) -> dict[str, str]:

@@ -9,6 +9,10 @@ from fcntl import F_GETLEASE, F_RDLCK, F_SETLEASE, F_SETSIG, F_UNLCK, F_WRLCK, f
 
 from ledd.linux.libc import checked, libc
 
+NO_LEASE = F_UNLCK
+READ_LEASE = F_RDLCK
+WRITE_LEASE = F_WRLCK
+
 _SIGNAL = int(signal.SIGRTMIN) + 1
 _SIGINFO = struct.Struct("I16xi104x")  # ssi_signo and ssi_fd
 
@@ -48,9 +52,9 @@ def release(fd: int) -> None:
         fcntl(fd, F_SETLEASE, F_UNLCK)
 
 
-def is_awaited(fd: int, against_readers: bool) -> bool:
-    return fcntl(fd, F_GETLEASE) != (F_WRLCK if against_readers else F_RDLCK)
+def left_of(fd: int) -> int:
+    """The most of its lease that whoever waits would let us keep.
 
-
-def writer_waits(fd: int) -> bool:
-    return fcntl(fd, F_GETLEASE) == F_UNLCK
+    That is the lease itself if nobody waits, a read lease if only readers do, and otherwise none.
+    """
+    return fcntl(fd, F_GETLEASE)

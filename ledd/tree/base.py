@@ -1,137 +1,211 @@
-"""What both modes share: the folders, their text, and files that someone replaced or deleted."""
+"""What both modes share: the daemon's way in, and the turn in which all the work is done."""
 
 import os
-import stat
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from ledd.linux import inotify
-from ledd.linux.inotify import CLOSE_WRITE, MODIFY, MOVED_FROM, MOVED_TO, OVERFLOW
-from ledd.tree.displaced import Displaced
+from ledd.linux.inotify import ATTRIB, CLOSE_WRITE, DELETE, MODIFY, MOVED_FROM
+from ledd.tree.access import ANY_WRITER, AccessNote
+from ledd.tree.directories import Directories
 from ledd.tree.entry import Directory, Entry
-from ledd.tree.folder import READ_ONLY, Folder, TreeError
+from ledd.tree.folder import Folder, TreeError
 from ledd.tree.inode import Inode
-from ledd.tree.root import Root, proc_path
-from ledd.tree.store import Store
-
-_NAMING = inotify.CREATE | inotify.DELETE | MOVED_FROM | MOVED_TO
-NEVER = 1 << 62
-_RETRY_MS = 200
-_STRAY_MS = 20  # by then an editor has renamed its temporary file
+from ledd.tree.news import News
+from ledd.tree.repair import NAMING, Repair
+from ledd.tree.retry import Retry
+from ledd.tree.root import Root
+from ledd.tree.store import Store, look_at_name
+from ledd.tree.takeover import Leftover, Takeover
 
 
 class Tree(ABC):
-    """Call `pump` when a descriptor is ready, and `flush` after every turn of the loop."""
+    """Call `pump` when a descriptor is ready or at `deadline`, and `flush` after every turn."""
 
-    _FOLDER_EVENTS = MODIFY | CLOSE_WRITE | _NAMING
+    folder_events = MODIFY | CLOSE_WRITE | ATTRIB | NAMING
 
     def __init__(self, root: Root, warn: Callable[[str], None]) -> None:
-        self.deadline: int | None = None  # when `pump` is due even if nothing is ready
+        self.deadline: int | None = None
         self._root = root
         self._warn = warn
+        self._retry = Retry(warn, self._check_still_there)
         with self._building():
             self._store = Store(root)
-            self._inotify = inotify.Inotify()
-            self._staging_watch = self._inotify.add(
-                proc_path(root.private), MOVED_FROM | inotify.DELETE
-            )
-        self._own_cookie = 0
-        self._displaced = Displaced(self._inotify)
-        self._directories: dict[str, Directory] = {}
-        self._by_watch: dict[int, Directory] = {}
-        self._changed: set[str] = set()
-        self._suspects: dict[Entry, None] = {}
-        self._retry_at: int | None = None
-        self._strays_at: int | None = None
-        self._chores_at = NEVER  # from then on `flush` has work, which is worth no wake-up
-        self._now = 0
+            self._access_note = AccessNote(root)
+            self._takeover = Takeover(self._store, self._access_note)
+            self._news = News(root, self._on_overflow)
+            self._directories = Directories(root, self._news, self)
+        self._repair = Repair(self._news, self._retry, warn, self._put_back)
+        self._access_changed: set[Entry] = set()
+
+    # For the daemon
 
     def filenos(self) -> list[int]:
-        return [self._inotify.fd]
-
-    def changed(self, path: str) -> None:
-        """Have a folder read again."""
-        self._changed.add(path)
+        return [self._news.fd]
 
     def claim(self, folders: Sequence[Folder]) -> None:
         """Raise TreeError if something that is not ours stands where these would go."""
         with self._building():
-            self._root.claim(_names(folders), _links(folders))
+            self._directories.manifest.claim(folders)
 
-    def serve(self, folders: Sequence[Folder], groups: Sequence[str]) -> None:
+    def serve(self, folders: Sequence[Folder], groups: Sequence[str], now: int) -> None:
         """Make the claimed folders those of the tree. Any that exist keep their directory."""
-        wanted = _names(folders)
+        self._directories.changed.update(folder.path for folder in folders)  # so `flush` has work
         with self._building():
-            for path in self._directories.keys() - wanted.keys():
-                self._close_directory(self._directories.pop(path))
-            self._root.unlink_all_but(_links(folders))
-            for folder in folders:
-                self._serve(folder)
-            self._root.reveal()
-            self._root.prune(wanted)
-            self._root.link(_links(folders))
-            for name in groups:
-                self._root.make_group(name)
-            for inode in self._store.leftovers(self._entries()):
-                self._take_over(inode)
-            self._store.thawed()
+            self._directories.serve(folders, groups, now)
+            self._takeover.finish()
         self._root.reserve.refill()
 
+    def changed(self, path: str) -> None:
+        """Have a folder's texts read again."""
+        self._directories.changed.add(path)
+
     def pump(self, now: int) -> None:
-        self._guarded(self._pump, now)
+        """Take what clients have done, and then do as `flush` does."""
+        if self._retry.take_if_due(now):
+            self._doubt_everything(now)
+        self._pump(now)
+        self._finish_turn(now)
 
     def flush(self, now: int) -> None:
-        if self._changed or now >= self._chores_at:
-            self._guarded(self._flush, now)
+        """Bring the files up to date with their folders."""
+        if self._directories.changed or self._has_chores(now):
+            self._finish_turn(now)
 
-    def close(self) -> None:
+    def close(self, now: int) -> None:
         """Leave the files readable but not writable, so that a write fails and is not lost."""
-        with suppress(OSError):
-            self._refresh()
-        for entry in self._entries():
+        self._directories.read_texts(now)
+        entries = self._directories.entries()
+        for entry in entries:
             with suppress(OSError):
-                self._leave(entry)
-        with suppress(OSError):
-            self._store.freeze(self._entries(), READ_ONLY)
+                self._leave(entry, now)
+
+        try:
+            self._access_note.note_stop({str(e): e.access for e in entries if self._is_unusual(e)})
+        except OSError:
+            return  # they stay writable, as after a crash
+        for entry in entries:
+            if entry.named:
+                with suppress(OSError):
+                    os.fchmod(entry.named.fd, entry.access.mode & ~ANY_WRITER)
+
+    # For `Directories`, which says what each is for
+
+    def hear(self, directory: Directory, mask: int, name: str, now: int) -> None:
+        entry = directory.entries.get(name)
+        if name in directory.folder.links:
+            if mask & (DELETE | MOVED_FROM):
+                self._directories.is_whole = False
+        elif entry is None:
+            self._repair.hear_of_another_name(directory, mask, name, now)
+        elif mask & ATTRIB:
+            self._access_changed.add(entry)
+        elif not self._repair.hear(entry, mask):
+            self._heard_write(entry)
+
+    def add(self, entry: Entry, now: int) -> None:
+        leftovers = self._takeover.give_back(entry)
+        self._share_access(entry)
+        for leftover in leftovers:
+            self._take_over(leftover, now)
+        if entry.named is None and look_at_name(entry):  # as after `sed -i` while no daemon ran
+            self._repair.suspect(entry)
 
     @abstractmethod
-    def _pump(self) -> None: ...
+    def place(self, entry: Entry, now: int) -> None: ...
 
     @abstractmethod
-    def _flush(self) -> None: ...
+    def unsettle(self, entry: Entry, now: int) -> None: ...
+
+    def drop(self, entry: Entry) -> None:
+        for inode in list(entry.inodes):
+            self._discard(inode)
+        self._access_changed.discard(entry)
+        self._repair.forget(entry)
+
+    # What each mode does in its own way
 
     @abstractmethod
-    def _place(self, entry: Entry, only_over: os.stat_result | None = None) -> None:
-        """Put a new inode with the entry's text at its name."""
+    def _pump(self, now: int) -> None:
+        """Drain the news, take the writes, and call `_mend` on the way."""
 
     @abstractmethod
-    def _text_changed(self, entry: Entry) -> None: ...
+    def _flush(self, now: int) -> list[int]:
+        """Put the texts in the files. Returns the times at which there is more to do."""
+
+    def _has_chores(self, now: int) -> bool:
+        """Whether `_flush` has work that was not worth a wake-up of its own."""
+        return False
 
     @abstractmethod
-    def _heard(self, watch: int, mask: int, name: str) -> None:
-        """A file was opened, written or closed."""
+    def _take_over(self, leftover: Leftover, now: int) -> None:
+        """An earlier daemon left this inode. A client may have it open, or have written to it."""
+
+    def _heard_write(self, entry: Entry) -> None:  # noqa: B027
+        """A client wrote to or closed a file that it opened by this name."""
 
     @abstractmethod
-    def _take_over(self, inode: Inode) -> None:
-        """An earlier daemon left this, and a client may have it open or have written to it."""
+    def _doubt_inodes(self, now: int) -> None:
+        """Events were lost, or a call failed midway."""
 
     @abstractmethod
-    def _recheck_all(self) -> None:
-        """Events were lost."""
-
-    def _give_way(self) -> None:  # noqa: B027
-        """A call has failed. Whoever waits must not go on waiting for it."""
-
-    @abstractmethod
-    def _leave(self, entry: Entry) -> None:
+    def _leave(self, entry: Entry, now: int) -> None:
         """Make the file fit to be read with no daemon."""
 
-    @abstractmethod
-    def _forget(self, entry: Entry) -> None: ...
+    def _discard(self, inode: Inode) -> None:
+        """Be done with an inode for good."""
+        self._store.discard(inode)
 
-    def _entries(self) -> list[Entry]:
-        return [entry for each in self._directories.values() for entry in each.entries.values()]
+    # A turn
+
+    def _mend(self, now: int) -> None:
+        """Deal with all that clients can do to a file other than open it."""
+        while self._access_changed:
+            self._retry.attempt(self._learn_access, self._access_changed.pop(), now)
+        self._repair.run(now)
+        if not self._directories.is_whole and not self._retry.is_pending:
+            self._retry.attempt(self._directories.build, now)
+
+    def _finish_turn(self, now: int) -> None:
+        self._directories.read_texts(now)
+        deadlines = self._flush(now)
+
+        self._retry.schedule(now)
+        if self._retry.at is not None:
+            deadlines.append(self._retry.at)
+        elif not self._directories.is_whole:
+            deadlines.append(now)
+        if self._access_changed:
+            deadlines.append(now)
+        if (due := self._repair.deadline(now)) is not None:
+            deadlines.append(due)
+        self.deadline = min(deadlines, default=None)
+
+    def _put_back(self, entry: Entry, now: int) -> None:
+        if os.fstat(entry.directory.fd).st_nlink == 0:  # its whole folder was removed
+            self._directories.is_whole = False
+        else:
+            self._directories.read_texts(now)
+            self.place(entry, now)
+
+    def _learn_access(self, entry: Entry, now: int) -> None:
+        """A `chmod` or its like has landed on whichever inode was at the name."""
+        for inode in entry.inodes:
+            if inode.fd >= 0:
+                inode.pass_on_its_access()
+        self._share_access(entry)
+        self.unsettle(entry, now)
+
+    def _share_access(self, entry: Entry) -> None:
+        for inode in entry.inodes:
+            if inode.fd >= 0 and not inode.is_given_away:
+                inode.take_the_access()
+
+    def _is_unusual(self, entry: Entry) -> bool:
+        usual = (entry.directory.folder.modes[entry.name], self._root.gid)
+        return (entry.access.mode, entry.access.gid) != usual
+
+    # When things go wrong
 
     @contextmanager
     def _building(self) -> Iterator[None]:
@@ -140,208 +214,17 @@ class Tree(ABC):
         except OSError as error:
             raise TreeError(f"cannot build the tree in {self._root.path}: {error}") from None
 
-    def _guarded(self, step: Callable[[], None], now: int) -> None:
-        self._now = now
-        try:
-            if self._retry_at is not None and self._retry_at <= now:
-                self._retry_at = None
-                self._changed.update(self._directories)
-                self._overflowed()
-                step = self._pump
-            step()
-        except OSError as error:
-            self.deadline = None
-            self._give_way()
-            self._try_again(error)
-        if self._retry_at or self._strays_at:
-            self.deadline = min(filter(None, (self.deadline, self._retry_at, self._strays_at)))
+    def _on_overflow(self, now: int) -> None:
+        self._warn("inotify's queue overflowed: looking at every file again")
+        self._doubt_everything(now)
 
-    def _try_again(self, error: OSError) -> None:
-        """A full tmpfs, a lack of descriptors and something in a folder's place all may pass."""
+    def _doubt_everything(self, now: int) -> None:
+        self._directories.is_whole = False
+        for entry in self._directories.entries():
+            self._repair.suspect(entry)
+            self._access_changed.add(entry)
+        self._doubt_inodes(now)
+
+    def _check_still_there(self) -> None:
         self._root.check_still_there()
-        if self._retry_at is None:
-            self._warn(f"cannot update the tree, and will try again: {error}")
-            self._retry_at = self._now + _RETRY_MS
-
-    def _serve(self, folder: Folder) -> None:
-        directory = self._directories.get(folder.path)
-        if directory is None:
-            directory = self._directories[folder.path] = Directory(folder)
-            self._open_directory(directory)
-        directory.folder = folder
-        for name in directory.entries.keys() - folder.modes.keys():
-            self._drop(directory.entries.pop(name))
-        texts = folder.read()
-        for name, mode in folder.modes.items():
-            if name not in directory.entries:
-                entry = Entry(directory, name, self._store.access(directory, name, mode))
-                directory.entries[name] = entry
-                entry.text = texts.get(name, "")
-                self._place(entry)
-        directory.texts = {name: entry.text for name, entry in directory.entries.items()}
-        self._changed.add(folder.path)
-
-    def _open_directory(self, directory: Directory) -> None:
-        directory.fd = self._root.open(directory.folder.path)
-        directory.watch = self._inotify.add(proc_path(directory.fd), self._FOLDER_EVENTS)
-        self._by_watch[directory.watch] = directory
-
-    def _close_directory(self, directory: Directory) -> None:
-        for entry in directory.entries.values():
-            self._drop(entry)
-        del self._by_watch[directory.watch]
-        with suppress(OSError):
-            self._inotify.remove(directory.watch)
-        os.close(directory.fd)
-
-    def _drop(self, entry: Entry) -> None:
-        self._suspects.pop(entry, None)
-        self._displaced.forget(entry)
-        self._forget(entry)
-
-    def _refresh(self) -> None:
-        while self._changed:
-            if directory := self._directories.get(self._changed.pop()):
-                before, texts = directory.texts, directory.folder.read()
-                directory.texts = texts
-                for name, _ in texts.items() ^ before.items():
-                    entry, text = directory.entries.get(name), texts.get(name, "")
-                    if entry and text != entry.text:
-                        entry.text = text
-                        self._text_changed(entry)
-
-    def _give_name(self, inode: Inode, only_over: os.stat_result | None = None) -> None:
-        """Put an inode at its entry's name, unless a client is putting its own file there."""
-        entry, store, private = inode.entry, self._store.fd, self._root.private
-        folder = entry.directory.fd
-        if entry.is_missing:
-            entry.is_missing = False
-            with suppress(FileExistsError):
-                os.link(inode.name, entry.name, src_dir_fd=store, dst_dir_fd=folder)
-            return
-        try:
-            self._root.reserve.call(
-                os.link, inode.name, "new", src_dir_fd=store, dst_dir_fd=private
-            )
-            if only_over and not _is_at_name(entry, only_over):
-                self._root.remove("new")  # what is there now is a write that we have yet to read
-            else:
-                os.rename("new", entry.name, src_dir_fd=private, dst_dir_fd=folder)
-        except FileExistsError:
-            self._root.remove("new")
-            self._give_name(inode, only_over)
-        except IsADirectoryError:  # not ours to delete
-            aside = f".{entry.name}.{os.urandom(3).hex()}"
-            os.rename(entry.name, aside, src_dir_fd=folder, dst_dir_fd=folder)
-            self._warn(f"{entry} was a folder, now kept as {aside}")
-            self._give_name(inode)
-
-    def _drain(self) -> None:
-        for watch, mask, cookie, name in self._inotify.read():
-            if mask & OVERFLOW:
-                self._warn("inotify's queue overflowed: looking at every file again")
-                self._overflowed()
-            elif watch == self._staging_watch and mask & inotify.DELETE:
-                self._root.check_still_there()
-            elif watch == self._staging_watch:
-                self._own_cookie = cookie
-            elif cookie and cookie == self._own_cookie:
-                continue
-            elif not name or not (directory := self._by_watch.get(watch)):
-                if watch in self._displaced.files:
-                    self._displaced.heard(watch)
-                self._heard(watch, mask, name)
-            elif not (entry := directory.entries.get(name)):
-                if mask & (CLOSE_WRITE | MOVED_TO) and name[0] != "." and name[-1] != "~":
-                    directory.stray, self._strays_at = name, self._now + _STRAY_MS
-            elif mask & _NAMING or (entry.being_made and mask & CLOSE_WRITE):
-                # After a removal, a file found there is new, and its own events are to come.
-                entry.being_made = not mask & (MOVED_TO | CLOSE_WRITE)
-                self._suspects[entry] = None
-            else:
-                self._heard(watch, mask, name)
-
-    def _overflowed(self) -> None:
-        for entry in self._entries():
-            entry.being_made = False
-            self._suspects[entry] = None
-        self._recheck_all()
-
-    def _inspect_suspects(self) -> None:
-        for entry, data in self._displaced.late_writes():
-            entry.deliver(data)
-        if self._strays_at and self._strays_at <= self._now:
-            self._strays_at = None
-            for each in self._directories.values():
-                name, each.stray = each.stray, ""
-                if name and os.access(name, os.F_OK, dir_fd=each.fd):
-                    each.folder.refuse(name, b"", "there is no such file: remove the stray one")
-        while self._suspects:
-            entry = next(iter(self._suspects))
-            del self._suspects[entry]
-            try:
-                self._inspect(entry)
-            except OSError as error:
-                self._try_again(error)
-
-    def _inspect(self, entry: Entry) -> None:
-        """Put a file back. What `sed -i` or an editor left in its place counts as a write."""
-        directory = entry.directory
-        try:
-            found = os.open(entry.name, os.O_PATH | os.O_NOFOLLOW, dir_fd=directory.fd)
-        except FileNotFoundError:
-            entry.being_made = False
-            self._restore(entry)
-            return
-        try:
-            info = os.fstat(found)
-            if entry.inode and os.path.samestat(info, entry.inode.stat()):
-                entry.being_made = False
-                return
-            data = None
-            # With more names than one it is a hard link, perhaps to a file outside the tree.
-            if stat.S_ISREG(info.st_mode) and info.st_nlink <= 1:
-                if entry.being_made:
-                    return
-                with suppress(OSError):
-                    data = self._displaced.read(entry, found)
-        finally:
-            os.close(found)
-        entry.being_made = False
-        if data is None:
-            directory.folder.refuse(entry.name, b"", "it was replaced by something unreadable")
-        else:
-            entry.deliver(data)
-        self._refresh()
-        if directory.entries.get(entry.name) is entry:
-            self._place(entry, only_over=info)
-
-    def _restore(self, entry: Entry) -> None:
-        directory = entry.directory
-        if os.fstat(directory.fd).st_nlink:
-            entry.is_missing = True
-            self._place(entry)
-            return
-        gone, watch = directory.fd, directory.watch
-        self._open_directory(directory)
-        del self._by_watch[watch]
-        os.close(gone)
-        for each in directory.entries.values():
-            self._place(each)
-        self._root.reveal()
-
-
-def _names(folders: Sequence[Folder]) -> dict[str, Collection[str]]:
-    return {folder.path: folder.modes.keys() for folder in folders}
-
-
-def _links(folders: Sequence[Folder]) -> dict[str, str]:
-    return {alias: os.path.basename(each.path) for each in folders for alias in each.aliases}
-
-
-def _is_at_name(entry: Entry, expected: os.stat_result) -> bool:
-    try:
-        found = os.stat(entry.name, dir_fd=entry.directory.fd, follow_symlinks=False)
-    except FileNotFoundError:
-        return False
-    return os.path.samestat(found, expected)
+        self._store.check_still_there(self._directories.entries())

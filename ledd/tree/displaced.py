@@ -5,57 +5,59 @@ last one at each name stays open and watched, and a late write to it still count
 """
 
 import os
+from functools import partial
 
-from ledd.linux.inotify import CLOSE_WRITE, MASK_ADD, Inotify
+from ledd.linux.inotify import CLOSE_WRITE
 from ledd.tree.entry import Entry
 from ledd.tree.folder import MAX_VALUE
+from ledd.tree.news import News
 from ledd.tree.root import proc_path
 
 
 class _File:
-    def __init__(self, entry: Entry, fd: int) -> None:
-        self.entry = entry
-        self.fd = fd
-        self.data = b""
+    def __init__(self, path_fd: int) -> None:
+        self.fd = os.open(proc_path(path_fd), os.O_RDONLY | os.O_NONBLOCK)
+        self.watch = -1
+        self._value = b""
 
-    def take(self) -> bytes:
-        before, self.data = self.data, os.pread(self.fd, MAX_VALUE + 1, 0)
-        return b"" if self.data == before else self.data
+    def new_value(self) -> bytes:
+        """What it holds, or nothing if that is as it was."""
+        before = self._value
+        self._value = os.pread(self.fd, MAX_VALUE + 1, 0)
+        return b"" if self._value == before else self._value
 
 
 class Displaced:
-    def __init__(self, inotify: Inotify) -> None:
-        self._inotify = inotify
-        self.files: dict[int, _File] = {}  # by watch
-        self._closed: dict[int, None] = {}
+    def __init__(self, news: News) -> None:
+        self._news = news
+        self._files: dict[Entry, _File] = {}
+        self._written: dict[Entry, None] = {}
 
     def read(self, entry: Entry, path_fd: int) -> bytes:
+        """The value in the file that stands at this entry's name."""
         self.forget(entry)
-        watch = self._inotify.add(proc_path(path_fd), CLOSE_WRITE | MASK_ADD)
-        file = _File(entry, os.open(proc_path(path_fd), os.O_RDONLY | os.O_NONBLOCK))
-        self._drop(watch)  # it was moved here from another of our names
-        self.files[watch] = file
-        data = file.take()
-        if len(data) > MAX_VALUE:  # not worth its memory
-            self._drop(watch)
-        return data
+        file = self._files[entry] = _File(path_fd)
+        file.watch = self._news.watch(file.fd, CLOSE_WRITE, partial(self._hear, entry))
+        value = file.new_value()
+        if len(value) > MAX_VALUE:  # not worth its memory
+            self.forget(entry)
+        return value
 
-    def heard(self, watch: int) -> None:
-        self._closed[watch] = None
-
-    def late_writes(self) -> list[tuple[Entry, bytes]]:
-        if not self._closed:
-            return []
-        files = [self.files[watch] for watch in self._closed]
-        self._closed.clear()
-        # One that has a name was moved away, and is the client's own again.
-        return [(file.entry, file.take()) for file in files if not os.fstat(file.fd).st_nlink]
+    def deliver_late_writes(self) -> None:
+        while self._written:
+            entry = next(iter(self._written))
+            del self._written[entry]
+            file = self._files[entry]
+            # One that has a name was moved away, and is the client's own again.
+            if os.fstat(file.fd).st_nlink == 0:
+                entry.deliver(file.new_value())
 
     def forget(self, entry: Entry) -> None:
-        for watch in [watch for watch, file in self.files.items() if file.entry is entry]:
-            self._drop(watch)
-
-    def _drop(self, watch: int) -> None:
-        self._closed.pop(watch, None)
-        if file := self.files.pop(watch, None):
+        self._written.pop(entry, None)
+        if file := self._files.pop(entry, None):
+            self._news.unwatch(file.watch)
             os.close(file.fd)
+
+    def _hear(self, entry: Entry, mask: int, name: str, now: int) -> None:
+        if entry in self._files:
+            self._written[entry] = None

@@ -1,47 +1,57 @@
 """The names that the tree serves."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-from ledd.tree.folder import MAX_VALUE, Folder, Form
-from ledd.tree.inode import Access, Inode
+from ledd.tree.access import Access
+from ledd.tree.folder import MAX_VALUE, READ_ONLY, Folder, Form
+
+if TYPE_CHECKING:
+    from ledd.tree.inode import Inode
+
+
+class Directory:
+    """A folder as it stands on the tmpfs."""
+
+    def __init__(self, folder: Folder, fd: int) -> None:
+        self.folder = folder
+        self.fd = fd
+        self.watch = -1
+        self.found_at_ns = 0  # when its names had last changed, before we changed any
+        self.texts: Mapping[str, str] = {}  # as last read from the folder
+        self.entries: dict[str, Entry] = {}
 
 
 class Entry:
-    """One file name in a folder."""
+    """One file name in a folder, and the inodes that take turns at it."""
 
-    def __init__(self, directory: "Directory", name: str, access: Access) -> None:
+    def __init__(self, directory: Directory, name: str, access: Access) -> None:
         self.directory = directory
         self.name = name
         self.access = access
-        self.text = ""
-        self.inode: Inode | None = None  # the one that we last put at this name
-        self.spares: dict[Inode, None] = {}  # retired, and cheaper to use again than to make
+        self.is_read_only = directory.folder.modes[name] == READ_ONLY
+        self.text = b""  # what a reader is to find
+        self.inodes: list[Inode] = []  # the home first, and the others from the eldest on
+        self.named: Inode | None = None  # the one that we last put at the name
+        self.occupant: int | None = None  # the number of the inode that we may replace there
         self.racing_until = 0  # writers were lately seen to overlap here
-        self.is_missing = False
-        self.being_made = False  # a client created its own file here and has not closed it
 
     def __str__(self) -> str:
         return f"{self.directory.folder.path}/{self.name}"
 
     @property
-    def content(self) -> bytes:
-        return self.text.encode("utf-8", "surrogateescape")
+    def is_always_gated(self) -> bool:
+        return self.directory.folder.serves_reads and not self.is_read_only
 
     def form(self) -> Form:
         return self.directory.folder.form(self.name)
 
-    def deliver(self, data: bytes) -> None:
-        folder = self.directory.folder
-        if len(data) > MAX_VALUE:
-            folder.refuse(self.name, data, f"a value takes {MAX_VALUE} bytes at most")
-        elif data:
-            folder.write(self.name, data)
+    def deliver(self, value: bytes) -> None:
+        """Pass a client's value on to the folder. An empty one does nothing."""
+        if len(value) > MAX_VALUE:
+            self.refuse(value, f"a value takes {MAX_VALUE} bytes at most")
+        elif value:
+            self.directory.folder.write(self.name, value)
 
-
-class Directory:
-    def __init__(self, folder: Folder) -> None:
-        self.folder = folder
-        self.fd = self.watch = -1
-        self.stray = ""  # a name that is not ours, and was last written to
-        self.texts: Mapping[str, str] = {}  # as last read
-        self.entries: dict[str, Entry] = {}
+    def refuse(self, value: bytes, reason: str) -> None:
+        self.directory.folder.refuse(self.name, value, reason)

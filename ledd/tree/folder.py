@@ -4,7 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, Protocol
 
 MAX_VALUE = 4096  # a page, as in sysfs
-WRITABLE, OWNER_WRITABLE, READ_ONLY = 0o664, 0o644, 0o444
+
+WRITABLE = 0o664
+OWNER_WRITABLE = 0o644
+READ_ONLY = 0o444
 
 
 class TreeError(Exception):
@@ -24,6 +27,8 @@ class Folder(Protocol):
     path: str  # below the root, such as "leds/status"
     aliases: tuple[str, ...]  # other paths beside it, which link to it
     modes: dict[str, int]  # every file, with its permissions
+    links: dict[str, str]  # every symbolic link in it, with its target
+    serves_reads: bool  # every open of a writable file is to wait for the daemon
 
     def read(self) -> Mapping[str, str]:
         """The text of each file. A file that is left out is empty."""
@@ -40,4 +45,5 @@ class Folder(Protocol):
     def reach(self, name: str) -> Iterable[tuple[str, str]]:
         """Folder path and name of every other file that a write to `name` could change now."""
 
-    def form(self, name: str) -> Form: ...
+    def form(self, name: str) -> Form:
+        """What the values of this file look like."""

@@ -1,110 +1,170 @@
-"""One of the inodes that take turns at an entry's name."""
+"""One of the inodes that take turns at an entry's name: its descriptor, lease and content.
+
+The kernel ties the kind of lease to the kind of descriptor. A read lease is refused while anyone
+has the file open for writing, ourselves included. A write lease is refused while anyone else has it
+open at all. And our own `open` would break our own lease. So going from one to the other means
+letting go, opening anew and leasing again, and in that instant a writer can get in. After `guard`
+or `seize`, ask `is_intact`.
+"""
 
 import os
 import stat
 from contextlib import suppress
-from enum import IntEnum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from ledd.linux import leases
-from ledd.tree.reserve import Reserve
-from ledd.tree.stamp import stamp, was_written
+from ledd.linux.leases import NO_LEASE, READ_LEASE, WRITE_LEASE
+from ledd.tree.access import Access, access_of, change_access
+from ledd.tree.entry import Entry
+from ledd.tree.folder import MAX_VALUE
+from ledd.tree.stamp import stamp
+from ledd.tree.states import DORMANT
 
 if TYPE_CHECKING:
-    from ledd.tree.entry import Entry
+    from ledd.tree.store import Store
 
+HEAD = 4 * MAX_VALUE  # the start of a file, which is read whole: any text, its room and a value
 _OWNER = stat.S_IRUSR | stat.S_IWUSR
 
 
-class Access(NamedTuple):
-    mode: int
-    gid: int
-
-
-class State(IntEnum):
-    """Where an inode stands in strict mode. Only the first two are at their entry's name."""
-
-    RESTING = 0  # it holds the text, under a read lease: only writers wait on it
-    GATE = 1  # under a write lease: everyone waits on it
-    AWAITED = 2  # a client waits on it, and has yet to be let in
-    LENT = 3  # a client has it, and a look at it is due
-    KEPT = 4  # a client has it, and nothing is due until that client acts
-    RETIRED = 5  # leased for a while yet, since a client may have looked its name up just before
-
-
 class Inode:
-    def __init__(
-        self,
-        entry: "Entry",
-        store: int,
-        name: str,
-        fd: int,
-        access: Access,
-        is_writable: bool,
-        reserve: Reserve,
-    ) -> None:
+    def __init__(self, entry: Entry, store: "Store", name: str, info: os.stat_result) -> None:
         self.entry = entry
         self.name = name  # in the store
-        self.fd = fd
-        self.is_writable = is_writable  # which decides the kind of lease that it can have
-        self.content = b""  # when we last wrote or read it
-        self.state = State.RETIRED
-        self.due = 0
-        self.watch = self.readers = -1
-        self.reserve = reserve
+        self.number = info.st_ino
+        self.access = Access(info.st_mode & 0o777, info.st_gid)
+        self.fd = -1
+        self.is_writable = False  # through `fd`
+        self.lease = NO_LEASE  # as we took it: a client may since have begun to break it
+        self.content = b""  # its head, when we last wrote or read it
+        self.is_stamped = False
+        self.is_given_away = False  # by `chown`, so that we can no longer lease it
+        self.state = DORMANT
+        self.since = 0  # when it came into that state
         self._store = store
-        self._access = access
 
-    def lease(self) -> bool:
-        return leases.take(self.fd, self.is_writable)
+    # Descriptors
+
+    def open(self, flags: int) -> int:
+        """One more descriptor, for the caller to close."""
+        flags |= os.O_NONBLOCK  # a lease of someone else's must not hold the loop up
+        store = self._store.fd
+        with suppress(PermissionError):
+            return os.open(self.name, flags, dir_fd=store)
+
+        # Unless we are root, a read-only file is read-only for us too.
+        mode = stat.S_IMODE(os.stat(self.name, dir_fd=store).st_mode)
+        os.chmod(self.name, mode | _OWNER, dir_fd=store)
+        try:
+            return os.open(self.name, flags, dir_fd=store)
+        finally:
+            os.chmod(self.name, mode, dir_fd=store)
+
+    def reopen(self, is_writable: bool) -> None:
+        """Make `fd` a descriptor of this kind. If it was not, the lease ends."""
+        if self.fd >= 0 and self.is_writable == is_writable:
+            return
+        self.release()
+        fd = self.open(os.O_RDWR if is_writable else os.O_RDONLY)
+        self.close()
+        self.fd = fd
+        self.is_writable = is_writable
+        self._store.by_fd[fd] = self
+
+    def close(self) -> None:
+        if self.fd >= 0:
+            del self._store.by_fd[self.fd]
+            os.close(self.fd)
+        self.fd = -1
+        self.lease = NO_LEASE
+
+    # Leases
+
+    def guard(self) -> bool:
+        """Take a read lease, at which writers wait. False if a writer has the file open."""
+        self.reopen(is_writable=False)
+        return self._take(READ_LEASE)
+
+    def seize(self) -> bool:
+        """Take a write lease, at which everyone waits. False if anyone has the file open."""
+        self.reopen(is_writable=True)
+        return self._take(WRITE_LEASE)
+
+    def release(self) -> None:
+        """End the lease, and so let in whoever waits."""
+        if self.lease != NO_LEASE:
+            leases.release(self.fd)
+            self.lease = NO_LEASE
+
+    def is_awaited(self) -> bool:
+        return self.lease != NO_LEASE and leases.left_of(self.fd) != self.lease
+
+    def is_awaited_by_a_writer(self) -> bool:
+        return leases.left_of(self.fd) == NO_LEASE
+
+    def _take(self, lease: int) -> bool:
+        if self.lease != lease and leases.take(self.fd, against_readers=lease == WRITE_LEASE):
+            self.lease = lease
+        return self.lease == lease
+
+    # Content
+
+    def head(self) -> bytes:
+        return os.pread(self.fd, HEAD, 0)
+
+    def is_intact(self) -> bool:
+        """Whether it still holds what we last saw in it."""
+        return self.head() == self.content
+
+    def has_the_text(self) -> bool:
+        return self.is_stamped and self.content == self.entry.text
+
+    def take_the_text(self) -> None:
+        if self.content != self.entry.text:
+            self.fill(self.entry.text)
+        self.stamp()
 
     def fill(self, content: bytes) -> None:
+        r"""Replace the content, which takes a writable descriptor.
+
+        No one call can make a file both different and shorter. A program that has it open would
+        see "5\n0\n" on the way from "100\n" to "5\n", so the tail is first covered by newlines.
+        """
+        self.is_stamped = False
+        covering = content.ljust(len(self.content), b"\n")
         if content:
-            self.reserve.call(os.pwrite, self.fd, content, 0)
+            self._store.reserve.call(os.pwrite, self.fd, covering, 0)
+            self.content = covering
         if len(self.content) > len(content):
             os.ftruncate(self.fd, len(content))
         self.content = content
 
+    def empty(self) -> None:
+        """The one change that can be made under a read lease: Linux allows it to a reader."""
+        os.close(self.open(os.O_RDONLY | os.O_TRUNC))
+        self.content = b""
+        self.is_stamped = False
+
     def stamp(self) -> None:
         stamp(self.fd)
+        self.is_stamped = True
 
-    def was_written(self) -> bool:
-        return was_written(os.fstat(self.fd))
+    # Access
 
-    def stat(self) -> os.stat_result:
-        """Also passes a client's chmod or chgrp on to the entry."""
+    def take_the_access(self) -> None:
+        if self.access != self.entry.access:
+            self.access = change_access(self.fd, self.access, self.entry.access)
+            self.entry.access = self.access
+
+    def pass_on_its_access(self) -> None:
+        """If a user has changed this inode's access, make that the entry's."""
         info = os.fstat(self.fd)
-        if (info.st_mode & 0o777, info.st_gid) != self._access:
-            self._access = Access(info.st_mode & 0o777, info.st_gid)
-            if self.entry.inode is self:
-                self.entry.access = self._access
-        return info
-
-    def take_access(self) -> None:
-        mode, gid = wanted = self.entry.access
-        if mode != self._access.mode:
-            os.fchmod(self.fd, mode)
-        if gid != self._access.gid:
+        found = access_of(self.fd, info)
+        if found != self.access:
+            self.access = found
+            self.entry.access = found
+        if info.st_uid != os.geteuid():
             try:
-                os.fchown(self.fd, -1, gid)
-            except PermissionError:  # root chose a group that we are not in
-                wanted = self.entry.access = Access(mode, self._access.gid)
-        self._access = wanted
-
-    def open(self, flags: int) -> int:
-        if flags and self._access.mode & _OWNER != _OWNER:
-            self._access = Access(self._access.mode | _OWNER, self._access.gid)
-            os.fchmod(self.fd, self._access.mode)
-        return os.open(self.name, flags, dir_fd=self._store)
-
-    def adopt(self, fd: int, is_writable: bool) -> None:
-        """Use another descriptor of this inode from here on, under the same number."""
-        os.dup2(fd, self.fd, inheritable=False)
-        os.close(fd)
-        self.is_writable = is_writable
-
-    def discard(self) -> None:
-        with suppress(OSError):
-            os.unlink(self.name, dir_fd=self._store)
-        os.close(self.fd)
-        self.fd = -1
+                os.fchown(self.fd, os.geteuid(), -1)
+            except PermissionError:
+                self.is_given_away = True

@@ -1,236 +1,257 @@
-"""An inode that a client has open: its writes are counted and read, and its text is put back.
+r"""One inode that a writer has open: reading the values out of it, and putting its text back.
 
-- What is clear is delivered at once. A guess waits a moment for more evidence.
-- Putting the text back can wipe a write that lands in that instant. So it waits for quiet, but for
-  a writer of bare values, whose next one would run into the last. A wipe counts as a guess of dark.
-- Writers that were let in together overlap. Nothing is guessed for them.
+The file holds spaces and then its text, so that the writer can read it, and a value lands clear of
+the text:
+
+    lent          "     40\n"
+    written to    "100  40\n"    `take` compares the two, and delivers "100"
+    tidied        "    100\n"    `tidy` makes room for the next
+
+A value that is clear is delivered at once, and a guess waits a moment for more evidence. Nothing is
+guessed for writers that were let in together.
+
+Tidying wipes a write that lands in that very instant. So it waits until the writer is quiet, unless
+the writer's next value would run into its last. A wiped write is counted but cannot be read: if no
+other follows, it is taken as the dark value, since "off is off".
 """
 
-import os
-from collections.abc import Callable
-from contextlib import suppress
-from fcntl import F_SETFL, fcntl
-
-from ledd.linux import leases
-from ledd.linux.hurry import Hurry
-from ledd.linux.inotify import CLOSE_NOWRITE, CLOSE_WRITE, MODIFY, OPEN
+from ledd import log
+from ledd.linux.inotify import CLOSE_WRITE, MODIFY
+from ledd.linux.leases import READ_LEASE
+from ledd.text import quote
 from ledd.tree.decode import Habit, Reading, decode, lay_out
 from ledd.tree.folder import MAX_VALUE
 from ledd.tree.inode import Inode
+from ledd.tree.lent_file import LentFile, Snapshot
+from ledd.tree.news import News
+from ledd.tree.pace import Pace
+from ledd.tree.tally import Tally
 
-EVENTS = OPEN | MODIFY | CLOSE_WRITE | CLOSE_NOWRITE
-HEAD = 4 * MAX_VALUE  # the start of the file, which is read whole at each look
-QUIET_MS = 2
-_GATES_MS, _SLOW_WRITER_MS, _LAST_PROBE_MS = 30, 2000, 2000
-_RACING_MS = 100
-_MAX_BACKLOG = 1 << 20
-_HURRY = Hurry()
+_READ_TRIES = 3  # chosen: a writer that outruns these is in a tight loop, and will be read again
+_RACING_MS = 100  # chosen: writers that overlapped once are in loops, and soon do so again
+_MOST_BYTES = 1 << 20  # chosen: of the tmpfs, for values that are not yet read or not yet wiped
 _COLLISION = "two writers overlapped, and their values have no newline to tell them apart"
 
 
 class Loan:
-    def __init__(self, inode: Inode, habit: Habit, has_writer: bool, now: int) -> None:
+    def __init__(self, inode: Inode, file: LentFile, habit: Habit, news: News, now: int) -> None:
         self.inode = inode
         self.habit = habit
-        self.has_writer = has_writer
-        self.active_at = now
-        self.is_unread = False
-        self.is_counted = True  # inotify has reported every write since the last look
-        self.is_ending = False  # the last news was a close
-        self.waits_until: int | None = None  # for evidence
-        self.noted: tuple[Habit, bytes] | None = None  # as the next daemon would find it
+        self.tally = Tally()
+        self.pace = Pace(now)
+        self.watch = -1
+        self.has_news = False  # something may have been written that is not yet delivered
+        self.is_kept = False  # it has stayed open through a quiet spell
+        self._file = file
+        self._news = news
         self._form = inode.entry.form()
-        self._writes = 0  # reported and not yet accounted for; below 0 if reports are late
-        self._opens = self._closes = 0
-        self._may_end = not has_writer  # at a reader's close
-        self._turns = [0, 0]  # the writes between the last two closes, and since
-        self._appended_at: int | None = None
-        self._offset = HEAD  # what lies between HEAD and here has been taken
-        self._untidy = 0
-        self._needs_room = self._was_wiped = self._has_guessed = self._is_flooded = False
-
-    def hear(self, mask: int, now: int) -> None:
-        if mask & MODIFY:
-            self._writes += 1
-            self._turns[1] += 1
-            self.has_writer = True
-        elif mask & CLOSE_WRITE:
-            self._closes, self._turns = self._closes + 1, [self._turns[1], 0]
-        else:
-            self._opens += 1 if mask & OPEN else -1
-            self.active_at = self.active_at if self.habit.position else now
-        self._may_end |= bool(mask & CLOSE_WRITE)
-        if mask & (MODIFY | CLOSE_WRITE) or (mask & CLOSE_NOWRITE and self._may_end):
-            self.is_ending = not mask & MODIFY
-            self.is_unread, self.active_at = True, now
-
-    def hear_own_write(self) -> None:
-        if self._appended_at is not None:  # a truncation before it has left no other trace
-            if self._writes > bool(self._appended_at):
-                self.habit = self.habit._replace(truncates=True)
-            self._writes = max(self._writes - 1, 1) if self._appended_at else 0
-            self._appended_at = None
+        self._needs_room = False  # the last value had no newline, so the next would run into it
+        self._untidy_bytes = 0
+        self._has_wiped_a_write = False
+        self._has_reported_a_guess = False
+        self._is_flooded = False  # it sent an overlong value, so all that follows is discarded
 
     def begin(self) -> None:
         """Let the waiting writer in, to an inode that holds the text and has room for a value."""
-        inode = self.inode
-        lent = lay_out(inode.entry.content, self.habit, self._form)
-        if inode.is_writable:
-            inode.fill(lent)
-            leases.release(inode.fd)
-            return
-        # Under a read lease a file can only be emptied, so filling it races the writer. Appending
-        # wipes nothing if we lose.
-        with _HURRY:
-            leases.release(inode.fd)
-            fd = inode.open(os.O_RDWR | os.O_APPEND)
-            try:
-                self._append(fd, lent)
-            finally:
-                inode.adopt(fd, is_writable=True)
+        if self.inode.lease == READ_LEASE:
+            # It could only be emptied under that lease, so filling it races the writer.
+            self.tally.expect_append(self._file.release_and_append(self._laid_out()))
+        else:
+            self.inode.fill(self._laid_out())
+            self.inode.release()
 
-    @property
+    def hear(self, mask: int, now: int) -> None:
+        if not self.tally.hear(mask):
+            if self.tally.was_truncated_early:
+                self.habit = self.habit._replace(truncates=True)
+        elif mask & (MODIFY | CLOSE_WRITE):
+            self.has_news = True
+            self.pace.active_at = now
+        elif not self._has_begun():  # the writer has only now got round to its `open`
+            self.pace.active_at = now
+
+    def lose_count(self) -> None:
+        self.tally.lose_count()
+        self.has_news = True
+
     def gates_until(self) -> int:
-        has_begun = self.habit.position or self._closes
-        is_slow = not has_begun and (self.habit.truncates or self._opens < 1)
-        return self.has_writer * (self.active_at + (_SLOW_WRITER_MS if is_slow else _GATES_MS))
+        # `slow-command > brightness` opens now and writes much later (promise 2). So may a writer
+        # that has been let in, and has yet to get the processor.
+        is_slow = self.habit.truncates or self.tally.opens < 1
+        return self.pace.gates_until(is_value_to_come=is_slow and not self._has_begun())
 
     def next_look(self, now: int) -> int | None:
-        idle = now - self.active_at
-        if self.is_unread:
-            return self.waits_until or now
-        if idle < QUIET_MS:
-            return self.active_at + QUIET_MS
-        if now < self.gates_until:
-            return min(self.gates_until, now + idle) if self.is_ending else self.gates_until
-        if self.is_ending and idle < _LAST_PROBE_MS:  # a close is reported before it is complete
-            return now + idle
-        self._opens, self._closes, self._writes = 1, 0, 0
-        return None
+        if self.has_news:
+            return self.pace.doubt_ends or now
+        return self.pace.next_look(now, self.gates_until(), self.tally.ends_in_a_close)
 
-    def is_over(self, drain: Callable[[], None]) -> bool:
-        """Whether everyone has closed it. If so it is leased again."""
-        if not self.inode.lease():
-            return False
-        drain()  # some may have closed just now, whose opens inotify merged with others
-        return True
+    def try_to_end(self, now: int) -> bool:
+        """Lease the inode again, which is possible once every writer has closed it."""
+        inode = self.inode
+        if inode.is_given_away:
+            return self.tally.ends_in_a_close
+        if not inode.is_writable:
+            return inode.guard()
+        # A gate is best leased as a gate again. But a reader prevents that, and may never leave.
+        return inode.seize() or (self.pace.is_quiet(now) and inode.guard())
 
-    def take(self, drain: Callable[[], None], now: int, is_over: bool) -> bool:
-        """Deliver what was written. False if that has to wait. `drain` updates the counts."""
-        inode, entry = self.inode, self.inode.entry
-        self.is_unread = False
+    # Reading
+
+    def take(self, now: int, is_over: bool) -> bool:
+        """Deliver what was written. False if that has to wait. `is_over`: no writer is left."""
+        self.has_news = False
         if self._is_flooded:
-            os.ftruncate(inode.fd, 0)
-            inode.content = b""
+            self._discard_the_flood(is_over)
             return True
-        for _ in range(3):  # the count fits the content only if nothing was reported meanwhile
-            before = self._writes
-            holds, offset, left = self._read()
-            if not is_over:
-                drain()
-            if self._writes == before:
-                break
-        if not holds and self._turns[1] > 1 and not self.habit.position:
-            self._opens = max(self._opens, 2)  # two truncations, whose opens inotify merged
-        if holds == inode.content and self._writes <= 0 and not self._was_wiped:
-            self.waits_until, self.is_counted = None, True
+
+        snapshot, writes = self._read(now)
+        if not snapshot.data and self.tally.writes_since_close > 1 and self.habit.position == 0:
+            self.tally.is_overlap_known = True  # two truncations, whose opens inotify merged
+        is_untouched = snapshot.data == self.inode.content and self.tally.unexplained_writes <= 0
+        if is_untouched and not self._has_wiped_a_write:
+            self.pace.doubt_ends = None
+            self.tally.is_complete = True
             return True
-        reading = self._decode(holds, is_over) if left < _MAX_BACKLOG else Reading([holds], Habit())
-        if (reading.guessed or reading.early) and not is_over:
-            self.waits_until = self.waits_until or now + QUIET_MS
-            if now < self.waits_until:
-                self.is_unread = True
-                return False
-        values, guessed = reading.values, reading.guessed
-        self._needs_room = bool(values) and not reading.habit.lines
-        self._untidy += len(holds) - len(inode.content)
-        self._writes -= reading.writes if left else max(before, reading.writes)
-        self._writes *= self.is_counted
-        self.is_unread |= left > 0 or self._writes > 0
-        self.waits_until, self.is_counted = None, self.is_counted or not left
-        self.habit, inode.content, self._offset = reading.habit, holds[:HEAD], offset
-        if self._was_wiped and (values or is_over or now >= self.active_at + QUIET_MS):
-            self._was_wiped = False
-            if not values and not self._is_shared():
-                values, guessed = [self._form.dark], True
-        elif guessed and (self._is_shared() or (self._closes and not is_over)):
-            entry.directory.folder.refuse(entry.name, holds.strip(), _COLLISION)
-            return True
-        self._is_flooded = bool(values) and len(values[-1]) > MAX_VALUE
-        self.is_unread |= self._is_flooded
-        if guessed and not self._has_guessed:
-            self._has_guessed = True
-            entry.directory.folder.guessed(entry.name, values[-1])
-        for value in values:
-            if inode.fd >= 0:  # or else a write removed its own folder
-                entry.deliver(value)
+
+        reading = self._decode(snapshot, is_over)
+        is_doubtful = reading.guessed or reading.early
+        if is_doubtful and not is_over and self.pace.may_go_on_doubting(now):
+            self.has_news = True
+            return False
+
+        if log.IS_DEBUGGING:
+            self._log(snapshot, reading)
+        self._account_for(snapshot, writes, reading)
+        self._deliver(snapshot, reading, now, is_over)
         return True
 
-    def wants_tidying(self, now: int, is_urgent: bool) -> bool:
-        if not self.has_writer or self._is_flooded or self._writes > 0 or self.waits_until:
-            return False
-        is_prompt = self._needs_room and (is_urgent or self.noted) and not self._is_shared()
-        return bool(is_prompt) or now >= self.active_at + QUIET_MS or self._untidy > _MAX_BACKLOG
+    def _read(self, now: int) -> tuple[Snapshot, int]:
+        """The content, and how many writes had been reported before it was read."""
+        for _ in range(_READ_TRIES):
+            writes = self.tally.unexplained_writes
+            snapshot = self._file.read()
+            self._news.drain(now)
+            if self.tally.unexplained_writes == writes:  # so the count fits the content
+                break
+        return snapshot, writes
 
-    def tidy(self, drain: Callable[[], None]) -> None:
-        """Put the text back."""
-        inode, held, fd = self.inode, self.inode.content, self.inode.fd
-        lent = lay_out(inode.entry.content, self.habit, self._form)
-        self._needs_room = False
-        if not held:
-            fcntl(fd, F_SETFL, os.O_APPEND)
-            self._append(fd, lent)
-        if not held or held == lent:
-            return
-        same = len(held) - len(held.lstrip(b" "))  # so that a new text leaves the room alone
-        same = min(same, len(lent) - len(lent.lstrip(b" ")))
-        change, is_longer = b"" if held.startswith(lent) else lent[same:], len(held) > len(lent)
-        if self._read()[0] != held:
-            return
-        if is_longer:
-            os.ftruncate(fd, len(lent))
-        if change:
-            os.pwrite(fd, change, same)
-        inode.content, self._offset, self._untidy = lent, HEAD, 0
-        drain()
-        if self._writes > 0 and os.pread(fd, HEAD, 0) == lent:
-            self._writes, self._was_wiped = 0, True
+    def _decode(self, snapshot: Snapshot, is_over: bool) -> Reading:
+        held, holds, habit, tally = self.inode.content, snapshot.data, self.habit, self.tally
+        if snapshot.backlog >= _MOST_BYTES:
+            return Reading([holds], Habit())  # as one value, which is then refused as too long
+        if is_over and tally.has_last_writer_been_alone() and b"\n" not in holds:
+            return Reading([holds], habit)
 
-    def _append(self, fd: int, lent: bytes) -> None:
-        try:
-            self.inode.reserve.call(os.write, fd, lent)
-            self._appended_at = max(0, os.lseek(fd, 0, os.SEEK_CUR) - len(lent))
-            self.inode.content = b" " * min(self._appended_at, HEAD) + lent
-        finally:
-            fcntl(fd, F_SETFL, 0)
-
-    def _read(self) -> tuple[bytes, int, int]:
-        """The head and the next of the rest, where that ends, and how much lies beyond."""
-        fd, start = self.inode.fd, self._offset
-        head = os.pread(fd, HEAD, 0)
-        if len(head) < HEAD:
-            return head, HEAD, 0
-        with suppress(OSError):
-            start = os.lseek(fd, start, os.SEEK_DATA)
-        rest = os.pread(fd, HEAD, start)
-        if len(rest) < HEAD:
-            return head + rest, start + len(rest), 0
-        rest = rest[: rest.rfind(b"\n") + 1 or HEAD]
-        return head + rest, start + len(rest), os.fstat(fd).st_size - start - len(rest)
-
-    def _is_shared(self) -> bool:
-        return self._opens > 1 or self._closes + (self._closes and not self.is_ending) > 1
-
-    def _decode(self, holds: bytes, is_over: bool) -> Reading:
-        held, habit = self.inode.content, self.habit
-        writes = max(self._writes, 0) if self.is_counted else None
-        if is_over and self._closes > 1 and self._turns == [2, 0] and b"\n" not in holds:
-            return Reading([holds], habit)  # the last truncated and wrote after the others had gone
+        writes = tally.count_for_decoding()
         reading = decode(held, holds, writes, habit, self._form)
-        if reading.guessed and not self.noted and self.active_at < self.inode.entry.racing_until:
-            self._opens = 2  # writers in step on two cores make inotify merge their events
-        if not self._is_shared():
+        entry = self.inode.entry
+        if reading.guessed and not self.is_kept and self.pace.active_at < entry.racing_until:
+            tally.is_overlap_known = True  # racing writers are likelier than one that writes twice
+        if not tally.is_shared():
             return reading
-        self.inode.entry.racing_until = self.active_at + _RACING_MS
+
+        # Each of them began at offset 0, so together they are like one writer that seeks.
+        entry.racing_until = self.pace.active_at + _RACING_MS
         reading = decode(held, holds, writes, habit._replace(seeks=True), self._form)
         return reading._replace(habit=reading.habit._replace(seeks=habit.seeks))
+
+    def _account_for(self, snapshot: Snapshot, writes: int, reading: Reading) -> None:
+        """Move on past what was read."""
+        if snapshot.backlog > 0:
+            self.tally.explain(reading.writes)
+            self.has_news = True
+        else:
+            self.tally.explain(max(writes, reading.writes))
+            self.tally.is_complete = True
+        if self.tally.unexplained_writes > 0:
+            self.has_news = True
+
+        self.pace.doubt_ends = None
+        self.habit = reading.habit
+        self._needs_room = bool(reading.values) and not reading.habit.lines
+        self._untidy_bytes += len(snapshot.data) - len(self.inode.content)
+        self._file.mark_taken(snapshot)
+
+    def _deliver(self, snapshot: Snapshot, reading: Reading, now: int, is_over: bool) -> None:
+        entry, values, is_guess = self.inode.entry, reading.values, reading.guessed
+        if values:
+            self._has_wiped_a_write = False  # this one would have overruled it
+        elif self._has_wiped_a_write and (is_over or self.pace.is_quiet(now)):
+            self._has_wiped_a_write = False
+            if not self.tally.is_shared():
+                values = [self._form.dark]
+                is_guess = True
+
+        has_another_writer = self.tally.closes > 0 and not is_over
+        if reading.guessed and (self.tally.is_shared() or has_another_writer):
+            entry.refuse(snapshot.data.strip(), _COLLISION)
+            return
+
+        if values and len(values[-1]) > MAX_VALUE:
+            self._is_flooded = True
+            self.has_news = True
+        if is_guess and not self._has_reported_a_guess:
+            self._has_reported_a_guess = True
+            entry.directory.folder.guessed(entry.name, values[-1])
+        for value in values:
+            if self.inode.fd >= 0:  # or else a write has removed its own folder
+                entry.deliver(value)
+
+    def _discard_the_flood(self, is_over: bool) -> None:
+        if is_over:  # it is ours again, and is about to be given the text
+            self._file.mark_taken(self._file.read())
+        else:
+            self._file.empty()
+
+    def _log(self, snapshot: Snapshot, reading: Reading) -> None:
+        writes = self.tally.count_for_decoding()
+        values = ", ".join(map(quote, reading.values[-3:])) or "nothing"
+        log.debug(
+            f"{self.inode.entry}: held {_shown(self.inode.content)} and holds "
+            f"{_shown(snapshot.data)} (writes: {'not counted' if writes is None else writes}): "
+            f"{'guessed' if reading.guessed else 'read'} {values}; {reading.habit}"
+        )
+
+    # Putting the text back
+
+    def wants_tidying(self, now: int, is_urgent: bool) -> bool:
+        """`is_urgent`: a client waits at a gate, so this writer's next value may soon follow."""
+        if self._is_flooded or self.inode.is_given_away:
+            return False
+        if self.tally.unexplained_writes > 0 or self.pace.doubt_ends is not None:
+            return False
+        # A new writer is most likely a `printf`, which is about to close.
+        will_write_again = (is_urgent or self.is_kept) and not self.tally.is_shared()
+        if self._needs_room and will_write_again:
+            return True
+        return self.pace.is_quiet(now) or self._untidy_bytes > _MOST_BYTES
+
+    def tidy(self, now: int) -> None:
+        laid_out = self._laid_out()
+        self._needs_room = False
+        if not self.inode.content:
+            self.tally.expect_append(self._file.append(laid_out))
+        elif self.inode.content != laid_out and self._file.overwrite(laid_out):
+            self._untidy_bytes = 0
+            self._look_for_a_wiped_write(now)
+
+    def _look_for_a_wiped_write(self, now: int) -> None:
+        self._news.drain(now)
+        if not self.inode.is_intact():
+            self.has_news = True  # even if inotify has merged its event with ours
+        elif self.tally.unexplained_writes > 0:
+            self.tally.unexplained_writes = 0
+            self._has_wiped_a_write = True
+
+    def _laid_out(self) -> bytes:
+        return lay_out(self.inode.entry.text, self.habit, self._form)
+
+    def _has_begun(self) -> bool:
+        return self.habit.position > 0 or self.tally.closes > 0
+
+
+def _shown(content: bytes) -> str:
+    """A pattern's room is thousands of spaces, which would hide all that follows them."""
+    rest = content.lstrip(b" ")
+    spaces = len(content) - len(rest)
+    return f"{spaces} spaces and {quote(rest)}" if spaces > 8 else quote(content)

@@ -1,38 +1,44 @@
-"""Counts who has a resting inode open, so that a writer does not empty it under them.
+"""Counts who has a resting inode open, so that a writer does not have it emptied under them.
 
-Nothing waits on this inotify instance, so readers never wake the daemon. It is read when a writer
-arrives.
+A lease cannot tell us that once a writer waits on it. Nothing waits on this inotify instance, so
+readers never wake the daemon: it is read when the count is needed.
 """
 
 from contextlib import suppress
 
-from ledd.linux.inotify import CLOSE_NOWRITE, IGNORED, OPEN, OVERFLOW, Inotify
+from ledd.linux.inotify import CLOSE_NOWRITE, OPEN, OVERFLOW, Inotify
+from ledd.tree.inode import Inode
 from ledd.tree.root import proc_path
-
-_READ_EVERY = 64
 
 
 class Readers:
     def __init__(self) -> None:
         self._inotify = Inotify()
-        self._open: dict[int, int] = {}
+        self._watches: dict[Inode, int] = {}
+        self._counts: dict[int, int] = {}  # by watch
 
-    def follow(self, fd: int) -> int:
-        watch = self._inotify.add(proc_path(fd), OPEN | CLOSE_NOWRITE)
-        self._open[watch] = 0
-        if watch % _READ_EVERY == 0:  # or what discarded inodes leave would fill the queue
-            self.may_be_reading(watch)
-        return watch
+    def count_from_now(self, inode: Inode) -> None:
+        """Whoever has it open already is keeping it, and no writer should wait for them."""
+        if inode not in self._watches:
+            self._watches[inode] = self._inotify.add(proc_path(inode.fd), OPEN | CLOSE_NOWRITE)
+        self._catch_up()
+        self._counts[self._watches[inode]] = 0
 
-    def forget(self, watch: int) -> None:
-        if self._open.pop(watch, None) is not None:
-            with suppress(OSError):
+    def forget(self, inode: Inode) -> None:
+        if watch := self._watches.pop(inode, None):
+            del self._counts[watch]
+            with suppress(OSError):  # it went with its file
                 self._inotify.remove(watch)
 
-    def may_be_reading(self, watch: int) -> bool:
-        for each, mask, _, _ in self._inotify.read():
+    def may_be_reading(self, inode: Inode) -> bool:
+        self._catch_up()
+        return self._counts.get(self._watches.get(inode, 0), 0) > 0
+
+    def _catch_up(self) -> None:
+        for watch, mask, _, _ in self._inotify.read():
             if mask & OVERFLOW:
-                self._open = dict.fromkeys(self._open, 1)
-            elif each in self._open and not mask & IGNORED:
-                self._open[each] = max(0, self._open[each] + (1 if mask & OPEN else -1))
-        return bool(self._open.get(watch))
+                self._counts = dict.fromkeys(self._counts, 1)
+            elif watch in self._counts and mask & OPEN:
+                self._counts[watch] += 1
+            elif watch in self._counts:
+                self._counts[watch] = max(0, self._counts[watch] - 1)

@@ -7,102 +7,141 @@ cannot be padded, since `cat` would show that, so a writer has to truncate or en
 import os
 from collections.abc import Callable
 
+from ledd import log
 from ledd.linux.inotify import EXCL_UNLINK
+from ledd.text import quote
 from ledd.tree.base import Tree
 from ledd.tree.decode import Habit, decode
 from ledd.tree.entry import Entry
 from ledd.tree.folder import MAX_VALUE
 from ledd.tree.inode import Inode
 from ledd.tree.root import Root
+from ledd.tree.stamp import was_written
+from ledd.tree.takeover import Leftover
 
-_QUIET_MS = 20
+_QUIET_MS = 20  # chosen: a script's next `echo` comes sooner, and a person's later
 _ANYONE = Habit(seeks=False, lines=True)  # all writers share the inode, so none has a habit
 
 
 class RelaxedTree(Tree):
     # Or closing a deleted file would look like the close of the one that a client is making.
-    _FOLDER_EVENTS = Tree._FOLDER_EVENTS | EXCL_UNLINK
+    folder_events = Tree.folder_events | EXCL_UNLINK
 
     def __init__(self, root: Root, warn: Callable[[str], None]) -> None:
         super().__init__(root, warn)
-        self._unread: dict[Entry, None] = {}
-        self._write_back: dict[Entry, int] = {}
+        self._left: list[tuple[int, Inode]] = []  # written while no daemon ran, and when
+        self._unread: dict[Entry, None] = {}  # in the order of their last writes
+        self._write_back: dict[Entry, int] = {}  # when each is due to get its text
 
-    def _pump(self) -> None:
-        self._drain()
+    def place(self, entry: Entry, now: int) -> None:
+        inode = entry.named
+        if inode is None or inode.is_given_away:
+            inode = self._store.create(entry)
+        inode.reopen(is_writable=True)
+        inode.content = inode.head()
+        inode.take_the_text()
+
+        before = entry.named
+        self._store.give_name(inode)
+        if before and before is not inode:
+            self._discard(before)
+
+    def unsettle(self, entry: Entry, now: int) -> None:
+        self._write_back.setdefault(entry, now)
+
+    def drop(self, entry: Entry) -> None:
+        super().drop(entry)
+        self._unread.pop(entry, None)
+        self._write_back.pop(entry, None)
+
+    def _pump(self, now: int) -> None:
+        for _, inode in sorted(self._left, key=lambda each: each[0]):
+            self._retry.attempt(self._read_leftover, inode, now)
+        self._left.clear()
+
+        self._news.drain(now)
         while self._unread:
             entry = next(iter(self._unread))
             del self._unread[entry]
-            if entry.inode and _was_written(entry.inode):
-                self._read(entry.inode)
-        self._inspect_suspects()
-        self._flush()
+            self._retry.attempt(self._read_if_written, entry, now)
+        self._mend(now)
 
-    def _read(self, inode: Inode) -> None:
-        entry, form = inode.entry, inode.entry.form()
-        inode.stamp()
+    def _flush(self, now: int) -> list[int]:
+        for entry, due in list(self._write_back.items()):
+            if due <= now:
+                del self._write_back[entry]
+                self._retry.attempt(self._put_the_text_back, entry, now)
+        self._root.reserve.refill()
+        return [now] if self._unread else list(self._write_back.values())
+
+    def _put_the_text_back(self, entry: Entry, now: int) -> None:
+        inode = entry.named
+        if inode is None or inode.is_given_away:
+            self.place(entry, now)
+        elif _was_written(inode):
+            self._unread[entry] = None
+        elif not inode.has_the_text():
+            inode.take_the_text()
+
+    def _read_if_written(self, entry: Entry, now: int) -> None:
+        if entry.named and _was_written(entry.named):
+            self._read(entry.named, now)
+
+    def _read_leftover(self, inode: Inode, now: int) -> None:
+        if inode.fd >= 0:  # or an earlier one was a reload, which removed it
+            self._read(inode, now)
+        if inode.fd >= 0 and inode is not inode.entry.named:
+            self._discard(inode)
+
+    def _read(self, inode: Inode, now: int) -> None:
+        entry, held = inode.entry, inode.content
+        self._write_back[entry] = now + _QUIET_MS
+        if not inode.is_given_away:
+            inode.stamp()  # first, so that a write after our read is not marked as taken
         size = os.fstat(inode.fd).st_size
-        holds = os.pread(inode.fd, MAX_VALUE + 1, max(0, size - MAX_VALUE - 1))
-        held, inode.content = inode.content, holds
-        self._write_back[entry] = self._now + _QUIET_MS
-        if size > MAX_VALUE:  # one value that is too long, or a descriptor that has written many
+        inode.content = holds = os.pread(inode.fd, MAX_VALUE + 1, max(0, size - MAX_VALUE - 1))
+
+        if size > MAX_VALUE:
             inode.fill(b"")
             inode.stamp()
-            last = holds[:-1].replace(b"\0", b"\n").rpartition(b"\n")[2] + holds[-1:]
-            entry.deliver(last if last.endswith(b"\n") and not form.spans_lines else holds)
-            return
-        for value in decode(b"" if holds == held else held, holds, None, _ANYONE, form).values[-1:]:
+            values = [_end_of_a_long_file(holds, entry)]
+        else:
+            # If it looks the same, then the same value was written again.
+            before = b"" if holds == held else held
+            values = decode(before, holds, None, _ANYONE, entry.form()).values[-1:]
+        for value in values:
+            if log.IS_DEBUGGING:
+                log.debug(f"{entry}: held {quote(held)} and holds {quote(holds)}: {quote(value)}")
             entry.deliver(value)
 
-    def _take_over(self, inode: Inode) -> None:
-        if inode.was_written():
-            inode.content = inode.entry.content
-            inode.adopt(inode.open(os.O_RDWR), is_writable=True)
-            self._read(inode)
-        inode.discard()
+    def _take_over(self, leftover: Leftover, now: int) -> None:
+        inode = leftover.inode
+        if not leftover.was_written and inode is not inode.entry.named:
+            self._discard(inode)
+            return
+        if not inode.is_given_away:
+            inode.reopen(is_writable=True)
+        if leftover.was_written:
+            self._left.append((os.fstat(inode.fd).st_mtime_ns, inode))
 
-    def _flush(self) -> None:
-        self._refresh()
-        for entry, due in list(self._write_back.items()):
-            if due <= self._now and entry.inode and not _was_written(entry.inode):
-                self._leave(entry)
-                del self._write_back[entry]
-            elif due <= self._now:
-                self._unread[entry] = None
-        self.deadline = min(self._write_back.values(), default=None)
-
-    def _place(self, entry: Entry, only_over: os.stat_result | None = None) -> None:
-        if entry.inode:
-            entry.inode.stat()
-        old, entry.inode = entry.inode, self._store.create(entry, entry.content)
-        if old:
-            old.discard()
-        entry.inode.take_access()
-        self._give_name(entry.inode, only_over)
-
-    def _text_changed(self, entry: Entry) -> None:
-        self._write_back.setdefault(entry, self._now)
-
-    def _heard(self, watch: int, mask: int, name: str) -> None:
-        if (directory := self._by_watch.get(watch)) and (entry := directory.entries.get(name)):
-            self._unread.pop(entry, None)
-            self._unread[entry] = None
-
-    def _recheck_all(self) -> None:
-        self._unread.update(dict.fromkeys(self._entries()))
-
-    def _leave(self, entry: Entry) -> None:
-        if entry.inode and entry.inode.content != entry.content:
-            entry.inode.fill(entry.content)
-            entry.inode.stamp()
-
-    def _forget(self, entry: Entry) -> None:
+    def _heard_write(self, entry: Entry) -> None:
         self._unread.pop(entry, None)
-        self._write_back.pop(entry, None)
-        if entry.inode:
-            entry.inode.discard()
+        self._unread[entry] = None
+
+    def _doubt_inodes(self, now: int) -> None:
+        self._unread.update(dict.fromkeys(self._directories.entries()))
+
+    def _leave(self, entry: Entry, now: int) -> None:
+        self._put_the_text_back(entry, now)
 
 
 def _was_written(inode: Inode) -> bool:
     # A write that came between our own and its stamp shows only in the content.
-    return inode.was_written() or os.pread(inode.fd, MAX_VALUE + 1, 0) != inode.content
+    return (inode.is_stamped and was_written(os.fstat(inode.fd))) or not inode.is_intact()
+
+
+def _end_of_a_long_file(tail: bytes, entry: Entry) -> bytes:
+    """The last line of a descriptor that has written many, or else one value that is too long."""
+    if entry.form().spans_lines or not tail.endswith(b"\n"):
+        return tail
+    return tail[:-1].replace(b"\0", b"\n").rpartition(b"\n")[2] + b"\n"

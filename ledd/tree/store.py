@@ -1,91 +1,117 @@
-"""A private name for every inode, by which the next daemon finds those that clients have open."""
+"""The private folder in which each inode has a name of its own, "SERIAL leds|status|brightness".
+
+By that name an inode outlives its turns at the public name, and the next daemon finds it. We also
+open inodes by that name only, so that inotify can tell our doings from a client's.
+"""
 
 import os
-import stat
-from collections.abc import Iterable
 from contextlib import suppress
 from itertools import count
 
-from ledd.tree.entry import Directory, Entry
-from ledd.tree.inode import Access, Inode
+from ledd.tree.entry import Entry
+from ledd.tree.folder import TreeError
+from ledd.tree.inode import Inode
 from ledd.tree.root import Root, subdirectory
+
+_STAGED = "new"  # in the private directory: a link on its way to a public name
 
 
 class Store:
     def __init__(self, root: Root) -> None:
         self.fd = subdirectory(root.private, "inodes", 0o700)
+        self.reserve = root.reserve
+        self.by_fd: dict[int, Inode] = {}  # those that are open
+        self.leftovers = sorted(os.listdir(self.fd), key=serial_of)  # an earlier daemon's names
         self._root = root
-        self._left = os.listdir(self.fd)
-        self._serials = count(1 + max((int(n.partition(" ")[0]) for n in self._left), default=0))
-        self._umask, self._own_gid = os.umask(0o022), os.getegid()
-        os.umask(self._umask)
-        self._earlier = root.load("access")  # the last daemon's group and, if it stopped, any chmod
-        # Release 0.1 could lose its note of a stop, and then took read-only for the users' choice.
-        self._is_left_frozen = not any(map(self._is_writable, self._left))
+        self._serials = count(1 + max(map(serial_of, self.leftovers), default=0))
+        root.remove(_STAGED)
 
-    def _is_writable(self, name: str) -> bool:
-        return bool(os.stat(name, dir_fd=self.fd).st_mode & 0o222)
+    def create(self, entry: Entry) -> Inode:
+        """Give the entry one more inode, which is empty and closed."""
+        name = self._new_name(entry)
+        flags = os.O_RDONLY | os.O_CREAT | os.O_EXCL
+        os.close(self.reserve.call(os.open, name, flags, entry.access.mode, dir_fd=self.fd))
+        return self.attach(entry, name)
 
-    def thawed(self) -> None:
-        """Every file has its mode back, so from here on the files themselves say what it is."""
-        self._root.save("access", {"gid": self._root.gid})
+    def take_in(self, entry: Entry) -> str:
+        """Give a private name to the file that is at the entry's public one."""
+        name = self._new_name(entry)
+        folders = {"src_dir_fd": entry.directory.fd, "dst_dir_fd": self.fd}
+        self.reserve.call(os.link, entry.name, name, **folders, follow_symlinks=False)
+        return name
 
-    def create(self, entry: Entry, content: bytes) -> Inode:
-        name, mode = f"{next(self._serials)} {_key(entry)}", entry.access.mode | stat.S_IRUSR
-        first = name + "~" * bool(content)  # or a crash would leave it as if written
-        reserve, access = self._root.reserve, Access(mode & ~self._umask, self._own_gid)
-        fd = reserve.call(os.open, first, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode, dir_fd=self.fd)
-        inode = Inode(entry, self.fd, first, fd, access, True, reserve)
-        try:
-            inode.fill(content)
-            inode.stamp()
-            if content:
-                os.rename(first, name, src_dir_fd=self.fd, dst_dir_fd=self.fd)
-        except OSError:
-            inode.discard()
-            raise
-        inode.name = name
+    def attach(self, entry: Entry, name: str) -> Inode:
+        inode = Inode(entry, self, name, os.stat(name, dir_fd=self.fd))
+        entry.inodes.append(inode)
         return inode
 
-    def access(self, directory: Directory, name: str, mode: int) -> Access:
-        """For a file that is new to this daemon: what its user last gave it, or else the usual."""
-        gid = earlier_gid = self._earlier.get("gid")
-        if "changed" in self._earlier:
-            mode, gid = self._earlier["changed"].get(f"{directory.folder.path}/{name}", (mode, gid))
-        elif self._left and not self._is_left_frozen:
-            with suppress(FileNotFoundError):
-                info = os.stat(name, dir_fd=directory.fd, follow_symlinks=False)
-                if stat.S_ISREG(info.st_mode) and info.st_nlink == 2:
-                    mode, gid = stat.S_IMODE(info.st_mode), info.st_gid
-        return Access(mode, self._root.gid if gid is None or gid == earlier_gid else gid)
+    def discard(self, inode: Inode) -> None:
+        entry = inode.entry
+        entry.inodes.remove(inode)
+        if entry.named is inode:
+            entry.named = None
+        inode.close()
+        self.remove(inode.name)
 
-    def leftovers(self, entries: Iterable[Entry]) -> list[Inode]:
-        """What an earlier daemon left of these entries, in the order written. It is given once."""
-        found, left, self._left, self._earlier = [], self._left, [], {}
-        by_key = {_key(entry): (order, entry) for order, entry in enumerate(entries) if left}
-        for name in left:
-            try:
-                order, entry = by_key[name.partition(" ")[2]]
-                fd = os.open(name, os.O_RDONLY | os.O_NONBLOCK, dir_fd=self.fd)
-            except (KeyError, PermissionError, BlockingIOError):
-                os.unlink(name, dir_fd=self.fd)
-                continue
-            inode = Inode(entry, self.fd, name, fd, Access(0, 0), False, self._root.reserve)
-            found.append((inode.stat().st_mtime_ns, order, name, inode))
-        return [each[-1] for each in sorted(found)]
+    def remove(self, name: str) -> None:
+        with suppress(OSError):  # then it is left to the next daemon
+            os.unlink(name, dir_fd=self.fd)
 
-    def freeze(self, entries: list[Entry], mode: int) -> None:
-        changed = {}
-        for entry in entries:
-            if entry.inode:
-                entry.inode.stat()
-            if entry.access != (entry.directory.folder.modes[entry.name], self._root.gid):
-                changed[str(entry)] = entry.access
-        self._root.save("access", {"gid": self._root.gid, "changed": changed})
-        for entry in entries:  # only now, since without the note this mode would last
-            if entry.inode:
-                os.fchmod(entry.inode.fd, mode)
+    def give_name(self, inode: Inode) -> None:
+        """Put an inode at its entry's name, in one step, so that no client finds the name missing.
+
+        A file that a client has put there meanwhile stays: it is a write that we have yet to read.
+        `Repair` hears of it, and has this called again.
+        """
+        entry = inode.entry
+        inode.take_the_access()
+        if entry.occupant is None:
+            with suppress(FileExistsError):
+                self._link(inode, entry.directory.fd, entry.name)
+        elif entry.occupant != inode.number:
+            self._replace_occupant(inode)
+        entry.named = inode
+        entry.occupant = inode.number
+
+    def check_still_there(self, entries: list[Entry]) -> None:
+        """Raise TreeError if names have been removed from the store. A new daemon can mend that."""
+        with suppress(OSError):
+            names = set(os.listdir(self.fd))
+            if any(inode.name not in names for entry in entries for inode in entry.inodes):
+                raise TreeError(f"a part of {self._root.path} was removed")
+
+    def _replace_occupant(self, inode: Inode) -> None:
+        entry, private = inode.entry, self._root.private
+        try:
+            self._link(inode, private, _STAGED)
+        except FileExistsError:  # a failure left it
+            self._root.remove(_STAGED)
+            self._link(inode, private, _STAGED)
+
+        found = look_at_name(entry)
+        if found and found.st_ino == entry.occupant:
+            os.rename(_STAGED, entry.name, src_dir_fd=private, dst_dir_fd=entry.directory.fd)
+        else:
+            self._root.remove(_STAGED)
+
+    def _link(self, inode: Inode, folder: int, name: str) -> None:
+        self.reserve.call(os.link, inode.name, name, src_dir_fd=self.fd, dst_dir_fd=folder)
+
+    def _new_name(self, entry: Entry) -> str:
+        return f"{next(self._serials)} {key_of(entry)}"
 
 
-def _key(entry: Entry) -> str:
+def look_at_name(entry: Entry) -> os.stat_result | None:
+    try:
+        return os.lstat(entry.name, dir_fd=entry.directory.fd)
+    except FileNotFoundError:
+        return None
+
+
+def key_of(entry: Entry) -> str:
     return str(entry).replace("/", "|")
+
+
+def serial_of(name: str) -> int:
+    serial = name.partition(" ")[0]
+    return int(serial) if serial.isdecimal() else 0

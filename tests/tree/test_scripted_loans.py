@@ -13,6 +13,10 @@ def kept(script, flags=os.O_RDWR, name="brightness"):
     return client
 
 
+def on(client):
+    return lambda fd, *_: os.fstat(fd).st_ino == client.inode
+
+
 def beside(client, flags=SHELL):
     """Another writer, which was let in to the same inode."""
     return os.open(f"/proc/self/fd/{client.fd}", flags)
@@ -66,14 +70,14 @@ def test_room_is_made_at_once_after_a_value_with_no_newline(script):
 
 def test_a_write_wiped_as_the_text_goes_back_is_a_guess_of_dark(script, monkeypatch):
     client = kept(script).write(b"7\n", at=0)
-    just_before(monkeypatch, "pwrite", lambda: client.write(b"9\n", at=0))
+    just_before(monkeypatch, "pwrite", lambda: client.write(b"9\n", at=0), on(client))
     script.settle()
     assert script.lamp.values == [b"7\n", b"0"] and script.lamp.guesses == [b"0"]
 
 
 def test_a_wiped_write_that_another_follows_is_no_guess(script, monkeypatch):
     client = kept(script).write(b"7\n", at=0)
-    just_before(monkeypatch, "pwrite", lambda: client.write(b"9\n", at=0))
+    just_before(monkeypatch, "pwrite", lambda: client.write(b"9\n", at=0), on(client))
     script.run(3)
     client.write(b"11\n", at=0)
     script.settle()

@@ -1,0 +1,175 @@
+"""Which folders, files and links below the root are ours, and so ours to replace or remove.
+
+A name is recorded before it exists and forgotten after it has gone, so that a crash in between
+leaves nothing of ours unrecorded. What is not ours is never touched.
+"""
+
+import errno
+import os
+import stat
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+
+from ledd.tree.folder import Folder, TreeError
+from ledd.tree.root import DIRECTORY, Root, proc_path, subdirectory
+from ledd.tree.stamp import is_stamped
+
+_HIDDEN = "folder-"  # how the private name of an unfinished folder begins
+# The folder has gone, is something else now, or holds files of the user's.
+_NOT_OURS_TO_REMOVE = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.EACCES, errno.ENOTEMPTY)
+
+
+class Manifest:
+    def __init__(self, root: Root) -> None:
+        self._root = root
+        self._names: dict[str, list[str]] = root.load("manifest")  # by folder
+        self._aliases: dict[str, str] = root.load("links")  # each one's target
+        self._hidden: dict[str, str] = {}  # the private name of each unfinished folder
+        self._remove_unfinished_folders()
+
+    def claim(self, folders: Sequence[Folder]) -> None:
+        """Record these folders as ours, or raise TreeError if something else is in their way."""
+        links = _aliases_of(folders)
+        for folder in folders:
+            links.update({f"{folder.path}/{name}": to for name, to in folder.links.items()})
+
+        for path in self._paths_needed(folders):
+            parent, _, name = path.rpartition("/")
+            if name not in self._names.get(parent, ()) and self._is_foreign(path, links):
+                raise TreeError(
+                    f"{self._root.path}/{path} is in the way, and this daemon did not create it: "
+                    "move it, or choose another root"
+                )
+
+        for folder in folders:
+            self._names[folder.path] = sorted(
+                {*_names_in(folder), *self._names.get(folder.path, ())}
+            )
+        self._root.save("manifest", self._names)
+
+    def open_folder(self, path: str) -> int:
+        """One that does not exist yet is made out of sight, and stays so until `reveal`."""
+        parent, name = self._open_parent(path)
+        try:
+            return os.open(name, DIRECTORY, dir_fd=parent)
+        except FileNotFoundError:
+            hidden = _HIDDEN + os.urandom(6).hex()
+            fd = subdirectory(self._root.private, hidden, 0o755)
+            self._hidden[path] = hidden
+            return fd
+        finally:
+            os.close(parent)
+
+    def reveal(self) -> None:
+        """Give each new folder its name, now that it is whole."""
+        for path, hidden in list(self._hidden.items()):
+            parent, name = self._open_parent(path)
+            try:
+                os.rename(hidden, name, src_dir_fd=self._root.private, dst_dir_fd=parent)
+            finally:
+                os.close(parent)
+            del self._hidden[path]
+
+    def drop_folder(self, path: str) -> None:
+        """It is no longer served, so it must not be revealed."""
+        self._hidden.pop(path, None)
+
+    def remove_aliases_but(self, folders: Sequence[Folder]) -> None:
+        for path, _ in self._aliases.items() - _aliases_of(folders).items():
+            found = self._look_at(path)
+            if found and stat.S_ISLNK(found.st_mode):
+                os.unlink(path, dir_fd=self._root.fd)
+
+    def remove_files_but(self, folders: Sequence[Folder]) -> None:
+        """Remove what we once made and no longer want. Anything else stays, and so its folder."""
+        wanted = {folder.path: sorted(_names_in(folder)) for folder in folders}
+        for path, names in self._names.items():
+            if unwanted := set(names) - set(wanted.get(path, ())):
+                self._remove(path, unwanted, with_folder=path not in wanted)
+        self._names = wanted
+        self._root.save("manifest", wanted)
+
+    def make_aliases(self, folders: Sequence[Folder]) -> None:
+        aliases = _aliases_of(folders)
+        if aliases != self._aliases:
+            self._root.save("links", aliases)
+            self._aliases = aliases
+        for path, target in aliases.items():
+            with suppress(FileExistsError):
+                os.symlink(target, path, dir_fd=self._root.fd)
+
+    def make_group(self, name: str) -> None:
+        """Make sure that a top-level directory exists, even with no folders in it."""
+        os.close(subdirectory(self._root.fd, name, 0o755))
+
+    def _paths_needed(self, folders: Sequence[Folder]) -> list[str]:
+        """Each path that these folders would take, and that no alias of ours stands for now."""
+        paths = []
+        for folder in folders:
+            if folder.path not in self._aliases:
+                paths += [f"{folder.path}/{name}" for name in _names_in(folder)]
+        for alias in _aliases_of(folders).keys() - self._aliases.keys():
+            place = f"{self._root.path}/{alias}"
+            if alias in self._names and os.path.isdir(place):  # an LED has been renamed
+                paths += [f"{alias}/{name}" for name in os.listdir(place)]
+            else:
+                paths.append(alias)
+        return paths
+
+    def _is_foreign(self, path: str, links: dict[str, str]) -> bool:
+        """Whether something is there that no ledd made, going by the thing itself."""
+        found = self._look_at(path)
+        if found is None:
+            return False
+        if stat.S_ISLNK(found.st_mode):
+            return os.readlink(path, dir_fd=self._root.fd) != links.get(path)
+        return not is_stamped(found)
+
+    def _look_at(self, path: str) -> os.stat_result | None:
+        try:
+            return os.lstat(path, dir_fd=self._root.fd)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def _remove(self, path: str, names: Collection[str], with_folder: bool) -> None:
+        parent, folder = self._open_parent(path)
+        try:
+            _remove_files(parent, folder, names)
+            if with_folder:
+                os.rmdir(folder, dir_fd=parent)
+        except OSError as error:
+            if error.errno not in _NOT_OURS_TO_REMOVE:
+                raise
+        finally:
+            os.close(parent)
+
+    def _open_parent(self, path: str) -> tuple[int, str]:
+        group, _, name = path.rpartition("/")
+        if group:
+            return subdirectory(self._root.fd, group, 0o755), name
+        return os.dup(self._root.fd), name
+
+    def _remove_unfinished_folders(self) -> None:
+        private = self._root.private
+        for name in os.listdir(private):
+            if name.startswith(_HIDDEN):
+                _remove_files(private, name, os.listdir(f"{proc_path(private)}/{name}"))
+                os.rmdir(name, dir_fd=private)
+
+
+def _names_in(folder: Folder) -> list[str]:
+    return [*folder.modes, *folder.links]
+
+
+def _aliases_of(folders: Sequence[Folder]) -> dict[str, str]:
+    return {alias: os.path.basename(each.path) for each in folders for alias in each.aliases}
+
+
+def _remove_files(parent: int, folder: str, names: Collection[str]) -> None:
+    fd = os.open(folder, DIRECTORY, dir_fd=parent)
+    try:
+        for name in names:
+            with suppress(FileNotFoundError, IsADirectoryError):
+                os.unlink(name, dir_fd=fd)
+    finally:
+        os.close(fd)

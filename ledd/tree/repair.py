@@ -1,0 +1,139 @@
+"""Puts a file back after `rm`, `mv`, `sed -i` or an editor, and points out stray files.
+
+A plain file that is found in the place of ours counts as a write of what it holds. Anything else is
+refused, and a link is never followed.
+"""
+
+import os
+import stat
+from collections.abc import Callable
+from contextlib import suppress
+
+from ledd.linux.inotify import CLOSE_WRITE, CREATE, DELETE, MOVED_FROM, MOVED_TO
+from ledd.tree.displaced import Displaced
+from ledd.tree.entry import Directory, Entry
+from ledd.tree.news import News
+from ledd.tree.retry import Retry
+
+NAMING = CREATE | DELETE | MOVED_FROM | MOVED_TO
+_FINISHED = CLOSE_WRITE | MOVED_TO  # a client's file is whole after either
+_STRAY_MS = 20  # chosen: by then an editor has renamed its temporary file
+
+
+class Repair:
+    def __init__(
+        self,
+        news: News,
+        retry: Retry,
+        warn: Callable[[str], None],
+        put_back: Callable[[Entry, int], None],
+    ) -> None:
+        self._retry = retry
+        self._warn = warn
+        self._put_back = put_back
+        self._displaced = Displaced(news)
+        self._suspects: dict[Entry, None] = {}  # something else may be at the name
+        self._being_made: set[Entry] = set()  # a client may be writing a new file there
+        self._strays: dict[Directory, str] = {}  # the last name not ours that was written to
+        self._strays_due: int | None = None
+
+    def deadline(self, now: int) -> int | None:
+        return now if self._suspects else self._strays_due
+
+    def hear(self, entry: Entry, mask: int) -> bool:
+        """Take an event at an entry's name. False if it is about a file of ours after all."""
+        is_finishing = entry in self._being_made and mask & CLOSE_WRITE
+        if not mask & NAMING and not is_finishing:
+            return False
+        if mask & _FINISHED:
+            self._being_made.discard(entry)
+        else:  # after a removal too: a file that is found there is new, and its events are to come
+            self._being_made.add(entry)
+        self._suspects[entry] = None
+        return True
+
+    def hear_of_another_name(self, directory: Directory, mask: int, name: str, now: int) -> None:
+        is_an_editors = name.startswith(".") or name.endswith("~")
+        if mask & _FINISHED and not is_an_editors:
+            self._strays[directory] = name
+            self._strays_due = now + _STRAY_MS
+
+    def suspect(self, entry: Entry) -> None:
+        """Have the name looked at, where events may have been missed."""
+        self._being_made.discard(entry)
+        self._suspects[entry] = None
+
+    def forget(self, entry: Entry) -> None:
+        self._suspects.pop(entry, None)
+        self._being_made.discard(entry)
+        self._strays.pop(entry.directory, None)
+        self._displaced.forget(entry)
+
+    def run(self, now: int) -> None:
+        self._retry.attempt(self._displaced.deliver_late_writes)
+        while self._suspects:
+            entry = next(iter(self._suspects))
+            del self._suspects[entry]
+            self._retry.attempt(self._inspect, entry, now)
+        if self._strays_due is not None and self._strays_due <= now:
+            self._point_out_strays()
+
+    def _inspect(self, entry: Entry, now: int) -> None:
+        try:
+            found = os.open(entry.name, os.O_PATH | os.O_NOFOLLOW, dir_fd=entry.directory.fd)
+        except FileNotFoundError:
+            self._replace(entry, None, now)
+            return
+        try:
+            self._inspect_occupant(entry, found, now)
+        finally:
+            os.close(found)
+
+    def _inspect_occupant(self, entry: Entry, found: int, now: int) -> None:
+        info = os.fstat(found)
+        if entry.named and entry.named.number == info.st_ino:
+            self._being_made.discard(entry)
+            return
+
+        # With more names than one it is a hard link, perhaps to a file outside the tree.
+        is_plain = stat.S_ISREG(info.st_mode) and info.st_nlink <= 1
+        if is_plain and entry in self._being_made:
+            return
+
+        value = None
+        if is_plain:
+            with suppress(PermissionError):
+                value = self._displaced.read(entry, found)
+        elif any(inode.number == info.st_ino for inode in entry.inodes):
+            value = b""  # one of ours, moved away and back
+        if value is None:
+            entry.refuse(b"", "it was replaced by something unreadable")
+        else:
+            entry.deliver(value)
+
+        if entry.directory.entries.get(entry.name) is not entry:  # that value was a reload
+            return
+        if stat.S_ISDIR(info.st_mode):
+            self._move_folder_aside(entry)
+            self._replace(entry, None, now)
+        else:
+            self._replace(entry, info.st_ino, now)
+
+    def _move_folder_aside(self, entry: Entry) -> None:
+        """A folder at a file's name cannot be renamed over, and is not ours to delete."""
+        folder = entry.directory.fd
+        aside = f".{entry.name}.{os.urandom(3).hex()}"
+        os.rename(entry.name, aside, src_dir_fd=folder, dst_dir_fd=folder)
+        self._warn(f"{entry} was a folder, now kept as {aside}")
+
+    def _replace(self, entry: Entry, occupant: int | None, now: int) -> None:
+        self._being_made.discard(entry)
+        entry.occupant = occupant
+        self._put_back(entry, now)
+
+    def _point_out_strays(self) -> None:
+        for directory, name in self._strays.items():
+            if os.access(name, os.F_OK, dir_fd=directory.fd):
+                directory.folder.refuse(name, b"", "there is no such file: remove the stray one")
+        self._strays.clear()
+        self._strays_due = None
