@@ -37,10 +37,15 @@ class Core:
         self.board.update(now())
         self.machine.is_starting = False
 
-    def stop(self) -> None:
+    def stop_leds(self) -> None:
         if self.board.mode != STOPPED:
             self.board.stop(now())
-            self.keeper.save_at_stop()
+            self.keeper.save_recent()
+
+    def stop(self) -> None:
+        """This waits for the disk, so let go of the tree first."""
+        self.stop_leds()
+        self.keeper.save_at_stop()
 
 
 def _never_wait_for_the_log() -> None:

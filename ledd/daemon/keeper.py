@@ -33,8 +33,8 @@ class Keeper:
     def __init__(self, loop: Loop, board: Board, private: str, state_dir: str | None) -> None:
         self._board = board
         self._recent = StateFile(f"{private}/state.json", durable=False)
-        self._recent_timer = loop.timer(self._save_recent)
-        self._recent_retry = Retry(loop, self._save_recent, _RETRY_MS)
+        self._recent_timer = loop.timer(self.save_recent)
+        self._recent_retry = Retry(loop, self.save_recent, _RETRY_MS)
         self._recent_at = 0
         self._burst = 0
         self._is_stale = False  # there is a change that we have not tried to save yet
@@ -70,12 +70,12 @@ class Keeper:
         if self._is_stale and not self._recent_timer.is_set:
             self._burst = self._burst + 1 if now() < self._recent_at + _BURST_GAP_MS else 0
             if self._burst < _BURST_LENGTH:
-                self._save_recent()
+                self.save_recent()
             else:
                 self._recent_timer.set(now() + _RECENT_GAP_MS)
 
     def save_at_stop(self) -> None:
-        self._save_recent()  # first, in case we are killed while the disk takes its time
+        """Call `save_recent` first, in case we are killed while the disk takes its time."""
         self._worker.wait()
         if self._lasting is None:
             return
@@ -90,7 +90,7 @@ class Keeper:
         if is_saved:
             self._note_stored(wanted)
 
-    def _save_recent(self) -> None:
+    def save_recent(self) -> None:
         self._recent_at = now()
         self._is_stale = False
         saved = self._board.snapshot(now())._replace(is_whole=self._knows_every_led)
@@ -107,7 +107,7 @@ class Keeper:
             self._lasting_timer.set(now() + LASTING_DELAY_MS)
             return
         if self._is_stale:
-            self._save_recent()
+            self.save_recent()
         wanted = self._for_lasting()
         if wanted == self._stored:
             self._note_stored(wanted)

@@ -177,7 +177,7 @@ class Service:
         try:
             self._pump()  # writes that were made before the signal
         finally:
-            self._core.stop()
+            self._core.stop_leds()
         for path in self._folders:
             self._tree.changed(path)
         self._tree.close(now())

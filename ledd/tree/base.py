@@ -80,14 +80,10 @@ class Tree(ABC):
             with suppress(OSError):
                 self._leave(entry, now)
 
-        try:
-            self._access_note.note_stop({str(e): e.access for e in entries if self._is_unusual(e)})
-        except OSError:
-            return  # they stay writable, as after a crash
-        for entry in entries:
-            if entry.named:
-                with suppress(OSError):
-                    os.fchmod(entry.named.fd, entry.access.mode & ~ANY_WRITER)
+        with suppress(OSError):  # then they stay writable, as after a crash
+            self._freeze(entries)
+        for inode in list(self._store.by_fd.values()):
+            inode.close()
 
     # For `Directories`, which says what each is for
 
@@ -200,6 +196,13 @@ class Tree(ABC):
         for inode in entry.inodes:
             if inode.fd >= 0 and not inode.is_given_away:
                 inode.take_the_access()
+
+    def _freeze(self, entries: list[Entry]) -> None:
+        unusual = {str(entry): entry.access for entry in entries if self._is_unusual(entry)}
+        self._access_note.note_stop(unusual)
+        for entry in entries:
+            if entry.named:
+                os.fchmod(entry.named.fd, entry.access.mode & ~ANY_WRITER)
 
     def _is_unusual(self, entry: Entry) -> bool:
         usual = (entry.directory.folder.modes[entry.name], self._root.gid)

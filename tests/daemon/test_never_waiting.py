@@ -322,3 +322,17 @@ def test_a_trace_that_nobody_reads_holds_nothing_up(start, folder):
         assert daemon.sh(script) == "7\n"
         wait_for(lambda: b"write" in (pipe.read() or b""))
         assert daemon.falls_asleep(0.1)
+
+
+def test_no_client_waits_for_the_disk_at_a_stop(hooked):
+    daemon = hooked()
+    hold(daemon, "disk")
+    daemon.write("status/brightness", 7)
+    daemon.process.terminate()
+    reached(daemon, "disk")
+    assert f" {daemon.process.pid} " not in "".join(
+        line for line in Path("/proc/locks").read_text().splitlines(True) if "LEASE" in line
+    )
+    assert daemon.read("status/brightness") == "7"
+    (daemon.folder / "hold-disk").unlink()
+    assert daemon.process.wait(20) == 0
