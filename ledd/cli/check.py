@@ -85,6 +85,8 @@ def _led(led: LedConfig) -> Iterator[str]:
     yield from ["a backlight"] * led.is_backlight + ["never dimmed"] * (not led.master)
     yield from [f"steps stop at {led.step_floor}"] * bool(led.step_floor)
     yield from (f"also named {alias}" for alias in led.aliases)
+    if led.serves_reads:
+        yield "reads wait for the daemon"
     if led.export:
         yield f"exported as {led.export}"
 

@@ -108,6 +108,7 @@ def _load(
         keeps_level=is_display and not section.has("default_brightness"),
         master=section.flag("master", not is_backlight),
         step_floor=level("step_floor", int(is_backlight)),
+        serves_reads=section.flag("serve_reads", False),
     )
     if channels:
         _try_default(section, led)

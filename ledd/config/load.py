@@ -37,6 +37,11 @@ def load(path: str, look_up_keys: bool = True) -> Config:
         section.finish()
     if findings.errors:
         raise ConfigError(findings.errors)
+    served = [name for name, led in leds.items() if led and led.serves_reads]
+    if relaxed and served:
+        findings.warnings.append(
+            f"{path}: serve_reads on {', '.join(served)} does nothing in relaxed mode"
+        )
     if not leds:
         findings.warnings.append(f"{path}: no LED is configured: add [chip.NAME] and [led.NAME]")
     return Config(

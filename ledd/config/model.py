@@ -43,6 +43,7 @@ class LedConfig(NamedTuple):
     keeps_level: bool  # with none saved, it starts at the level that its chip shows
     master: bool
     step_floor: int
+    serves_reads: bool  # every open of a writable file waits for the daemon
 
     def lamp(
         self, intensity: tuple[int, ...], ramp_up: int, ramp_down: int, percent: int = 100

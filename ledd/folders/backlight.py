@@ -21,6 +21,8 @@ class BacklightFolder(BaseFolder):
         read_only = [*self._fixed, "actual_brightness"]
         super().__init__(context, f"backlight/{config.name}", ("brightness", "bl_power"), read_only)
         self.aliases = tuple(f"backlight/{alias}" for alias in config.aliases)
+        self.links = {"subsystem": "../../backlight"}
+        self.serves_reads = config.serves_reads
 
     def texts(self) -> dict[str, str]:
         led = self._led

@@ -31,6 +31,8 @@ class LedFolder(BaseFolder):
         super().__init__(context, f"leds/{config.name}", writable, read_only)
         self.led = led
         self.aliases = tuple(f"leds/{alias}" for alias in config.aliases)
+        self.links = {"subsystem": "../../leds"}
+        self.serves_reads = config.serves_reads
         self._always = [(self.path, "error")]
         if config.is_backlight:
             self._always += [

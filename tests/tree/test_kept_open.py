@@ -183,7 +183,8 @@ def test_the_folder_comes_to_rest_whatever_the_habit(start):
             stack.enter_context(Kept(daemon.path(f"{habit}/brightness"), habit)).write(9)
         daemon.falls_asleep(0.3)
         before = daemon.status("voluntary_ctxt_switches")
-        assert daemon.sh("grep -r . .; cat */*", "leds").count("/brightness:9\n") == len(HABITS)
+        read_all = "grep -r . .; find . -type f -exec cat {} +"
+        assert daemon.sh(read_all, "leds").count("/brightness:9\n") == len(HABITS)
         assert daemon.status("voluntary_ctxt_switches") == before
 
 
