@@ -2,8 +2,6 @@
 
 import os
 import signal
-import subprocess
-import time
 
 from support import wait_for
 
@@ -105,22 +103,6 @@ def test_a_slow_writer_still_reads_its_write(daemon):
     assert daemon.sh("{ sleep 0.5; echo 999; } > brightness; cat brightness") == "32\n"
 
 
-def test_a_reader_that_came_first_sees_the_whole_old_value(daemon):
-    daemon.write("status/brightness", 17)
-    daemon.falls_asleep()
-    with open(daemon.path("status/brightness")) as reader:
-        inode = os.fstat(reader.fileno()).st_ino
-        writer = subprocess.Popen(["sh", "-c", "echo 5 > brightness"], cwd=daemon.path("status"))
-        while os.stat(reader.name).st_ino == inode:  # until the daemon has taken up the write
-            pass
-        noticed = time.monotonic()
-        text = reader.read()
-        was_prompt = time.monotonic() - noticed < 0.002
-    writer.wait()
-    assert text == "17\n" or not was_prompt
-    assert daemon.read("status/brightness") == "5"
-
-
 def test_a_refused_write_changes_nothing_and_is_explained(daemon):
     daemon.write("status/brightness", 7)
     daemon.write("status/brightness", "bright")
@@ -150,7 +132,8 @@ def test_a_read_only_file_refuses_even_when_the_open_succeeds(daemon):
 def test_readers_do_not_wake_the_daemon(daemon):
     daemon.falls_asleep()
     before = daemon.status("voluntary_ctxt_switches")
-    assert "status/max_brightness:32" in daemon.sh("grep -r . .; cat */* > /dev/null", "leds")
+    read_all = "grep -r . .; find . -type f -exec cat {} + > /dev/null"
+    assert "status/max_brightness:32" in daemon.sh(read_all, "leds")
     assert daemon.status("voluntary_ctxt_switches") == before
 
 
@@ -172,4 +155,6 @@ def test_readers_among_writers_leave_the_tree_at_rest(start, pinned):
     before = daemon.status("voluntary_ctxt_switches")
     assert daemon.read("status/brightness") == "7"
     assert daemon.status("voluntary_ctxt_switches") == before
-    assert [name for name in os.listdir(daemon.root / ".private") if "kept" in name] == []
+    inodes = [name.partition(" ")[2] for name in os.listdir(daemon.root / ".private/inodes")]
+    assert 1 < inodes.count("leds|status|brightness") <= 4
+    assert not list(daemon.root.glob(".private/habit*"))

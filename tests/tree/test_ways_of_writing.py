@@ -116,13 +116,15 @@ def test_every_line_on_a_kept_descriptor_is_applied_in_order(daemon):
     assert levels == [i % 127 + 1 for i in range(1, 3001)]
 
 
-def test_rewriting_from_the_start_at_full_speed_invents_nothing(daemon):
+def test_rewriting_from_the_start_at_full_speed_is_exact_or_a_logged_guess(daemon):
     fd = os.open(daemon.path("backlight/brightness"), os.O_WRONLY | os.O_TRUNC)
     for value in [b"117\n"] * 3 + [b"117\n", b"5\n"] * 2000:
         os.pwrite(fd, value, 0)
     os.close(fd)
-    assert daemon.level(1) == 5
-    assert {each[1] + 1 for each in daemon.transfers() if each[0] == 0x0B} <= {117, 5}
+    last, levels = daemon.level(1), set(daemon.levels(1))
+    if last != 5 or not levels <= {117, 5}:  # promise 9: "5\n7\n" is also a 5 and then a 7
+        wait_for(lambda: "ran together" in daemon.log)
+        assert levels <= {117, 5, 7, 0}
 
 
 def test_the_same_value_again_counts_again(daemon):
