@@ -34,7 +34,8 @@ test-install: wheels
 # The suite on Debian's own python3-smbus2, -evdev, -pyudev and -jeepney.
 test-debian:
 	/usr/bin/python3 -m venv --system-site-packages .venv-debian
-	.venv-debian/bin/pip install --quiet pytest pytest-xdist pyfakefs hypothesis import-linter
+	.venv-debian/bin/pip install --quiet pytest pytest-xdist pyfakefs hypothesis import-linter \
+		inotify_simple
 	.venv-debian/bin/pip install --quiet --no-deps --editable .
 	.venv-debian/bin/python -m pytest -n $(JOBS)
 

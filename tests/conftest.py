@@ -68,5 +68,9 @@ def as_root():
 
 def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if os.environ.get("NO_SKIPS") and reporter.stats.get("skipped"):
+    # A shallow clone cannot be mended by installing anything.
+    skipped = [
+        each for each in reporter.stats.get("skipped", ()) if "history" not in str(each.longrepr)
+    ]
+    if os.environ.get("NO_SKIPS") and skipped:
         session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -12,6 +12,7 @@ from ledd.tree.entry import Directory, Entry
 from ledd.tree.folder import Folder, TreeError
 from ledd.tree.inode import Inode
 from ledd.tree.news import News
+from ledd.tree.orphans import Orphans
 from ledd.tree.repair import NAMING, Repair
 from ledd.tree.retry import Retry
 from ledd.tree.root import Root
@@ -36,6 +37,7 @@ class Tree(ABC):
             self._news = News(root, self._on_overflow)
             self._directories = Directories(root, self._news, self)
         self._repair = Repair(self._news, self._retry, warn, self._put_back)
+        self._orphans = Orphans(self._news)
         self._access_changed: set[Entry] = set()
 
     # For the daemon
@@ -53,6 +55,7 @@ class Tree(ABC):
         self._directories.changed.update(folder.path for folder in folders)  # so `flush` has work
         with self._building():
             self._directories.serve(folders, groups, now)
+            self._orphans.find(self._root, self._takeover.unrecorded)
             self._takeover.finish()
         self._root.reserve.refill()
 
@@ -118,6 +121,7 @@ class Tree(ABC):
             self._discard(inode)
         self._access_changed.discard(entry)
         self._repair.forget(entry)
+        self._orphans.forget(entry)
 
     # What each mode does in its own way
 
@@ -159,6 +163,7 @@ class Tree(ABC):
         while self._access_changed:
             self._retry.attempt(self._learn_access, self._access_changed.pop(), now)
         self._repair.run(now)
+        self._retry.attempt(self._orphans.take_writes)
         if not self._directories.is_whole and not self._retry.is_pending:
             self._retry.attempt(self._directories.build, now)
 
@@ -171,7 +176,7 @@ class Tree(ABC):
             deadlines.append(self._retry.at)
         elif not self._directories.is_whole:
             deadlines.append(now)
-        if self._access_changed:
+        if self._access_changed or self._orphans.unread:
             deadlines.append(now)
         if (due := self._repair.deadline(now)) is not None:
             deadlines.append(due)

@@ -25,6 +25,7 @@ class Leftover(NamedTuple):
 
 class Takeover:
     def __init__(self, store: Store, note: AccessNote) -> None:
+        self.unrecorded: list[Entry] = []  # their files had no private names
         self._store = store
         self._note = note
         self._names: dict[str, list[str]] = {}  # by entry, those not yet given back
@@ -58,18 +59,15 @@ class Takeover:
             for name in names:
                 self._store.remove(name)
         self._names = {}
+        self.unrecorded = []
         self._note.note_start()
 
     def _take_in(self, entry: Entry, found: os.stat_result) -> Leftover:
-        """Adopt a file with no private name: the first release's, or one whose store was removed.
-
-        The first release did not stamp its files. But it put each in its folder just after writing
-        it, so a file that is newer than its folder was written to by someone else.
-        """
+        """Adopt a file with no private name: the first release's, or one whose store has gone."""
         entry.named = self._store.attach(entry, self._store.take_in(entry))
         entry.occupant = found.st_ino
-        is_newer = found.st_mtime_ns > entry.directory.found_at_ns + _TICK_NS
-        return self._read(entry.named, may_be_written=is_newer)
+        self.unrecorded.append(entry)
+        return self._read(entry.named, may_be_written=is_newer_than_its_folder(found, entry))
 
     def _read(self, inode: Inode, may_be_written: bool = True) -> Leftover:
         entry = inode.entry
@@ -88,6 +86,14 @@ class Takeover:
 
     def _is_writable(self, name: str) -> bool:
         return bool(os.stat(name, dir_fd=self._store.fd).st_mode & ANY_WRITER)
+
+
+def is_newer_than_its_folder(info: os.stat_result, entry: Entry) -> bool:
+    """Whether a client wrote to a file of the first release after that daemon had ended.
+
+    That release had no stamps. But it changed a name in the folder whenever it took a write.
+    """
+    return info.st_mtime_ns > entry.directory.found_at_ns + _TICK_NS
 
 
 def _could_be_ours(found: os.stat_result) -> bool:
