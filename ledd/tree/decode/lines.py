@@ -51,7 +51,7 @@ def _is_one_value(evidence: Evidence, text: bytes, lines: int) -> bool:
     if not evidence.writes:  # with no count, only the file's form can tell
         return evidence.form.spans_lines and bool(evidence.form.is_usual(text))
     # A count may lag by a write or so. With two lines to a write, it is a file being copied in.
-    return evidence.writes == 1 or lines >= 2 * evidence.writes
+    return lines >= 2 * evidence.writes
 
 
 def _line_written_over_its_like(evidence: Evidence, end: int, lines: int) -> bytes:

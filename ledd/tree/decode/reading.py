@@ -26,33 +26,29 @@ def decode(held: bytes, holds: bytes, writes: int | None, habit: Habit, form: Fo
     if writes:
         writes -= truncations
 
-    if _is_nothing_written(held, holds, writes):
+    is_cut_short_at_most = writes == 0 and held.startswith(holds)  # as by ftruncate()
+    is_uncounted_and_unchanged = writes is None and holds == held
+    if not holds or is_cut_short_at_most or is_uncounted_and_unchanged:
         if is_truncated:
             habit = _after_truncation(habit, holds)
         return Reading(values=[], habit=habit, writes=truncations)
 
-    # Nearly every write is an `echo`: one line, alone in the file. It needs no search.
+    # Nearly every write is an `echo`: one line, alone in the file. It needs no search, and it does
+    # without keyword arguments, which are slow on a named tuple.
+    size = len(holds)
     was_empty = is_truncated or not held
-    is_one_line = holds.find(b"\n") == len(holds) - 1
-    if was_empty and is_one_line and holds[:1] != HOLE:
-        truncates = is_truncated or habit.truncates
-        habit = Habit(position=len(holds), seeks=habit.seeks, lines=True, truncates=truncates)
-        return Reading(values=[holds], habit=habit, early=writes == 0, writes=truncations + 1)
+    if was_empty and holds.find(b"\n") == size - 1 and holds[:1] != HOLE:
+        lines = True
+        guessed = False
+        early = writes == 0
+        habit = Habit(size, habit.seeks, lines, is_truncated or habit.truncates)
+        return Reading([holds], habit, guessed, early, truncations + 1)
 
     if is_truncated:
         held = b""
         habit = _after_truncation(habit, holds)
     reading = _search(Evidence(held=held, holds=holds, writes=writes, habit=habit, form=form))
     return reading._replace(writes=truncations + len(reading.values))
-
-
-def _is_nothing_written(held: bytes, holds: bytes, writes: int | None) -> bool:
-    """`writes` no longer counts a truncation."""
-    if not holds:
-        return True
-    if writes is None:
-        return holds == held
-    return writes == 0 and held.startswith(holds)  # as it was, or only cut short by ftruncate()
 
 
 def _after_truncation(habit: Habit, holds: bytes) -> Habit:
