@@ -38,8 +38,9 @@ class Pool(Ledger):
     def gate_for(self, entry: Entry, now: int) -> Inode:
         """An inode under a write lease that nobody has open or waits on. Never the home."""
         idle = [inode for inode in entry.inodes[1:] if inode.state in (SPARE, DORMANT)]
+        idle = [inode for inode in idle if not inode.is_given_away]
         idle.sort(key=lambda inode: inode.lease != WRITE_LEASE)  # those are ready as they are
-        for inode in idle:
+        for inode in idle[:_INODES_KEPT]:  # there may be hundreds, each with a reader
             if not inode.is_awaited() and self.seize(inode, now):
                 return inode
 

@@ -76,6 +76,8 @@ class StrictTree(Tree):
         pool.close_spares(now)
         if not pool.inodes_in[LENT]:  # or a writer might find its page taken
             self._root.reserve.refill()
+        if not loans.burst.is_on(now):
+            self._news.drain(now)  # or the events of what we just did would cost another turn
 
         deadlines = [*loans.deadlines(), *pool.reader_deadlines(now), *pool.spare_deadlines()]
         if loans.burst.is_on(now):

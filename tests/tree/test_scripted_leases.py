@@ -1,0 +1,326 @@
+"""The instants in which an inode has no lease, clients that come late, and closing spares."""
+
+import errno
+import fcntl
+import os
+
+import pytest
+
+from ledd.linux import leases
+from scripted import READ, SHELL, just_before
+
+
+def inodes_of(script, name="brightness"):
+    return [each for each in os.listdir(script.root / ".private/inodes") if f"lamp|{name}" in each]
+
+
+def opening(script, client, flags=os.O_RDWR):
+    """Matches the daemon's opening of the client's inode, for which it has dropped its lease."""
+
+    def matches(path, found, *_):
+        path = script.root / ".private/inodes" / str(path)
+        return (
+            path.parent.name == "inodes"
+            and path.exists()
+            and path.stat().st_ino == client.inode
+            and found & 3 == flags
+        )
+
+    return matches
+
+
+def write_now(client, data):
+    assert client.enter()
+    client.write(data).close()
+
+
+def fail():
+    raise OSError(errno.EIO, "Input/output error")
+
+
+def test_a_writable_file_is_never_at_its_name_without_a_lease(script, monkeypatch):
+    unleased, release = [], leases.release
+
+    def noting(fd):
+        names = [script.path(name).stat().st_ino for name in ("brightness", "twin")]
+        unleased.append(os.fstat(fd).st_ino in names)
+        release(fd)
+
+    monkeypatch.setattr(leases, "release", noting)
+    script.lamp.set(5)
+    script.settle()
+    script.echo("brightness", 999)
+    script.open("twin", os.O_RDWR).write(b"7\n")
+    script.settle()
+    assert unleased and not any(unleased)
+
+
+@pytest.mark.parametrize("flags", [os.O_RDWR, os.O_RDONLY])
+@pytest.mark.parametrize("has_reader", [False, True])
+def test_a_late_writer_that_gets_in_between_two_leases_counts(
+    script, monkeypatch, flags, has_reader
+):
+    if has_reader:
+        script.open("twin", READ)
+    late = script.look_up("twin", SHELL)
+    script.lamp.set(5)
+    if has_reader:
+        script.run(1)  # the reader is given its moment
+    just_before(
+        monkeypatch, "open", lambda: write_now(late, b"100\n"), opening(script, late, flags)
+    )
+    script.settle()
+    assert script.lamp.writes == [("twin", b"100\n")]
+    assert script.at_rest("twin") == script.at_rest("brightness") == b"100\n"
+
+
+def test_a_late_writer_that_gets_in_and_stays_counts(script, monkeypatch):
+    late = script.look_up("twin", SHELL)
+    just_before(monkeypatch, "open", late.enter, opening(script, late))
+    script.lamp.set(5)
+    script.run(100)
+    assert script.cat("twin") == b"5\n"
+    late.write(b"100\n").close()
+    script.settle()
+    assert script.lamp.writes == [("twin", b"100\n")]
+
+
+def test_a_writer_that_gets_in_beside_a_reader_counts(script, monkeypatch):
+    script.echo("brightness", 5)
+    reader, late = script.look_up("twin", READ), script.look_up("twin", SHELL)
+    just_before(monkeypatch, "open", lambda: write_now(late, b"100\n"), opening(script, late, READ))
+    reader.wait().close()
+    script.settle()
+    assert script.lamp.values == [b"5\n", b"100\n"]
+
+
+@pytest.mark.parametrize("is_gated", [False, True])
+def test_a_write_to_a_read_only_file_is_refused_and_undone(script, is_gated):
+    script.path("actual").chmod(0o644)
+    if is_gated:
+        script.open("brightness", SHELL)
+    script.echo("actual", 7)
+    assert (script.cat("actual"), script.cat("error")) == (b"40\n", b"bad\n")
+    script.settle()
+    assert script.at_rest("actual") == b"40\n"
+
+
+def test_a_write_that_gets_into_a_read_only_file_as_it_is_gated_is_undone(script, monkeypatch):
+    script.path("actual").chmod(0o644)
+    late = script.look_up("actual", SHELL)
+    just_before(monkeypatch, "open", lambda: write_now(late, b"100\n"), opening(script, late))
+    script.echo("brightness", 5)
+    script.settle()
+    assert ("actual", "bad") in script.lamp.refusals and script.at_rest("actual") == b"5\n"
+
+
+@pytest.mark.parametrize("name", ["twin", "actual"])
+def test_a_writer_whose_signal_is_yet_to_be_read_is_not_let_in_by_accident(script, name):
+    script.path(name).chmod(0o644)
+    script.turn()
+    writer = script.look_up(name, SHELL)
+    assert not writer.enter()
+    script.lamp.set(5)
+    script.tree.flush(script.now)
+    assert not writer.enter()
+    writer.wait().write(b"5\n").close()
+    script.settle()
+    assert script.lamp.writes == [(name, b"5\n")]
+
+
+def test_a_late_writer_on_a_home_that_is_about_to_come_back_waits_its_turn(script, monkeypatch):
+    late = script.look_up("brightness", SHELL)
+    script.echo("brightness", 5)
+    just_before(monkeypatch, "utime", late.enter)
+    script.turn()
+    assert script.is_gated("brightness") or script.path("brightness").stat().st_ino != late.inode
+    late.wait().write(b"5\n").close()
+    script.settle()
+    assert script.lamp.values == [b"5\n", b"5\n"]
+
+
+def test_a_gate_that_a_late_client_waits_on_is_not_put_up_again(script):
+    writer = script.open("brightness", SHELL)
+    late = script.look_up("twin", SHELL)
+    writer.close()
+    script.run(5)
+    script.lamp.set(41)
+    script.run(0)
+    assert not late.enter()
+    script.lamp.serves_reads = True
+    script.serve()
+    script.tree.flush(script.now)
+    assert script.is_gated("twin") and script.path("twin").stat().st_ino != late.inode
+
+
+def test_a_write_let_in_by_the_kernel_while_the_daemon_was_stopped_counts(script):
+    writer = script.look_up("brightness", SHELL)
+    assert not writer.enter()
+    for fd in script.daemon_fds():
+        if os.fstat(fd).st_ino == writer.inode:
+            fcntl.fcntl(fd, fcntl.F_SETLEASE, fcntl.F_UNLCK)  # as after 45 s
+    write_now(writer, b"9\n")
+    script.settle()
+    assert script.lamp.values == [b"9\n"] and script.at_rest("brightness") == b"9\n"
+
+
+def test_a_reader_of_a_read_only_file_sees_a_write_that_ends_as_it_is_let_in(script, monkeypatch):
+    """It came to the gate after the events were read, but before that gate had left the name."""
+    writer = script.open("brightness", SHELL)
+    early, late = script.look_up("actual", READ), script.look_up("actual", READ)
+    assert not early.enter()
+    just_before(monkeypatch, "link", lambda: (writer.write(b"7\n").close(), late.enter()))
+    script.turn()
+    assert late.enter() and late.read() == b"7\n"
+
+
+def test_after_lost_events_a_waiting_writer_is_found(script, monkeypatch):
+    writer = script.look_up("brightness", SHELL)
+    with monkeypatch.context() as patch:
+        patch.setattr(script, "signal", lambda inode: None)
+        assert not writer.enter()
+    just_before(monkeypatch, "pwrite", fail)
+    script.other.set(5)
+    script.run(200)
+    assert writer.enter()
+
+
+@pytest.mark.parametrize("call", ["link", "pread", "open", "write"])
+def test_a_writer_is_let_in_when_a_call_fails_and_its_value_counts(script, monkeypatch, call):
+    writer = script.look_up("brightness", SHELL)
+    assert not writer.enter()
+    just_before(monkeypatch, call, fail)
+    script.turn()
+    write_now(writer, b"9\n")
+    script.settle()
+    assert script.lamp.values == [b"9\n"] and script.at_rest("brightness") == b"9\n"
+    assert len(script.warnings) == 1
+
+
+@pytest.mark.parametrize("name", ["twin", "actual"])
+def test_a_reader_is_let_in_to_the_text_when_no_other_gate_can_be_had(script, monkeypatch, name):
+    script.open("brightness", SHELL)
+    reader = script.look_up(name, READ)
+    assert not reader.enter()
+    script.lamp.set(7)
+    script.tree._directories.read_texts(script.now)
+    just_before(monkeypatch, "link", fail)
+    script.turn()
+    assert reader.enter() and reader.read() == b"7\n"
+
+
+def test_a_lease_lost_to_a_failure_is_taken_again(script, monkeypatch):
+    just_before(monkeypatch, "open", fail, opening(script, script.look_up("actual", READ)))
+    script.lamp.set(7)
+    script.settle()
+    assert script.at_rest("actual") == b"7\n"
+
+
+def test_a_stop_in_the_midst_of_a_write_leaves_every_reader_the_text(script):
+    script.open("brightness", SHELL)
+    kept = script.open("actual", READ)
+    at_the_gate = script.look_up("twin", READ)
+    script.lamp.set(7)
+    script.tree.close(script.now)
+    assert at_the_gate.enter() and kept.read() == at_the_gate.read() == b"7\n"
+    assert script.path("brightness").read_bytes() == script.path("actual").read_bytes() == b"7\n"
+
+
+def test_a_stop_leaves_a_waiting_reader_the_text(script):
+    script.open("brightness", os.O_RDWR).write(b"100", b"5", at=0)  # a guess holds it up
+    reader = script.look_up("twin", READ)
+    assert not reader.enter()
+    script.turn()
+    script.lamp.set(7)
+    script.tree.close(script.now)
+    assert reader.enter() and reader.read() == b"7\n"
+
+
+def test_writes_make_no_new_inodes(script):
+    for level in range(30):
+        script.echo("brightness", level)
+        script.run(level * 200)
+    assert len(inodes_of(script)) == 2 and len(inodes_of(script, "actual")) == 1
+
+
+def test_a_few_spares_cost_no_wake_up_and_go_at_a_later_one(script):
+    before = len(script.daemon_fds())
+    script.echo("brightness", 5)
+    script.run(2199)
+    script.tree.flush(script.now)
+    assert script.wake_ups == 0 and len(script.daemon_fds()) == before + 2
+    script.tree.flush(script.now + 1)
+    assert len(script.daemon_fds()) == before
+
+
+def readers_in_a_write(script, count):
+    writer = script.open("brightness", SHELL)
+    readers = [script.open("brightness", READ) for _ in range(count)]
+    writer.close()
+    script.turn()
+    return readers
+
+
+def test_many_spares_go_in_one_wake_up_and_four_inodes_stay(script):
+    before = len(script.daemon_fds())
+    readers_in_a_write(script, 20)
+    script.run(199)
+    assert len(script.daemon_fds()) == before + 22
+    script.run(1)
+    assert script.wake_ups == 1 and len(script.daemon_fds()) == before + 8
+    script.run(3000)
+    script.turn()
+    assert len(inodes_of(script)) == 4
+
+
+def test_spares_take_256_descriptors_at_most(script, monkeypatch):
+    monkeypatch.setattr(script, "signal", lambda inode: script.lose_signals())
+    before = len(script.daemon_fds())
+    writer = script.open("brightness", SHELL)
+    for _ in range(260):
+        script.open("brightness", READ)
+    assert len(script.daemon_fds()) <= before + 256 + 2
+    writer.close()
+
+
+def test_a_spare_that_a_client_waits_on_is_not_closed_under_it(script):
+    writer = script.open("brightness", SHELL)
+    late = script.look_up("brightness", SHELL)
+    writer.close()
+    script.run(5000)
+    assert not late.enter()
+    script.tree.flush(script.now)
+    assert not late.enter()
+    late.wait().write(b"9\n").close()
+    assert script.cat("brightness") == b"9\n"
+
+
+def test_a_restart_keeps_no_descriptor_for_the_gates(script):
+    before = len(script.daemon_fds())
+    script.echo("brightness", 5)
+    script.stop()
+    assert len(script.start().daemon_fds()) == before
+
+
+def test_a_file_that_is_deleted_during_a_write_comes_back_gated(script):
+    writer = script.open("brightness", SHELL)
+    script.path("twin").unlink()
+    script.turn()
+    writer.write(b"9\n").close()
+    assert script.cat("twin") == b"9\n"
+
+
+def test_after_more_reads_than_inotify_holds_a_writer_still_waits_for_a_reader(script):
+    for _ in range(9000):
+        os.close(os.open(script.path("twin"), READ))
+    script.open("brightness", READ)
+    assert script.open("brightness", SHELL).waited_ms == 10
+
+
+def test_a_reader_that_leaves_does_not_cancel_a_newer_one(script):
+    old = script.open("brightness", READ)
+    script.echo("brightness", 5)
+    script.settle()
+    old.close()
+    script.open("brightness", READ)
+    assert script.open("brightness", SHELL).waited_ms == 10
