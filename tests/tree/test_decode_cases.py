@@ -4,7 +4,7 @@ import pytest
 
 from habits import HABITS
 from ledd.folders.forms import form_of
-from ledd.tree.decode import Habit, decode, held_before, lay_out
+from ledd.tree.decode import Habit, Reading, decode, held_before, lay_out
 
 CLIENTS = {str(habit): habit for habit in HABITS}
 LEVEL = form_of("brightness", 128)
@@ -250,6 +250,7 @@ def test_a_program_may_write_back_all_that_it_read():
 def test_what_is_read_and_whether_to_look_again(held, holds, writes, values, is_early, accounted):
     reading = decode(held, holds, writes, Habit(seeks=False), LEVEL)
     assert (reading.values, reading.early, reading.writes) == (values, is_early, accounted)
+    assert not reading.guessed
 
 
 @pytest.mark.parametrize(
@@ -279,10 +280,13 @@ def test_the_fields_of_a_habit_are_as_in_the_notes_of_released_daemons():
     "name, held, holds, writes, habit, values",
     [
         # A level beyond the scale and then 0 fill the room, and are no truncation.
-        ("brightness", b"    128\n", b"9990128\n", 2, Habit(), [b"0"]),
+        ("brightness", b"    128\n", b"3000128\n", 2, Habit(), [b"0"]),
         # The shell's `>`, and a value of just the size that the file had.
         ("delay_on", LENT, b"bad one\n", 2, Habit(), [b"bad one\n"]),
         ("brightness", LENT, b"100000\n\n", 2, Habit(), [b"100000\n"]),
+        ("brightness", b"    128\n", b"3000028\n", 2, Habit(), [b"3000028\n"]),
+        # Or of more.
+        ("pattern", LENT, b"1 50\n9 50\n", 2, Habit(), [b"1 50\n9 50\n"]),
         # A descriptor that an earlier daemon left, beyond the end of the file.
         ("brightness", LENT, LENT + b"\0\0" + b"7", 1, Habit(), [b"7"]),
         ("brightness", LENT, LENT + b"\0\0" + b"7\n", 1, Habit(), [b"7\n"]),
@@ -299,6 +303,8 @@ def test_the_fields_of_a_habit_are_as_in_the_notes_of_released_daemons():
         ("keypress", LENT, b" a\n  40\n", 1, Habit(0, False, False, False), [b"a\n"]),
         ("keypress", LENT, b"  a\n 40\n", 1, Habit(1, False, False, True), [b"a\n"]),
         ("keypress", b"    ", b"    a\n", 1, Habit(0, False, False, True), [b"a\n"]),
+        # A line lands on an earlier one, and only its first byte differs.
+        ("brightness", b"7\n8\n", b"7\n9\n", 1, Habit(2, False, True), [b"9\n"]),
         # A line that fell on its like is taken if the count calls for one or two more.
         ("brightness", b"1\n8\n", b"7\n8\n", 3, Habit(0, False, True), [b"7\n", b"8\n"]),
         ("brightness", b"1\n8\n", b"7\n8\n", 4, Habit(0, False, True), [b"7\n"]),
@@ -318,3 +324,25 @@ def test_an_odd_write(name, held, holds, writes, habit, values):
 )
 def test_a_line_that_may_have_fallen_on_its_like_is_a_guess(held, holds, writes):
     assert decode(held, holds, writes, Habit(lines=True), LEVEL).guessed
+
+
+def test_a_reading_claims_nothing_unless_it_is_told_to():
+    assert Reading([], Habit()) == ([], Habit(), False, False, 0)
+
+
+def test_an_untouched_room_shows_the_text_that_an_earlier_daemon_had():
+    assert held_before(b"    128\n7\n", b"40\n", LEVEL) == b"    128\n"
+
+
+def test_uncounted_lines_from_a_writer_of_bare_values_are_a_guess():
+    assert decode(b"", b"1\n2\n3\n4\n", None, Habit(1, False), LEVEL).guessed
+
+
+def test_blank_values_that_differ_are_a_guess():
+    """A seeker wrote a space and a newline, or someone appended the newline."""
+    assert decode(b" ", b" \n", 1, Habit(lines=True), LEVEL).guessed
+
+
+@pytest.mark.parametrize("holds, habit", [(b" 7", Habit()), (b"7100\n\n", Habit(lines=True))])
+def test_writes_that_change_nothing_and_fit_either_habit_show_none(holds, habit):
+    assert decode(holds, holds, 2, habit, LEVEL).habit.seeks is None
