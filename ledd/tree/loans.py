@@ -104,11 +104,11 @@ class Loans:
     def _hear(self, loan: Loan, mask: int, name: str, now: int) -> None:
         writes = loan.tally.unexplained_writes
         loan.hear(mask, now)
-        if loan.has_news and loan.tally.unexplained_writes > writes:
-            self._due.pop(loan, None)  # to the back of the queue
         if loan.has_news:
+            if loan.tally.unexplained_writes > writes:
+                self._due.pop(loan, None)  # to the back of the queue
             self._due[loan] = now
-        elif loan.pace.active_at == now:
+        elif loan.pace.active_at == now:  # an `open`, from which the quiet counts anew
             self._due[loan] = loan.pace.quiet_at
 
     def text_changed(self, entry: Entry, now: int) -> None:
@@ -149,14 +149,19 @@ class Loans:
         return gated
 
     def deadlines(self) -> list[int]:
-        doubts = [loan.pace.doubt_ends for loan in self._due if loan.pace.doubt_ends is not None]
-        return doubts or list(self._due.values())  # the others wait for a doubt to end
+        for loan in self._due:
+            if loan.pace.doubt_ends is not None:
+                return [loan.pace.doubt_ends]  # all others wait for it, even those that are overdue
+        return list(self._due.values())
 
     def _attend(self, loan: Loan, now: int) -> bool:
         # A client that waits may have seen a write in the file before its event has reached us.
         is_urgent = bool(self._pool.inodes_in[AWAITED])
         due = self._due.get(loan)
-        if due is None or (now < due and not is_urgent):
+        if due is None:  # a value before it has removed its file
+            return True
+        # One that is in doubt has news, and so holds the later ones up until it is due.
+        if now < due and not loan.has_news and not is_urgent:
             return True
         try:
             return self._look_at(loan, now, is_urgent)

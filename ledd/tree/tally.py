@@ -33,7 +33,7 @@ class Tally:
         self.writes_before_close = 0  # between the last close and the one before
         self.is_overlap_known = False  # something other than these counts gave it away
         self.was_truncated_early = False  # before our append, which left no trace of that
-        self._own_event = 0  # the next event, if that is of this kind, is our own
+        self._own_event: int | None = None  # the next event of this kind is our own
         self._appended_at: int | None = None
 
     def expect_own(self, mask: int) -> None:
@@ -47,7 +47,7 @@ class Tally:
     def hear(self, mask: int) -> bool:
         """Count an event from the inode's watch. False if it was no client's."""
         if mask == self._own_event:
-            self._own_event = 0
+            self._own_event = None
             if mask == MODIFY:
                 self._hear_own_write()
             return False
@@ -76,7 +76,7 @@ class Tally:
 
     def lose_count(self) -> None:
         self.is_complete = False
-        self._own_event = 0
+        self._own_event = None
         self._appended_at = None
 
     def start_over(self) -> None:
