@@ -1,10 +1,15 @@
 """What is made of a descriptor's writes, event by event."""
 
+import errno
 import os
 
 import pytest
 
-from scripted import SHELL, just_before
+from ledd import log
+from ledd.tree import loan, loans
+from scripted import READ, SHELL, just_before
+
+OTHER = "leds/other/brightness"
 
 
 def kept(script, flags=os.O_RDWR, name="brightness"):
@@ -20,6 +25,21 @@ def on(client):
 def beside(client, flags=SHELL):
     """Another writer, which was let in to the same inode."""
     return os.open(f"/proc/self/fd/{client.fd}", flags)
+
+
+def fail():
+    raise OSError(errno.EIO, "it failed")
+
+
+def notes(script):
+    return list(script.root.glob(".private/habit*"))
+
+
+def order_of_writes(script):
+    order = []
+    for folder in script.folders:
+        folder.on_write = lambda _, data: order.append(data)
+    return order
 
 
 def test_a_descriptor_is_given_the_text_after_room_for_a_value(script):
@@ -169,4 +189,480 @@ def test_a_descriptor_that_is_closed_at_last_leaves_nothing_behind(script):
     script.settle()
     script.turn()
     assert len(script.daemon_fds()) == before and script.at_rest("brightness") == b"7\n"
-    assert not list(script.root.glob(".private/habit*"))
+    assert not notes(script)
+
+
+# Order
+
+
+def test_a_later_write_waits_behind_a_guess_though_no_client_is_at_a_gate(script):
+    unclear, later = kept(script), kept(script, name=OTHER)
+    order = order_of_writes(script)
+    unclear.write(b"100", b"5", at=0)
+    script.run(1)
+    later.write(b"9\n", at=0)
+    script.run(0)
+    assert order == []
+    script.run(1)
+    assert order == [b"0", b"9\n"]
+
+
+def test_a_guess_that_is_due_sleeps_behind_one_that_is_not(script):
+    first, second = kept(script), kept(script, name=OTHER)
+    first.write(b"100", b"5", at=0)
+    script.run(1)
+    second.write(b"100", b"5", at=0)
+    first.write(b"6", at=0)
+    script.run(1)
+    assert script.lamp.writes == script.other.writes == []
+    script.run(1)
+    assert len(script.lamp.writes) == len(script.other.writes) == 1
+
+
+def test_a_close_does_not_move_a_write_back_in_the_order(script):
+    first, second = kept(script), kept(script, name=OTHER)
+    order = order_of_writes(script)
+    first.write(b"1\n", at=0)
+    second.write(b"2\n", at=0)
+    first.close()
+    script.turn()
+    assert order == [b"1\n", b"2\n"]
+
+
+def test_writes_that_no_daemon_saw_are_applied_at_the_start_oldest_first(script):
+    first, second = kept(script, name=OTHER), kept(script)
+    order = order_of_writes(script)
+    script.kill()
+    for seconds, client in enumerate((first, second)):
+        client.write(b"%d\n" % seconds, at=0)
+        os.utime(client.fd, (seconds + 0.5, seconds + 0.5))
+    script.start()
+    assert order == [b"0\n", b"1\n"]
+
+
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_no_value_follows_the_one_that_removed_its_folder(script, is_closed):
+    def remove(*_):
+        script.folders.remove(script.lamp)
+        script.serve()
+
+    client = kept(script, SHELL).write(b"1\n", b"2\n")
+    script.lamp.on_write = remove
+    if is_closed:
+        client.close()
+    script.settle()
+    assert script.lamp.values == [b"1\n"] and script.warnings == [] and not notes(script)
+
+
+# Gates and leases
+
+
+def test_a_writer_that_is_slow_to_get_the_processor_keeps_the_gates_up(script):
+    writer = script.look_up("brightness", os.O_WRONLY)
+    assert not writer.enter()
+    holder = []
+    lend = loans.Loans.lend
+
+    def lend_and_hold(*arguments):
+        """The kernel counts a writer from the start of its `open`, and reports it at the end."""
+        holder.append(lend(*arguments))
+        holder[0].try_to_end = lambda _: False
+        return holder[0]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(loans.Loans, "lend", lend_and_hold)
+        script.run(500)
+    assert script.is_gated("actual") and writer.enter()
+    script.run(29)
+    assert script.is_gated("actual")
+    script.run(1)
+    assert script.at_rest("actual") == b"40\n"
+
+
+def test_a_shell_that_has_written_is_no_longer_a_slow_writer(script):
+    script.open("brightness", SHELL).write(b"7\n")
+    script.run(30)
+    assert script.at_rest("actual") == b"7\n"
+
+
+def test_a_slow_writer_is_not_waited_for_once_another_has_closed(script):
+    os.close(beside(script.open("brightness", SHELL)))
+    script.run(30)
+    assert script.at_rest("actual") == b"40\n"
+
+
+def test_a_reader_of_a_kept_file_puts_no_gate_up(script):
+    client = kept(script).write(b"7", at=0)
+    script.settle()
+    beside(client, READ)
+    script.run(0)
+    assert not script.is_gated("actual") and script.tree.deadline is None
+
+
+def test_a_reader_that_outstays_the_writer_at_a_gate_is_given_the_text(script):
+    first = script.open("brightness", SHELL)
+    writer = script.open("brightness", SHELL)
+    reader = beside(writer, READ)
+    first.close()
+    writer.write(b"999\n").close()
+    script.run(1)
+    assert os.pread(reader, 99, 0) == b"999\n"
+    script.run(9)
+    assert os.pread(reader, 99, 0) == script.at_rest("brightness") == b"128\n"
+
+
+def test_a_writer_at_a_gate_finds_the_text_after_room_for_a_value(script):
+    script.open("brightness", SHELL).write(b"7\n")
+    assert script.open("brightness", os.O_RDWR).read() == b"      7\n"
+
+
+def test_the_idlest_descriptor_is_given_up_when_there_are_too_many(script, monkeypatch):
+    monkeypatch.setattr(loans, "MAX_LOANS", 2)
+    busy, idle = kept(script), kept(script, name=OTHER)
+    busy.write(b"1\n", at=0)
+    script.settle()
+    assert script.warnings == []
+    script.echo("brightness", 2)
+    idle.write(b"3\n", at=0)
+    busy.write(b"4\n", at=0)
+    script.settle()
+    assert script.lamp.values == [b"1\n", b"2\n", b"4\n"] and script.other.writes == []
+    [warning] = script.warnings
+    assert OTHER in warning and len(notes(script)) == 1
+    assert idle.inode not in [os.fstat(fd).st_ino for fd in script.daemon_fds()]
+
+
+# Reading
+
+
+def test_a_write_that_lands_as_the_file_is_read_is_counted_with_it(script, monkeypatch):
+    client = kept(script, SHELL).write(b"1\n")
+    just_before(monkeypatch, "pread", lambda: client.write(b"2\n", b"3\n"), on(client))
+    script.turn()
+    assert script.lamp.values == [b"1\n", b"2\n", b"3\n"]
+
+
+def test_the_same_value_twice_is_applied_twice(script):
+    client = kept(script)
+    for _ in range(2):
+        client.write(b"7\n", at=0)
+        script.run(0)
+    script.settle()
+    assert script.lamp.values == [b"7\n", b"7\n"]
+
+
+def test_a_value_of_several_lines_waits_for_reports_that_may_be_late(script):
+    kept(script, SHELL, "label").write(b"a\nb\n")
+    script.run(1)
+    assert script.lamp.writes == []
+    script.run(1)
+    assert script.lamp.values == [b"a\nb\n"]
+
+
+def test_a_guess_does_not_wait_once_the_writer_has_closed(script):
+    script.open("brightness", os.O_RDWR).write(b"100", b"5", at=0).close()
+    script.turn()
+    assert script.lamp.values == script.lamp.guesses == [b"0"]
+
+
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_long_lines_are_not_cut_where_the_file_is_read_in_pieces(script, is_closed):
+    values = [b"%099d\n" % number for number in range(700)]
+    client = script.open("label", SHELL).write(*values)
+    if is_closed:
+        client.close()
+    script.run(0)
+    assert [value for value in script.lamp.values if value not in values] == []
+    assert script.lamp.values == values and script.lamp.guesses == []
+
+
+def test_a_writer_that_never_seeks_is_followed_beyond_the_hole_that_it_leaves(script):
+    client = kept(script, SHELL).write(b"1\n")
+    script.settle()
+    os.lseek(client.fd, 5 << 20, os.SEEK_SET)
+    for value in (b"2\n", b"3\n"):
+        client.write(value)
+        script.settle()
+    assert script.lamp.values == [b"1\n", b"2\n", b"3\n"] and script.lamp.refusals == []
+
+
+def test_a_writer_that_never_rests_cannot_fill_the_tmpfs(script, monkeypatch):
+    monkeypatch.setattr(loan, "_MOST_BYTES", 100_000)
+    client = kept(script, SHELL, "label")
+    sizes = []
+    for number in range(60):
+        client.write(b"%03999d\n" % number)
+        script.run(0)
+        sizes.append(os.fstat(client.fd).st_blocks * 512)
+    assert len(script.lamp.values) == 60 and max(sizes) < 150_000
+    assert max(sizes[35:]) > 90_000  # each wipe is a risk, so they are rare
+
+
+def test_over_a_megabyte_of_unread_lines_is_refused_as_one(script):
+    client = kept(script, SHELL).write(*[b"%0999d\n" % 7] * 1100)
+    script.run(0)
+    assert script.lamp.writes == [] and len(script.lamp.refusals) == 1
+    assert os.fstat(client.fd).st_size == 0
+
+
+def test_a_value_of_the_greatest_length_is_no_flood(script):
+    client = kept(script, SHELL, "label").write(b"x" * 4095 + b"\n")
+    script.settle()
+    client.write(b"y\n")
+    script.settle()
+    assert [len(value) for value in script.lamp.values] == [4096, 2]
+
+
+@pytest.mark.parametrize("turns", [0, 5])
+def test_the_text_is_back_after_a_flood(script, turns):
+    client = script.open("brightness", SHELL).write(b"x" * 100_000)
+    if turns:
+        script.run(turns)
+    client.write(b"x" * 100_000).close()
+    script.settle()
+    assert script.at_rest("brightness") == b"40\n" and len(script.lamp.refusals) == 1
+    assert script.path("brightness").stat().st_ino == client.inode
+
+
+def test_debugging_logs_what_a_write_left_and_how_it_was_read(script, monkeypatch):
+    lines = []
+    monkeypatch.setattr(log, "debug", lines.append)
+    script.echo("brightness", 6)
+    script.settle()
+    assert lines == []
+    monkeypatch.setattr(log, "IS_DEBUGGING", True)
+    script.open("brightness", SHELL).write(b"1\n", b"2\n", b"3\n", b"4\n").close()
+    script.settle()
+    script.open("label", os.O_WRONLY).write(b"x").close()
+    script.settle()
+    level, label = [line for line in lines if "holds" in line]
+    assert r'held "      6\n" and holds "1\n2\n3\n4\n" (writes: 5)' in level
+    assert r'read "2\n", "3\n", "4\n";' in level
+    assert ' spaces and "" and holds ' in label
+
+
+# Writers that overlap
+
+
+def overlap(script):
+    first = script.open("brightness", os.O_WRONLY)
+    second = beside(first, os.O_WRONLY)
+    first.write(b"117")
+    os.write(second, b"5")
+    first.close()
+    os.close(second)
+    script.turn()
+
+
+@pytest.mark.parametrize("later_ms, refusals", [(99, 2), (100, 1)])
+def test_for_100_ms_after_an_overlap_a_guess_is_taken_for_another(script, later_ms, refusals):
+    overlap(script)
+    script.run(later_ms)
+    script.open("brightness", os.O_WRONLY).write(b"117", b"5", at=0).close()
+    script.settle()
+    assert len(script.lamp.refusals) == refusals and len(script.lamp.values) == 2 - refusals
+
+
+def test_an_overlap_is_not_held_against_a_kept_descriptor_or_a_clear_value(script):
+    client = kept(script)
+    overlap(script)
+    client.write(b"100", b"5", at=0)
+    script.run(5)
+    script.open("brightness", SHELL).write(b"1\n", b"2\n", b"3\n").close()
+    script.settle()
+    assert script.lamp.values == [b"0", b"1\n", b"2\n", b"3\n"]
+
+
+def test_nothing_is_guessed_while_a_writer_stays_after_another_has_closed(script):
+    client = script.open("brightness", os.O_WRONLY)
+    script.turn()
+    second = beside(client, os.O_WRONLY)
+    script.settle()
+    client.write(b"117")
+    os.write(second, b"5")
+    os.close(second)
+    script.settle()
+    assert script.lamp.writes == [] and len(script.lamp.refusals) == 1
+
+
+def test_two_truncations_give_away_writers_whose_opens_looked_like_one(script):
+    client = script.open("brightness", SHELL)
+    os.ftruncate(client.fd, 0)
+    script.turn()
+    client.write(b"117", b"5", at=0).close()
+    script.settle()
+    assert script.lamp.writes == [] and len(script.lamp.refusals) == 1
+
+
+def test_one_truncation_is_one_writer(script):
+    client = script.open("brightness", SHELL)
+    script.turn()
+    client.write(b"1\n")
+    script.turn()
+    os.ftruncate(client.fd, 0)
+    script.turn()
+    client.write(b"100", b"5", at=0).close()
+    script.settle()
+    assert script.lamp.values == [b"1\n", b"0"]
+
+
+def test_the_writer_that_stays_after_an_overlap_has_a_habit_of_its_own(script):
+    client = script.open("brightness", SHELL)
+    second = beside(client)
+    client.write(b"1\n")
+    os.close(second)
+    script.settle()
+    client.write(b"2\n", b"3\n")
+    script.settle()
+    assert script.lamp.values == [b"1\n", b"2\n", b"3\n"]
+
+
+# Putting the text back
+
+
+def test_a_new_writer_of_a_bare_value_gets_room_only_when_a_client_waits(script):
+    client = script.open("brightness", os.O_RDWR).write(b"100")
+    script.run(0)
+    assert client.read() == b"100  40\n"
+    script.cat("actual")
+    script.cat("brightness")
+    assert client.read().lstrip(b" ") == b"100\n"
+
+
+def test_the_text_does_not_go_back_over_a_write_that_came_first(script, monkeypatch):
+    client = kept(script).write(b"7\n", at=0)
+    script.run(1)
+    is_ours = lambda _, flags, *__: flags & os.O_WRONLY  # noqa: E731
+    just_before(monkeypatch, "open", lambda: client.write(b"9\n", at=0), is_ours)
+    script.settle()
+    assert script.lamp.values == [b"7\n", b"9\n"] and script.lamp.guesses == []
+
+
+def test_a_new_text_leaves_a_value_in_the_room_alone(script, monkeypatch):
+    client = kept(script)
+    just_before(monkeypatch, "pwrite", lambda: client.write(b"9\n", at=0), on(client))
+    script.lamp.set(55)
+    script.settle()
+    assert script.lamp.values == [b"9\n"] and script.lamp.guesses == []
+
+
+def test_a_wiped_write_is_guessed_once_and_only_after_quiet(script, monkeypatch):
+    client = kept(script).write(b"7\n", at=0)
+    just_before(monkeypatch, "pwrite", lambda: client.write(b"9\n", at=0), on(client))
+    script.run(3)
+    assert script.lamp.values == [b"7\n"]
+    client.close()
+    script.turn()
+    assert script.lamp.values == [b"7\n", b"0"]
+
+
+def test_a_wiped_write_of_one_of_several_writers_is_not_guessed(script, monkeypatch):
+    client = kept(script).write(b"7\n", at=0)
+    beside(client, os.O_WRONLY)
+    just_before(monkeypatch, "pwrite", lambda: client.write(b"9\n", at=0), on(client))
+    script.settle()
+    assert script.lamp.values == [b"7\n"]
+
+
+def test_a_descriptor_that_empties_the_file_is_given_the_text_again(script, monkeypatch):
+    client = kept(script)
+    os.ftruncate(client.fd, 0)
+    script.run(2)
+    assert client.read() == b"     40\n"
+    os.ftruncate(client.fd, 0)
+    script.run(1)
+    just_before(monkeypatch, "write", lambda: client.write(b"12", at=0), on(client))
+    script.settle()
+    assert script.lamp.values == [b"12"] and script.lamp.guesses == []
+
+
+def test_a_kept_descriptor_costs_no_descriptors_or_writes_while_nothing_changes(script):
+    client = kept(script)
+    fds, written_at = script.daemon_fds(), os.fstat(client.fd).st_mtime_ns
+    [note] = notes(script)
+    noted = note.stat().st_ino
+    os.close(beside(client, READ))
+    script.run(100)
+    assert os.fstat(client.fd).st_mtime_ns == written_at and note.stat().st_ino == noted
+    script.lamp.set(9)
+    script.run(100)
+    assert len(script.daemon_fds()) <= len(fds) + 1  # a gate stood in for its name
+
+
+# Failures and restarts
+
+
+def test_a_value_that_could_not_be_read_is_taken_at_the_retry(script, monkeypatch):
+    client = kept(script).write(b"7\n", at=0)
+    just_before(monkeypatch, "pread", fail, on(client))
+    script.run(199)
+    assert script.lamp.writes == [] and len(script.warnings) == 1
+    script.run(1)
+    assert script.lamp.values == [b"7\n"]
+    script.settle()
+    client.write(b"100", b"5", at=0)
+    script.settle()
+    assert len(script.lamp.guesses) == 1  # so its writes are being counted again
+
+
+def test_a_failure_as_a_loan_ends_holds_no_one_up(script, monkeypatch):
+    client = kept(script).write(b"7\n", at=0)
+    late = script.look_up(f"/proc/self/fd/{client.fd}", SHELL)
+    client.close()
+    just_before(monkeypatch, "pread", fail, lambda fd, *_: os.fstat(fd).st_ino == client.inode)
+    script.open(OTHER, SHELL).write(b"9\n").close()
+    assert late.enter()
+    late.write(b"8\n").close()
+    script.settle()
+    assert script.lamp.values[-1] == b"8\n" and script.other.values == [b"9\n"]
+
+
+def test_a_text_that_was_half_put_back_is_not_taken_for_a_write(script, monkeypatch):
+    client = kept(script, SHELL).write(b"1\n", b"2\n", b"3\n", b"4\n", b"5\n")
+    just_before(monkeypatch, "pwrite", fail, on(client))
+    script.settle()
+    assert len(script.lamp.values) == 5 and len(script.warnings) == 1
+
+
+@pytest.mark.parametrize("end", ["kill", "stop"])
+def test_a_descriptor_keeps_its_habit_through_a_restart(script, end):
+    client = kept(script).write(b"1")
+    script.run(100 if end == "kill" else 0)
+    getattr(script, end)()
+    client.write(b"23")
+    script.start()
+    script.run(2)
+    client.write(b"4")
+    script.settle()
+    assert script.lamp.values == [b"1", b"23", b"4"]
+    client.close()
+    script.settle()
+    assert not notes(script)
+
+
+def test_a_value_taken_just_before_a_stop_is_not_applied_again(script):
+    kept(script).write(b"7\n", at=0)
+    script.stop()
+    script.start().settle()
+    assert script.lamp.values == [b"7\n"]
+
+
+@pytest.mark.parametrize("is_padded", [False, True])
+def test_a_descriptor_with_no_note_is_read_by_what_the_file_held(script, is_padded):
+    if is_padded:
+        fd = script.open("brightness", os.O_RDWR).fd
+    script.kill()
+    if not is_padded:
+        fd = os.open(script.path("brightness"), os.O_RDWR)
+    script.start()
+    os.write(fd, b"7" if is_padded else b"77\n")
+    script.settle()
+    assert script.lamp.values == [b"7" if is_padded else b"77\n"]
+
+
+def test_a_note_whose_file_has_gone_is_removed_at_the_start(script):
+    script.stop()
+    (script.root / ".private/habit-999").write_text("{}")
+    (script.root / ".private/other").write_text("{}")
+    script.start()
+    assert not notes(script) and (script.root / ".private/other").exists()
