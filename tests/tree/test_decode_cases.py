@@ -305,6 +305,8 @@ def test_the_fields_of_a_habit_are_as_in_the_notes_of_released_daemons():
         ("keypress", b"    ", b"    a\n", 1, Habit(0, False, False, True), [b"a\n"]),
         # A line lands on an earlier one, and only its first byte differs.
         ("brightness", b"7\n8\n", b"7\n9\n", 1, Habit(2, False, True), [b"9\n"]),
+        # A writer of lines leaves out its newline, and the file has none further on.
+        ("brightness", b"128", b"528", 1, Habit(3, True, True), [b"528"]),
         # A line that fell on its like is taken if the count calls for one or two more.
         ("brightness", b"1\n8\n", b"7\n8\n", 3, Habit(0, False, True), [b"7\n", b"8\n"]),
         ("brightness", b"1\n8\n", b"7\n8\n", 4, Habit(0, False, True), [b"7\n"]),
