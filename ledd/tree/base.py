@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from ledd.linux.inotify import ATTRIB, CLOSE_WRITE, DELETE, MODIFY, MOVED_FROM
+from ledd.linux.inotify import ATTRIB, CLOSE_WRITE, DELETE, MODIFY, MOVE_SELF, MOVED_FROM
 from ledd.tree.access import ANY_WRITER, AccessNote
 from ledd.tree.directories import Directories
 from ledd.tree.entry import Directory, Entry
@@ -23,7 +23,7 @@ from ledd.tree.takeover import Leftover, Takeover
 class Tree(ABC):
     """Call `pump` when a descriptor is ready or at `deadline`, and `flush` after every turn."""
 
-    folder_events = MODIFY | CLOSE_WRITE | ATTRIB | NAMING
+    folder_events = MODIFY | CLOSE_WRITE | ATTRIB | NAMING | MOVE_SELF
 
     def __init__(self, root: Root, warn: Callable[[str], None]) -> None:
         self.deadline: int | None = None
@@ -92,7 +92,10 @@ class Tree(ABC):
 
     def hear(self, directory: Directory, mask: int, name: str, now: int) -> None:
         entry = directory.entries.get(name)
-        if name in directory.folder.links:
+        if mask & MOVE_SELF:
+            if not self._directories.is_in_place(directory):  # we too move it, to reveal it
+                self._directories.is_whole = False
+        elif name in directory.folder.links:
             if mask & (DELETE | MOVED_FROM):
                 self._directories.is_whole = False
         elif entry is None:
@@ -210,7 +213,7 @@ class Tree(ABC):
                 os.fchmod(entry.named.fd, entry.access.mode & ~ANY_WRITER)
 
     def _is_unusual(self, entry: Entry) -> bool:
-        usual = (entry.directory.folder.modes[entry.name], self._root.gid)
+        usual = (entry.usual_mode, self._root.gid)
         return (entry.access.mode, entry.access.gid) != usual
 
     # When things go wrong
@@ -231,6 +234,8 @@ class Tree(ABC):
         for entry in self._directories.entries():
             self._repair.suspect(entry)
             self._access_changed.add(entry)
+        self._repair.doubt_displaced_files()
+        self._orphans.doubt()
         self._doubt_inodes(now)
 
     def _check_still_there(self) -> None:

@@ -81,6 +81,10 @@ class Directories:
             manifest.make_group(name)
         self.is_whole = True
 
+    def is_in_place(self, directory: Directory) -> bool:
+        """False if someone has removed the folder or moved it away."""
+        return self.manifest.is_in_place(directory.folder.path, directory.fd)
+
     def read_texts(self, now: int) -> None:
         while self.changed:
             if directory := self._by_path.get(self.changed.pop()):
@@ -102,9 +106,8 @@ class Directories:
             self._by_path[folder.path] = directory
         directory.folder = folder
 
-        info = os.fstat(directory.fd)
-        directory.found_at_ns = info.st_mtime_ns
-        if info.st_nlink == 0:
+        directory.found_at_ns = os.fstat(directory.fd).st_mtime_ns
+        if not self.is_in_place(directory):
             self._make_anew(directory)
         if directory.watch < 0:
             listener = partial(self._files.hear, directory)
@@ -112,7 +115,6 @@ class Directories:
         return directory
 
     def _make_anew(self, directory: Directory) -> None:
-        """Someone has removed it."""
         fd = self.manifest.open_folder(directory.folder.path)
         self._news.unwatch(directory.watch)
         os.close(directory.fd)

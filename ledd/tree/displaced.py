@@ -52,6 +52,10 @@ class Displaced:
             if os.fstat(file.fd).st_nlink == 0:
                 entry.deliver(file.new_value())
 
+    def doubt(self) -> None:
+        """Events were lost, so any of them may have been written to."""
+        self._written.update(dict.fromkeys(self._files))
+
     def forget(self, entry: Entry) -> None:
         self._written.pop(entry, None)
         if file := self._files.pop(entry, None):
@@ -59,5 +63,4 @@ class Displaced:
             os.close(file.fd)
 
     def _hear(self, entry: Entry, mask: int, name: str, now: int) -> None:
-        if entry in self._files:
-            self._written[entry] = None
+        self._written[entry] = None

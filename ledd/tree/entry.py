@@ -29,7 +29,8 @@ class Entry:
         self.directory = directory
         self.name = name
         self.access = access
-        self.is_read_only = directory.folder.modes[name] == READ_ONLY
+        self.usual_mode = directory.folder.modes[name]
+        self.is_read_only = self.usual_mode == READ_ONLY
         self.text = b""  # what a reader is to find
         self.inodes: list[Inode] = []  # the home first, and the others from the eldest on
         self.named: Inode | None = None  # the one that we last put at the name

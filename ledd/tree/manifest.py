@@ -60,6 +60,15 @@ class Manifest:
         finally:
             os.close(parent)
 
+    def is_in_place(self, path: str, fd: int) -> bool:
+        """Whether the folder that `fd` has open is at this path, or is waiting for `reveal`."""
+        if path in self._hidden:
+            return True
+        try:
+            return os.path.samestat(os.lstat(path, dir_fd=self._root.fd), os.fstat(fd))
+        except OSError:  # if it is there after all, `open_folder` finds it or says why not
+            return False
+
     def reveal(self) -> None:
         """Give each new folder its name, now that it is whole."""
         for path, hidden in list(self._hidden.items()):

@@ -36,7 +36,9 @@ class _Orphan:
         written = os.pread(self.fd, HEAD, max(0, size - HEAD)).lstrip(b"\0")
         os.ftruncate(self.fd, 0)
 
-        reading = decode(b"", written, None, Habit(), self.entry.form())
+        has_hole = len(written) < size
+        habit = Habit(seeks=False) if has_hole else Habit()
+        reading = decode(b"", written, None, habit, self.entry.form())
         if reading.guessed and not self.has_reported_a_guess:
             self.has_reported_a_guess = True
             self.entry.directory.folder.guessed(self.entry.name, reading.values[-1])
@@ -69,6 +71,10 @@ class Orphans:
             orphan.take()
             if orphan.is_closed:
                 self._drop(orphan)
+
+    def doubt(self) -> None:
+        """Events were lost, so any of them may have been written to."""
+        self.unread.update(dict.fromkeys(self._by_inode.values()))
 
     def forget(self, entry: Entry) -> None:
         for orphan in list(self._by_inode.values()):

@@ -72,7 +72,9 @@ class RelaxedTree(Tree):
                 del self._write_back[entry]
                 self._retry.attempt(self._put_the_text_back, entry, now)
         self._root.reserve.refill()
-        return [now] if self._unread else list(self._write_back.values())
+        if self._unread or self._left:
+            return [now]
+        return list(self._write_back.values())
 
     def _put_the_text_back(self, entry: Entry, now: int) -> None:
         inode = entry.named
@@ -102,8 +104,9 @@ class RelaxedTree(Tree):
         inode.content = holds = os.pread(inode.fd, MAX_VALUE + 1, max(0, size - MAX_VALUE - 1))
 
         if size > MAX_VALUE:
-            inode.fill(b"")
-            inode.stamp()
+            if not inode.is_given_away:  # or it is about to be replaced anyway
+                inode.fill(b"")
+                inode.stamp()
             values = [_end_of_a_long_file(holds, entry)]
         else:
             # If it looks the same, then the same value was written again.

@@ -63,6 +63,9 @@ class Repair:
         self._being_made.discard(entry)
         self._suspects[entry] = None
 
+    def doubt_displaced_files(self) -> None:
+        self._displaced.doubt()
+
     def forget(self, entry: Entry) -> None:
         self._suspects.pop(entry, None)
         self._being_made.discard(entry)
@@ -133,7 +136,8 @@ class Repair:
 
     def _point_out_strays(self) -> None:
         for directory, name in self._strays.items():
-            if os.access(name, os.F_OK, dir_fd=directory.fd):
+            is_served = name in directory.entries  # as it may have come to be since the write
+            if not is_served and os.access(name, os.F_OK, dir_fd=directory.fd):
                 directory.folder.refuse(name, b"", "there is no such file: remove the stray one")
         self._strays.clear()
         self._strays_due = None

@@ -37,7 +37,8 @@ class Reserve:
             except OSError as error:
                 if error.errno not in _FULL or not self._held:
                     raise
-            os.unlink(self._held.pop(), dir_fd=self._folder)
+            with suppress(FileNotFoundError):  # someone in search of room was there first
+                os.unlink(self._held.pop(), dir_fd=self._folder)
 
     def refill(self) -> None:
         """Set aside what was spent, once that no longer takes the last of the room."""

@@ -40,3 +40,8 @@ def only_documented_transitions(monkeypatch):
     monkeypatch.setattr(Ledger, "move", noting)
     yield
     assert made <= documented_transitions()
+
+
+@pytest.fixture(params=["script", "relaxed"])
+def either(request):
+    return request.getfixturevalue(request.param)
