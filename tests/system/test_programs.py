@@ -14,8 +14,12 @@ chip.main = {{ type = "max8831", bus = "{machine.ADAPTER}" }}
 led."{NAME}" = {{ chip = "main", channel = 1, default_brightness = 40 }}
 led.status = {{ chip = "main", channel = 3 }}
 """
+# As docs/recipes.md has it, for programs that read straight after they open.
+SERVED_BOARD = BOARD.replace("= 40 }", "= 40, serve_reads = true }")
 KEYBOARD = "org.freedesktop.UPower /org/freedesktop/UPower/KbdBacklight org.freedesktop.UPower"
 DROP_IN = Path("/run/systemd/system/upower.service.d/ledd.conf")
+BIND = "[Service]\nBindPaths=/run/ledd/leds:/sys/class/leds\nSupplementaryGroups=leds\n"
+MOUNT = "mount --bind /run/ledd/leds /sys/class/leds"
 
 
 @pytest.fixture(scope="module", params=["tree", "export"])
@@ -34,19 +38,26 @@ def program(way):
     if way == "export":
         wait_for(lambda: run(f"cat /sys/class/leds/{NAME}/brightness") == "40")
         return run
-    mount = "mount --bind /run/ledd/leds /sys/class/leds"
-    return lambda script: run(f"unshare -m sh -ec {shlex.quote(f'{mount}; {script}')}")
+    return on_the_tree
+
+
+def on_the_tree(script):
+    return run(f"unshare -m sh -ec {shlex.quote(f'{MOUNT}; {script}')}")
+
+
+def configure_upower(drop_in):
+    DROP_IN.parent.mkdir(parents=True, exist_ok=True)
+    DROP_IN.write_text(drop_in)
+    run("systemctl daemon-reload")
+
+
+def call(words):
+    return run(f"busctl call {KEYBOARD}.KbdBacklight {words}")
 
 
 def test_upower(way, program):
-    DROP_IN.parent.mkdir(parents=True, exist_ok=True)
-    bind = "[Service]\nBindPaths=/run/ledd/leds:/sys/class/leds\nSupplementaryGroups=leds\n"
-    DROP_IN.write_text(bind if way == "tree" else "")
-    run("systemctl daemon-reload; systemctl restart upower")
-
-    def call(words):
-        return run(f"busctl call {KEYBOARD}.KbdBacklight {words}")
-
+    configure_upower(BIND if way == "tree" else "")
+    run("systemctl restart upower")
     assert (call("GetMaxBrightness"), call("GetBrightness")) == ("i 128", "i 40")
     for wanted in (100, 5, 128, 0, 12):
         call(f"SetBrightness i {wanted}")
@@ -109,6 +120,38 @@ def test_systemd_backlight(way, program):
     member(f"ledd set {NAME} 99")
     program(tool.format("load"))
     assert wait_for(lambda: level(1) == 40)
+
+
+def test_with_serve_reads_upower_finds_the_keyboard_at_each_of_30_starts():
+    machine.serve(SERVED_BOARD)
+    configure_upower(f"[Unit]\nStartLimitIntervalSec=0\n{BIND}")
+    try:
+        for wanted in range(41, 71):
+            member(f"echo {wanted} > {NAME}/brightness")
+            run("systemctl restart upower")
+            # If its first read finds nothing, UPower has no such object and the call fails.
+            assert call("GetBrightness") == f"i {wanted}"
+        run("systemctl restart ledd")
+        call("SetBrightness i 66")
+        assert wait_for(lambda: level(1) == 66)
+        assert wait_for(lambda: call("GetBrightness") == "i 66")
+    finally:
+        run("systemctl stop upower")
+
+
+def test_with_serve_reads_python_periphery_reads_straight_after_each_of_30_opens():
+    machine.serve(SERVED_BOARD)
+    member(f"ledd set {NAME} 40")
+    script = (
+        "import time, periphery\n"
+        "for _ in range(30):\n"
+        f" with periphery.LED('{NAME}') as led:\n"
+        "  found = led.read(); print(found); led.write(found + 1)\n"
+        " time.sleep(0.3)"  # so that the next open finds the file at rest
+    )
+    found = on_the_tree(f"python3 -c {shlex.quote(script)}")
+    assert found.split() == [str(each) for each in range(40, 70)]
+    assert wait_for(lambda: level(1) == 70)
 
 
 def test_an_export_waits_for_uleds():
