@@ -5,7 +5,7 @@ JOBS ?= $(shell expr 2 \* $$(nproc))
 BIN = $(VENV)/bin
 export PIP_DISABLE_PIP_VERSION_CHECK = 1
 
-.PHONY: demo test test-failures lint wheels test-install test-debian test-system deb test-package test-arm bench kept soak fuzz
+.PHONY: demo test test-failures lint wheels test-install test-debian test-system deb test-package test-arm bench kept first-read soak fuzz
 
 demo: $(VENV)/.run
 	@$(BIN)/ledd demo
@@ -35,7 +35,7 @@ test-install: wheels
 test-debian:
 	/usr/bin/python3 -m venv --system-site-packages .venv-debian
 	.venv-debian/bin/pip install --quiet pytest pytest-xdist pyfakefs hypothesis import-linter \
-		inotify_simple
+		inotify_simple screen-brightness-control
 	.venv-debian/bin/pip install --quiet --no-deps --editable .
 	.venv-debian/bin/python -m pytest -n $(JOBS)
 
@@ -71,6 +71,10 @@ bench: wheels
 
 kept: $(VENV)/.run
 	$(BIN)/python bench/kept.py
+
+# AGAINST=COMMIT measures that commit too, in turns.
+first-read: $(VENV)/.run
+	$(BIN)/python bench/first_read.py $(AGAINST)
 
 soak: $(VENV)/.run
 	$(BIN)/python bench/soak.py

@@ -36,6 +36,15 @@ def is_empty(client, path):
     return status == 1
 
 
+def wait_until_it_serves(daemon):
+    log = ""
+    for line in daemon.stderr:
+        if b"serving" in line:
+            return
+        log += line.decode()
+    sys.exit(f"the daemon did not start:\n{log}")
+
+
 def empty_reads(client, source, serves_reads):
     """Starts a daemon from this source. For each of its LEDs, whether the first read was empty."""
     with tempfile.TemporaryDirectory(dir="/dev/shm") as name:
@@ -47,7 +56,7 @@ def empty_reads(client, source, serves_reads):
         env.pop("PYTHONDONTWRITEBYTECODE", None)
         with subprocess.Popen(command, cwd=folder, env=env, stderr=subprocess.PIPE) as daemon:
             try:
-                daemon.stderr.readline()
+                wait_until_it_serves(daemon)
                 paths = [folder / f"run/leds/l{channel}/brightness" for channel in CHANNELS]
                 return [is_empty(client, path) for path in paths]
             finally:

@@ -1,7 +1,5 @@
 """Counts the values lost or wrong when each habit writes levels 5 ms apart on one descriptor.
 
-Also the reads straight after an open that find nothing.
-
 kept.py [WRITES]    100,000 by default, on two cores and then on one
 """
 
@@ -16,7 +14,6 @@ from itertools import product
 from pathlib import Path
 
 CONFIG = 'chip.c = { type = "max8831", bus = 1 }\nled.l = { chip = "c", channel = 1 }'
-FIRST_READS = 1000
 FLAGS = (os.O_RDWR, os.O_WRONLY, os.O_WRONLY | os.O_TRUNC, os.O_WRONLY | os.O_APPEND)
 HABITS = list(product(FLAGS, (True, False), (b"\n", b"")))
 
@@ -42,16 +39,6 @@ def mistakes(folder, habit, count):
     return sum(max(b - a, d - c) for kind, a, b, c, d in changes if kind != "equal")
 
 
-def empty_first_reads(folder):
-    empty = 0
-    for _ in range(FIRST_READS):
-        time.sleep(0.01)
-        fd = os.open(folder / "run/leds/l/brightness", os.O_RDWR)
-        empty += not os.pread(fd, 8, 0)
-        os.close(fd)
-    return empty
-
-
 def measure(total):
     with tempfile.TemporaryDirectory(dir="/dev/shm") as name:
         folder = Path(name)
@@ -61,8 +48,7 @@ def measure(total):
         with subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE) as daemon:
             try:
                 daemon.stderr.readline()
-                empty = empty_first_reads(folder)
-                return empty, [mistakes(folder, habit, total // len(HABITS)) for habit in HABITS]
+                return [mistakes(folder, habit, total // len(HABITS)) for habit in HABITS]
             finally:
                 daemon.terminate()
 
@@ -70,6 +56,5 @@ def measure(total):
 total, cores = int(sys.argv[1]) if sys.argv[1:] else 100_000, sorted(os.sched_getaffinity(0))
 for count in (2, 1):
     os.sched_setaffinity(0, cores[:count])
-    empty, found = measure(total)
-    print(f"{count} cores: {empty} of {FIRST_READS} first reads empty")
+    found = measure(total)
     print(f"{count} cores: {sum(found)} of {total} lost or wrong, by habit {found}", flush=True)
