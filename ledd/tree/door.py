@@ -31,7 +31,7 @@ class Door:
         self._gates = gates
         self._loans = loans
         self._retry = retry
-        self._in_place: list[Inode] = []  # gated where they stand, with only readers waiting
+        self._in_place: list[Inode] = []  # awaited, and gated where they stand
 
     def answer_signals(self, now: int) -> None:
         """Find the inodes that clients have begun to wait on, and take each from its name."""
@@ -46,7 +46,7 @@ class Door:
             # A signal may be for a lease that has since ended, or a descriptor since closed.
             if inode is None or not _is_newly_awaited(inode):
                 continue
-            if self._gates.is_gated_in_place(inode) and not inode.is_awaited_by_a_writer():
+            if self._gates.is_gated_in_place(inode):
                 self._in_place.append(inode)
             else:
                 self._serve(self._queue, inode, now)

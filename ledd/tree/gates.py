@@ -37,18 +37,15 @@ class Gates:
 
     def put_up_another(self, entry: Entry, now: int) -> None:
         """Put a gate that nobody waits on at the name, and so take away whatever was there."""
-        self.unsettled[entry] = None
         self._name(self._pool.gate_for(entry, now), GATE, now)
 
     def take_down(self, entry: Entry, now: int, is_patient: bool = True) -> bool:
         """Bring the home to rest with the text. If that has to wait, a gate is up meanwhile."""
         home = self._home(entry)
-        if home is entry.named and home.state is RESTING and home.has_the_text():
+        if home.state is RESTING and home.has_the_text():
             return True
 
-        if home is entry.named and entry.is_read_only:
-            self.put_up(entry, now)
-        elif home is entry.named:
+        if home is entry.named and not entry.is_read_only:
             self.put_up_another(entry, now)
 
         if not self._make_ready(home, now, is_patient):

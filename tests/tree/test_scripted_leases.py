@@ -324,3 +324,116 @@ def test_a_reader_that_leaves_does_not_cancel_a_newer_one(script):
     old.close()
     script.open("brightness", READ)
     assert script.open("brightness", SHELL).waited_ms == 10
+
+
+def eagerly(monkeypatch, client, then):
+    """Has a waiting client act in the very instant that its lease ends, as a real one may."""
+    release = leases.release
+
+    def and_enter(fd):
+        release(fd)
+        if client.fd is None and os.fstat(fd).st_ino == client.inode and client.enter():
+            then()
+
+    monkeypatch.setattr(leases, "release", and_enter)
+
+
+@pytest.mark.parametrize("name", ["twin", "actual"])
+@pytest.mark.parametrize("is_late", [False, True])
+def test_a_reader_finds_the_new_text_as_soon_as_it_is_let_in(script, monkeypatch, name, is_late):
+    writer, seen = script.open("brightness", SHELL), []
+    reader = script.look_up(name, READ)
+    assert not reader.enter()
+    if is_late:  # the last instant in which another reader could still come to the same gate
+        just_before(monkeypatch, "rename", lambda: writer.write(b"7\n").close())
+    else:
+        writer.write(b"7\n").close()
+    eagerly(monkeypatch, reader, lambda: seen.append(reader.read()))
+    script.turn()
+    assert seen == [b"7\n"]
+
+
+def test_the_gates_are_up_as_soon_as_a_writer_is_let_in(script, monkeypatch):
+    writer, seen = script.look_up("brightness", SHELL), []
+    assert not writer.enter()
+    eagerly(monkeypatch, writer, lambda: seen.extend(map(script.is_gated, ("twin", "error"))))
+    script.turn()
+    assert seen == [True, True]
+
+
+def test_a_gate_with_a_reader_leaves_its_name_before_any_slow_work(script):
+    """Or a writer that came meanwhile would be let in with it."""
+    script.echo("brightness", 7)
+    reader, named = script.look_up("twin", READ), []
+    script.lamp.on_write = lambda *_: named.append(script.path("twin").stat().st_ino)
+    reader.wait()
+    assert len(named) == 1 and named[0] != reader.inode
+
+
+@pytest.mark.parametrize("name", ["twin", "actual"])
+def test_a_reload_that_removes_a_file_lets_its_readers_go(script, name):
+    def remove(*_):
+        script.folders.remove(script.lamp)
+        script.serve()
+
+    script.lamp.on_write = remove
+    script.echo("brightness", 7)
+    script.open(name, READ)
+    script.settle()
+    assert script.warnings == [] and not inodes_of(script, name)
+
+
+def test_a_signal_for_a_file_that_a_reload_has_since_removed(script):
+    writer = script.look_up("brightness", SHELL)
+    assert not writer.enter()
+    script.folders.remove(script.lamp)
+    script.serve()
+    script.settle()
+    assert writer.enter()
+
+
+def test_a_writer_is_let_in_to_a_gate_that_cannot_be_filled(script, monkeypatch):
+    script.open("twin", SHELL)
+    writer = script.look_up("brightness", SHELL)
+    assert not writer.enter()
+    just_before(monkeypatch, "pwrite", fail)
+    seen = []
+    eagerly(monkeypatch, writer, lambda: seen.append(script.path("twin").exists()))
+    monkeypatch.setattr(script.tree._loans, "take_writes", lambda *_: True)
+    script.turn()
+    assert seen == [True]
+
+
+@pytest.mark.parametrize("name", ["twin", "actual"])
+@pytest.mark.parametrize("is_gated", [False, True])
+def test_a_file_given_to_another_user_is_replaced_by_one_of_ours(
+    script, monkeypatch, as_root, name, is_gated
+):
+    def refuse(*_):
+        raise PermissionError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr(os, "fchown", refuse)  # as for a daemon that is not root
+    writer = script.open("brightness", SHELL) if is_gated else None
+    given = script.look_up(name, READ).inode
+    os.chown(script.path(name), 1234, -1)
+    for level in (5, 6):
+        script.turn()
+        assert script.path(name).stat().st_uid == 0
+        if writer:
+            writer.close()
+        writer = script.open("brightness", SHELL).write(b"%d\n" % level)
+        assert script.path(name).stat().st_uid == 0 and script.cat(name) == b"%d\n" % level
+    writer.close()
+    script.settle()
+    script.turn()
+    store = script.root / ".private/inodes"
+    assert given not in [path.stat().st_ino for path in store.iterdir()]
+
+
+def test_a_tree_at_rest_has_no_work_left_for_later_turns(script):
+    script.lamp.serves_reads = True
+    script.serve()
+    script.echo("brightness", 5)
+    script.open("label", os.O_RDWR).close()
+    script.settle()
+    assert not script.tree._gates.unsettled
