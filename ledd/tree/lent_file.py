@@ -86,10 +86,6 @@ class LentFile:
         self.mark_taken(Snapshot(content))
         return True
 
-    def empty(self) -> None:
-        self._inode.empty()
-        self._taken_to = HEAD
-
 
 def _leading_spaces(content: bytes) -> int:
     return len(content) - len(content.lstrip(b" "))

@@ -82,7 +82,7 @@ class Loan:
 
     def next_look(self, now: int) -> int | None:
         if self.has_news:
-            return self.pace.doubt_ends or now
+            return now  # even in doubt, since it has to hold the later writes up at each turn
         return self.pace.next_look(now, self.gates_until(), self.tally.ends_in_a_close)
 
     def try_to_end(self, now: int) -> bool:
@@ -163,8 +163,6 @@ class Loan:
         else:
             self.tally.explain(max(writes, reading.writes))
             self.tally.is_complete = True
-        if self.tally.unexplained_writes > 0:
-            self.has_news = True
 
         self.pace.doubt_ends = None
         self.habit = reading.habit
@@ -201,7 +199,7 @@ class Loan:
         if is_over:  # it is ours again, and is about to be given the text
             self._file.mark_taken(self._file.read())
         else:
-            self._file.empty()
+            self.inode.empty()
 
     def _log(self, snapshot: Snapshot, reading: Reading) -> None:
         writes = self.tally.count_for_decoding()

@@ -72,6 +72,7 @@ class Loans:
         loan = self._start(inode, habit, now)
         loan.is_kept = noted is not None
         loan.lose_count()
+        self._due[loan] = now
 
     def _start(self, inode: Inode, habit: Habit, now: int) -> Loan:
         if len(self._loans) >= MAX_LOANS:
@@ -83,7 +84,6 @@ class Loans:
         self._loans[inode.name] = loan
         self._due[loan] = loan.pace.quiet_at
         self._pool.move(inode, LENT, now)
-        inode.is_stamped = False
         return loan
 
     def _give_up_on_the_idlest(self) -> None:
@@ -160,8 +160,7 @@ class Loans:
         due = self._due.get(loan)
         if due is None:  # a value before it has removed its file
             return True
-        # One that is in doubt has news, and so holds the later ones up until it is due.
-        if now < due and not loan.has_news and not is_urgent:
+        if now < due and not is_urgent:
             return True
         try:
             return self._look_at(loan, now, is_urgent)
@@ -199,8 +198,7 @@ class Loans:
 
     def _finish(self, loan: Loan, now: int) -> None:
         """Every writer has closed the inode: take the last of their values, and then the inode."""
-        self._news.drain(now)
-        loan.has_news = True
+        loan.has_news = True  # the last may have come and gone since we last listened
         while loan.has_news:
             loan.take(now, is_over=True)
             if self._is_cancelled(loan):
@@ -231,7 +229,5 @@ class Loans:
 
 
 def _written_at(inode: Inode) -> int:
-    try:
-        return os.fstat(inode.fd).st_mtime_ns
-    except OSError:
-        return 0
+    is_open = inode.fd >= 0  # or else it is here because opening it failed
+    return os.fstat(inode.fd).st_mtime_ns if is_open else 0

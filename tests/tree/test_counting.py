@@ -222,3 +222,7 @@ def test_on_a_slow_board_the_gap_counts_from_the_close():
         burst.writer_left(now + 9)
     assert burst.is_on(80)
     assert not burst.is_on(81)
+
+
+def test_there_is_no_burst_before_the_first_writer():
+    assert not Burst().is_on(0)

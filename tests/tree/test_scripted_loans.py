@@ -1,11 +1,14 @@
 """What is made of a descriptor's writes, event by event."""
 
 import errno
+import mmap
 import os
+from pathlib import Path
 
 import pytest
 
 from ledd import log
+from ledd.linux import leases
 from ledd.tree import loan, loans
 from scripted import READ, SHELL, just_before
 
@@ -29,6 +32,12 @@ def beside(client, flags=SHELL):
 
 def fail():
     raise OSError(errno.EIO, "it failed")
+
+
+def write_unreported(client, data):
+    """As when the report of a write is late, or inotify merges it with another."""
+    with mmap.mmap(client.fd, len(data)) as memory:
+        memory[:] = data
 
 
 def notes(script):
@@ -84,7 +93,8 @@ def test_room_is_made_at_once_after_a_value_with_no_newline(script):
     client = kept(script)
     for value in (b"100", b"5"):
         client.write(value, at=0)
-        script.run(0)
+        script.turn()
+        assert client.read().lstrip(b" ") == value + b"\n"
     assert script.lamp.values == [b"100", b"5"] and script.lamp.guesses == []
 
 
@@ -108,7 +118,7 @@ def test_a_truncation_before_the_room_is_made_is_noticed(script, monkeypatch):
     """So the writer counts as slow, and its one long value is not taken for two."""
     writer = script.look_up("brightness", SHELL)
     assert not writer.enter()
-    just_before(monkeypatch, "write", writer.enter)
+    just_before(monkeypatch, "open", writer.enter, lambda _, flags, *__: flags & os.O_APPEND)
     script.run(1000)
     assert script.is_gated("actual")
     writer.write(b"12").close()
@@ -246,10 +256,15 @@ def test_no_value_follows_the_one_that_removed_its_folder(script, is_closed):
         script.folders.remove(script.lamp)
         script.serve()
 
-    client = kept(script, SHELL).write(b"1\n", b"2\n")
+    client, same, other = kept(script, SHELL), kept(script), kept(script, name=OTHER)
     script.lamp.on_write = remove
+    client.write(b"1\n", b"2\n", b"3\n")
+    same.write(b"4\n")
+    other.write(b"5\n").close()
     if is_closed:
         client.close()
+    script.turn()
+    assert script.other.values == [b"5\n"]
     script.settle()
     assert script.lamp.values == [b"1\n"] and script.warnings == [] and not notes(script)
 
@@ -332,6 +347,29 @@ def test_the_idlest_descriptor_is_given_up_when_there_are_too_many(script, monke
     assert idle.inode not in [os.fstat(fd).st_ino for fd in script.daemon_fds()]
 
 
+def test_a_burst_is_one_on_a_slow_board_too(script):
+    for level in range(8):
+        writer = script.open("brightness", SHELL)
+        script.run(5)
+        writer.write(b"%d\n" % level).close()
+        script.run(1)
+    assert script.is_gated("actual")
+
+
+def test_a_writer_that_finishes_just_before_the_lease_is_tried_is_read(script, monkeypatch):
+    def finish_and_take(fd, **options):
+        if on(client)(fd):
+            monkeypatch.setattr(leases, "take", take)
+            client.write(b"7\n").close()
+        return take(fd, **options)
+
+    client, take = kept(script), leases.take
+    monkeypatch.setattr(leases, "take", finish_and_take)
+    script.lamp.set(9)
+    script.settle()
+    assert script.lamp.values == [b"7\n"]
+
+
 # Reading
 
 
@@ -405,6 +443,27 @@ def test_over_a_megabyte_of_unread_lines_is_refused_as_one(script):
     assert os.fstat(client.fd).st_size == 0
 
 
+def test_a_long_file_that_its_writer_empties_is_read_from_the_start_again(script):
+    values = [b"%0999d\n" % number for number in range(40)]
+    client = kept(script, SHELL, "label")
+    for _ in range(2):
+        client.write(*values)
+        script.run(0)
+        os.ftruncate(client.fd, 0)
+        os.lseek(client.fd, 0, os.SEEK_SET)
+        script.run(0)
+    assert script.lamp.values == values * 2
+
+
+def test_a_flood_that_follows_many_lines_is_refused(script):
+    values = [b"%0999d\n" % number for number in range(20)]
+    client = kept(script, SHELL, "label").write(*values)
+    script.run(0)
+    client.write(b"x" * 40_000)
+    script.settle()
+    assert script.lamp.values == values and len(script.lamp.refusals) == 1
+
+
 def test_a_value_of_the_greatest_length_is_no_flood(script):
     client = kept(script, SHELL, "label").write(b"x" * 4095 + b"\n")
     script.settle()
@@ -441,6 +500,56 @@ def test_debugging_logs_what_a_write_left_and_how_it_was_read(script, monkeypatc
     assert ' spaces and "" and holds ' in label
 
 
+def test_debugging_shows_how_many_writes_each_piece_has_left(script, monkeypatch):
+    lines = []
+    monkeypatch.setattr(log, "debug", lines.append)
+    monkeypatch.setattr(log, "IS_DEBUGGING", True)
+    client = kept(script, SHELL, "label")
+    assert "read nothing" in lines[-1]
+    client.write(*[b"%01023d\n" % number for number in range(35)])
+    script.run(0)
+    assert "(writes: 3)" in [line for line in lines if "holds" in line][-1]
+
+
+def test_an_empty_write_does_nothing(script):
+    script.open("brightness", SHELL).close()
+    script.settle()
+    assert script.lamp.writes == [] and script.at_rest("brightness") == b"40\n"
+
+
+def test_a_write_that_lands_just_after_the_read_has_the_file_read_again(script, monkeypatch):
+    def after_the_read():
+        just_before(monkeypatch, "read", lambda: client.write(b"4\n"))
+
+    client = kept(script, SHELL).write(b"1\n", b"2\n", b"3\n")
+    just_before(monkeypatch, "pread", after_the_read, on(client))
+    script.turn()
+    assert script.lamp.values == [b"1\n", b"2\n", b"3\n", b"4\n"]
+
+
+def test_a_doubt_ends_if_the_file_is_as_it_was_again(script):
+    client = kept(script)
+    write_unreported(client, b"7")
+    script.lamp.set(9)
+    script.run(1)
+    write_unreported(client, b" ")
+    script.settle()
+    assert script.lamp.writes == [] and client.read() == b"      9\n"
+
+
+def test_a_flood_is_emptied_at_once_and_holds_no_one_up(script):
+    client, later = kept(script), kept(script, name=OTHER)
+    client.write(b"x" * 5000 + b"\n")
+    script.run(0)
+    assert client.read() == b""
+    script.run(5)
+    assert client.read() == b""
+    client.write(b"x")
+    later.write(b"9\n", at=0)
+    script.turn()
+    assert script.other.values == [b"9\n"]
+
+
 # Writers that overlap
 
 
@@ -473,6 +582,32 @@ def test_an_overlap_is_not_held_against_a_kept_descriptor_or_a_clear_value(scrip
     assert script.lamp.values == [b"0", b"1\n", b"2\n", b"3\n"]
 
 
+def test_what_one_writer_left_of_anothers_line_is_no_value(script):
+    first = script.open("brightness", SHELL).write(b"117\n")
+    second = beside(first, os.O_WRONLY)
+    os.write(second, b"5\n")
+    first.close()
+    os.close(second)
+    script.settle()
+    assert script.lamp.values == [b"5\n"]
+
+
+def test_two_lines_of_the_last_writer_are_not_taken_for_a_truncation_and_a_value(script):
+    last = script.open("brightness", os.O_WRONLY)
+    os.close(beside(last, os.O_WRONLY))
+    last.write(b"117\n", b"5\n", at=0).close()
+    script.settle()
+    assert script.lamp.values == [b"5\n"]
+
+
+def test_overlapping_writers_get_no_room_until_they_are_quiet(script):
+    client = kept(script)
+    beside(client, os.O_WRONLY)
+    client.write(b"100")
+    script.run(1)
+    assert client.read() == b"100  40\n"
+
+
 def test_nothing_is_guessed_while_a_writer_stays_after_another_has_closed(script):
     client = script.open("brightness", os.O_WRONLY)
     script.turn()
@@ -483,6 +618,15 @@ def test_nothing_is_guessed_while_a_writer_stays_after_another_has_closed(script
     os.close(second)
     script.settle()
     assert script.lamp.writes == [] and len(script.lamp.refusals) == 1
+
+
+def test_an_overlap_is_forgotten_once_one_writer_has_long_been_alone(script):
+    client = script.open("brightness", os.O_RDWR)
+    os.close(beside(client, os.O_WRONLY))
+    script.settle()
+    client.write(b"100", b"5", at=0)
+    script.settle()
+    assert script.lamp.values == [b"0"]
 
 
 def test_two_truncations_give_away_writers_whose_opens_looked_like_one(script):
@@ -546,6 +690,22 @@ def test_a_new_text_leaves_a_value_in_the_room_alone(script, monkeypatch):
     assert script.lamp.values == [b"9\n"] and script.lamp.guesses == []
 
 
+def test_a_new_text_of_the_same_length_cuts_no_appended_value_off(script, monkeypatch):
+    client = kept(script, os.O_RDWR | os.O_APPEND)
+    just_before(monkeypatch, "ftruncate", fail, on(client))
+    script.lamp.set(55)
+    script.run(5)
+    assert client.read() == b"     55\n" and script.warnings == []
+
+
+def test_a_write_whose_report_merged_with_ours_is_found(script, monkeypatch):
+    client = kept(script)
+    just_before(monkeypatch, "pwrite", lambda: write_unreported(client, b"9\n"), on(client))
+    script.lamp.set(55)
+    script.settle()
+    assert script.lamp.values == [b"9\n"]
+
+
 def test_a_wiped_write_is_guessed_once_and_only_after_quiet(script, monkeypatch):
     client = kept(script).write(b"7\n", at=0)
     just_before(monkeypatch, "pwrite", lambda: client.write(b"9\n", at=0), on(client))
@@ -567,7 +727,9 @@ def test_a_wiped_write_of_one_of_several_writers_is_not_guessed(script, monkeypa
 def test_a_descriptor_that_empties_the_file_is_given_the_text_again(script, monkeypatch):
     client = kept(script)
     os.ftruncate(client.fd, 0)
-    script.run(2)
+    script.run(1)
+    assert client.read() == b""
+    script.run(1)
     assert client.read() == b"     40\n"
     os.ftruncate(client.fd, 0)
     script.run(1)
@@ -593,8 +755,12 @@ def test_a_kept_descriptor_costs_no_descriptors_or_writes_while_nothing_changes(
 
 
 def test_a_value_that_could_not_be_read_is_taken_at_the_retry(script, monkeypatch):
-    client = kept(script).write(b"7\n", at=0)
+    client, later = kept(script), kept(script, name=OTHER)
+    client.write(b"7\n", at=0)
+    later.write(b"9\n", at=0)
     just_before(monkeypatch, "pread", fail, on(client))
+    script.turn()
+    assert script.other.values == [b"9\n"]
     script.run(199)
     assert script.lamp.writes == [] and len(script.warnings) == 1
     script.run(1)
@@ -666,3 +832,88 @@ def test_a_note_whose_file_has_gone_is_removed_at_the_start(script):
     (script.root / ".private/other").write_text("{}")
     script.start()
     assert not notes(script) and (script.root / ".private/other").exists()
+
+
+def test_all_of_a_long_file_is_read_though_no_daemon_counted_its_writes(script):
+    values = [b"%099d\n" % number for number in range(700)]
+    client = kept(script, SHELL, "label")
+    script.kill()
+    client.write(*values)
+    script.start().run(0)
+    assert script.lamp.values == values
+
+
+def test_writes_are_counted_again_after_a_restart(script):
+    idle, busy = kept(script), kept(script, name=OTHER)
+    script.kill()
+    busy.write(b"7\n", at=0)
+    script.start()
+    busy.write(b"7\n", at=0)
+    idle.write(b"100", b"5", at=0)
+    script.settle()
+    assert script.other.values == [b"7\n", b"7\n"] and script.lamp.guesses == [b"0"]
+
+
+def test_a_file_given_to_another_user_is_read_until_it_is_closed(script, monkeypatch, as_root):
+    """A daemon that is not root can neither take it back nor lease it."""
+
+    def forbid(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(os, "fchown", forbid)
+    client, take = kept(script), leases.take
+    monkeypatch.setattr(leases, "take", lambda fd, **how: not on(client)(fd) and take(fd, **how))
+    os.chown(client.fd, 12345, -1)
+    script.settle()
+    client.write(b"7\n", at=0)
+    script.settle()
+    assert script.lamp.values == [b"7\n"] and client.read() == b"7\n   40\n"
+    client.close()
+    script.settle()
+    assert script.at_rest("brightness") == b"7\n" and not notes(script)
+
+
+def test_a_kept_descriptor_gets_room_at_once_after_a_restart_too(script):
+    client = kept(script)
+    script.kill()
+    client.write(b"100", at=0)
+    script.start()
+    assert client.read().lstrip(b" ") == b"100\n"
+
+
+def test_a_count_is_not_believed_after_the_queue_has_overflowed(script):
+    client, noisy = kept(script), kept(script, name=OTHER)
+    client.write(b"100", b"5", at=0)
+    for _ in range(int(Path("/proc/sys/fs/inotify/max_queued_events").read_text())):
+        noisy.write(b"9\n", at=0)
+    client.write(b"117", at=0)
+    script.settle()
+    assert script.lamp.values == [b"117"] and script.lamp.guesses == []
+
+
+def test_a_gate_that_could_not_be_opened_is_taken_back_at_the_retry(script, monkeypatch):
+    script.echo("brightness", 1)
+    script.settle()
+    script.turn()
+    just_before(monkeypatch, "open", fail, lambda name, *_: str(name).endswith("|brightness"))
+    script.lamp.set(2)
+    script.settle()
+    assert script.at_rest("brightness") == b"2\n" and len(script.warnings) == 1
+
+
+def test_a_value_that_a_reader_keeps_in_the_file_is_not_applied_again_after_a_crash(script):
+    writer = script.open("brightness", SHELL)
+    script.client_fds.add(beside(writer, READ))
+    writer.write(b"999\n").close()
+    script.turn()
+    script.kill()
+    script.start().settle()
+    assert script.lamp.values == [b"999\n"]
+
+
+def test_the_next_descriptor_of_the_same_file_gets_a_note_too(script):
+    for _ in range(2):
+        client = kept(script)
+        assert len(notes(script)) == 1
+        client.close()
+        script.settle()
