@@ -360,14 +360,14 @@ def test_a_writer_that_finishes_just_before_the_lease_is_tried_is_read(script, m
     def finish_and_take(fd, **options):
         if on(client)(fd):
             monkeypatch.setattr(leases, "take", take)
-            client.write(b"7\n").close()
+            client.write(b"100", b"5", at=0).close()
         return take(fd, **options)
 
     client, take = kept(script), leases.take
     monkeypatch.setattr(leases, "take", finish_and_take)
     script.lamp.set(9)
     script.settle()
-    assert script.lamp.values == [b"7\n"]
+    assert script.lamp.values == [b"0"]  # with no count of the writes, it would be 500
 
 
 # Reading
