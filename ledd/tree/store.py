@@ -24,7 +24,6 @@ class Store:
         self.leftovers = sorted(os.listdir(self.fd), key=serial_of)  # an earlier daemon's names
         self._root = root
         self._serials = count(1 + max(map(serial_of, self.leftovers), default=0))
-        root.remove(_STAGED)
 
     def create(self, entry: Entry) -> Inode:
         """Give the entry one more inode, which is empty and closed."""

@@ -1,12 +1,13 @@
 """A start or a reload makes what is wanted, removes what was ours, and touches nothing else."""
 
 import os
+import shutil
 
 import pytest
 
 from ledd.tree.folder import WRITABLE, TreeError
 from ledd.tree.root import Root
-from mishaps import fail_once, mode_of, reload, stored, watches
+from mishaps import fail_once, mode_of, reload, sed, stored, watches
 from scripted import just_before
 
 
@@ -220,3 +221,64 @@ def test_a_folder_that_a_failure_left_unfinished(either, monkeypatch, is_still_w
     assert ("new" in listing(either)) == is_still_wanted and not either.warnings
     if is_still_wanted:
         assert not list((either.root / ".private").glob("folder-*"))
+
+
+def test_what_sed_left_in_a_new_folder_is_ours_after_a_crash_in_the_reload(script, monkeypatch):
+    add(script)
+    fail_once(monkeypatch, "rename", lambda _, to: to == "manifest" and "new" in listing(script))
+    with pytest.raises(TreeError):
+        script.serve()
+    script.kill()
+    sed(script, "leds/new/brightness", "7\n")
+    script.start().settle()
+    assert script.folders[-1].values == [b"7\n"]
+
+
+def test_a_name_that_we_gave_up_is_the_users_after_a_crash(script):
+    del script.lamp.modes["label"]
+    reload(script)
+    script.kill()
+    script.path("label").touch()
+    assert script.start().path("label").exists()
+
+
+def test_a_chmod_just_before_a_reload_lasts(relaxed):
+    relaxed.path("twin").chmod(0o666)
+    reload(relaxed)
+    relaxed.stop()
+    assert mode_of(relaxed.start().path("twin")) == 0o666
+
+
+def test_an_unfinished_folder_that_is_no_longer_wanted_never_appears(script, monkeypatch):
+    add(script)
+    fail_once(monkeypatch, "link")
+    with pytest.raises(TreeError):
+        script.serve()
+    script.folders.pop()
+    moves = []
+    just_before(monkeypatch, "rename", lambda: moves.append("new"), lambda _, to: to == "new")
+    reload(script)
+    assert not moves
+
+
+def test_a_folder_that_was_removed_with_no_daemon_can_become_an_alias(script):
+    script.stop()
+    shutil.rmtree(script.path("leds/lamp"))
+    script.folders.remove(script.lamp)
+    script.other.aliases = ("leds/lamp",)
+    assert os.readlink(script.start().path("leds/lamp")) == "other"
+
+
+def test_the_only_plain_files_kept_open_are_the_inodes_and_the_daemons_lock(relaxed):
+    paths = [os.readlink(f"/proc/self/fd/{fd}") for fd in relaxed.daemon_fds()]
+    others = [path for path in paths if os.path.isfile(path) and "|" not in path]
+    assert others == [f"{relaxed.root}/.private/lock"]
+
+
+def test_old_spares_are_closed_when_the_daemon_wakes_for_something_else(script):
+    before = len(script.daemon_fds())
+    script.echo("brightness", 7)
+    script.run(100)
+    assert len(script.daemon_fds()) > before
+    script.tree.flush(script.now + 10_000)
+    assert len(script.daemon_fds()) == before

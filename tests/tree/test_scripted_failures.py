@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from ledd.linux import acl
 from ledd.tree.folder import TreeError
 from mishaps import (
     NOBODY,
@@ -213,3 +214,25 @@ def test_a_file_that_the_daemon_may_not_read_is_refused(unprivileged):
     unprivileged.settle()
     assert unprivileged.lamp.refusals == [("brightness", "it was replaced by something unreadable")]
     assert unprivileged.cat("brightness") == b"40\n"
+
+
+def test_a_file_that_was_given_away_is_not_kept_in_the_store(unprivileged):
+    give_away(unprivileged, "brightness")
+    unprivileged.settle()
+    unprivileged.turn()
+    assert all(path.stat().st_uid == NOBODY for path in stored(unprivileged))
+
+
+def test_an_acl_that_cannot_be_read_is_not_taken_for_none():
+    with pytest.raises(OSError, match="Bad file descriptor"):
+        acl.read(-1)
+
+
+def test_an_inode_that_we_removed_ourselves_is_not_missed(unprivileged, monkeypatch):
+    give_away(unprivileged, "brightness")
+    unprivileged.settle()
+    unprivileged.turn()
+    fail_once(monkeypatch, "link")
+    unprivileged.path("twin").unlink()
+    unprivileged.settle()
+    assert unprivileged.cat("twin") == b"40\n"

@@ -5,7 +5,7 @@ import os
 import pytest
 
 from ledd import log
-from mishaps import lose_events
+from mishaps import keep, lose_events
 from scripted import SHELL, just_before
 
 
@@ -120,3 +120,26 @@ def test_the_debug_log_has_what_a_write_left(relaxed, monkeypatch, is_debugging)
     relaxed.echo("brightness", 7)
     relaxed.turn()
     assert any("leds/lamp/brightness: held" in line for line in lines) == is_debugging
+
+
+def test_the_close_of_a_deleted_file_does_not_finish_the_one_being_made(relaxed):
+    old = relaxed.open("brightness", os.O_WRONLY)
+    relaxed.path("brightness").unlink()
+    os.write(keep(relaxed, relaxed.path("brightness"), os.O_WRONLY | os.O_CREAT), b"1")
+    old.close()
+    relaxed.run(100)
+    assert not relaxed.lamp.writes
+
+
+def test_a_long_file_with_no_newline_at_its_end_is_refused(relaxed):
+    relaxed.open("brightness", SHELL).write(b"100\n" * 1100 + b"77").close()
+    relaxed.settle()
+    assert not relaxed.lamp.writes and len(relaxed.lamp.refusals) == 1
+
+
+def test_a_deleted_file_comes_back_with_the_text_and_not_the_last_write(relaxed):
+    relaxed.echo("brightness", 999)
+    relaxed.turn()
+    relaxed.path("brightness").unlink()
+    relaxed.turn()
+    assert relaxed.cat("brightness") == b"128\n"

@@ -250,3 +250,75 @@ def test_a_link_comes_back(either, mishap):
     mishap(either.path("subsystem"))
     either.settle()
     assert os.readlink(either.path("subsystem")) == ".."
+
+
+def test_ours_is_back_in_the_turn_that_moves_a_folder_aside(either):
+    either.path("brightness").unlink()
+    either.path("brightness").mkdir()
+    either.turn()
+    assert either.path("brightness").is_file()
+
+
+@pytest.mark.parametrize("mishap", ["rm", "sed"])
+def test_a_change_at_the_name_just_before_a_gate_goes_up_is_not_undone(script, monkeypatch, mishap):
+    def change():
+        if mishap == "rm":
+            script.path("twin").unlink()
+        else:
+            sed(script, "twin", "8\n")
+
+    just_before(monkeypatch, "lstat", change, lambda name: name == "twin")
+    script.lamp.set(9)
+    script.tree.flush(script.now)
+    assert not (script.root / ".private/new").exists()
+    script.settle()
+    assert script.cat("twin") == (b"9\n" if mishap == "rm" else b"8\n")
+    assert not script.warnings
+
+
+def test_a_late_write_to_what_sed_left_in_a_folder_that_then_goes(either):
+    sed(either, "twin", "7\n")
+    late = keep(either, either.path("twin"), os.O_WRONLY)
+    either.settle()
+    either.echo("brightness", 5)
+    close(either, late)
+    either.lamp.on_write = lambda *_: (either.folders.remove(either.lamp), either.serve())
+    either.settle()
+    assert either.lamp.values == [b"7\n", b"5\n"] and not either.warnings
+
+
+def test_a_stray_in_a_folder_that_is_no_longer_served_is_not_reported(either):
+    either.path("stray").write_text("7\n")
+    either.turn()
+    either.folders.remove(either.lamp)
+    either.serve()
+    either.folders.append(either.make("leds/new"))  # which is given the same descriptor
+    either.serve()
+    either.path("leds/new/stray").touch()
+    either.settle()
+    assert not either.lamp.refusals
+
+
+def test_a_chmod_that_is_heard_of_late_in_a_turn_brings_another_turn(script, monkeypatch):
+    script.look_up("brightness", os.O_WRONLY).enter()
+    just_before(
+        monkeypatch,
+        "open",
+        lambda: script.path("leds/other/twin").chmod(0o666),
+        lambda _, flags, *mode: flags & os.O_TRUNC,
+    )
+    script.turn()
+    assert script.tree.deadline == script.now
+
+
+def test_a_file_is_put_back_with_the_renamed_value_already_in_it(either, monkeypatch):
+    seen = []
+
+    def look():
+        [home] = stored(either, "lamp|brightness")
+        seen.append(home.read_text())
+
+    sed(either, "brightness", "7\n")
+    just_before(monkeypatch, "rename", look, lambda _, to: to == "brightness")
+    either.turn()
+    assert seen == ["7\n"]

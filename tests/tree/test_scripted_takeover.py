@@ -6,6 +6,7 @@ import struct
 
 import pytest
 
+from ledd.linux.inotify import MOVE_SELF, Inotify
 from mishaps import (
     NOBODY,
     close,
@@ -283,3 +284,63 @@ def test_a_reader_from_the_first_release_is_left_alone(relaxed):
     fd = orphan(relaxed, "7\n", 6, os.O_RDONLY)
     relaxed.start().settle()
     assert os.pread(fd, 9, 0) == b"7\n" and not relaxed.lamp.writes
+
+
+def test_such_a_descriptor_outlasts_the_removal_of_another_file(relaxed):
+    fd = orphan(relaxed, "", 4)
+    relaxed.start().settle()
+    del relaxed.lamp.modes["label"]
+    reload(relaxed)
+    os.write(fd, b"7\n")
+    relaxed.settle()
+    assert relaxed.lamp.values == [b"7\n"]
+
+
+def test_a_restart_does_not_move_a_file_whose_text_is_right(script):
+    script.kill()
+    inotify = Inotify()
+    inotify.add(str(script.path("brightness")), MOVE_SELF)
+    script.start().settle()
+    assert not inotify.read()
+
+
+def test_a_link_that_a_crash_left_on_its_way_to_a_name_does_no_harm(script):
+    script.kill()
+    os.link(script.path("twin"), script.root / ".private/new")
+    script.start().echo("brightness", 7)
+    script.settle()
+    assert script.cat("twin") == b"7\n" and not script.warnings
+
+
+def test_an_acl_lasts_when_no_file_was_writable_at_the_stop(script):
+    os.setxattr(script.path("brightness"), ACL, FOR_ONE_USER)
+    script.stop()
+    assert os.getxattr(script.start().path("brightness"), ACL) == FOR_ONE_USER
+
+
+def test_a_file_that_is_served_again_does_not_get_its_mode_from_an_earlier_stop(relaxed):
+    relaxed.path("label").chmod(0o600)
+    relaxed.stop()
+    relaxed.start()
+    mode = relaxed.lamp.modes.pop("label")
+    reload(relaxed)
+    relaxed.lamp.modes["label"] = mode
+    reload(relaxed)
+    assert mode_of(relaxed.path("label")) == 0o664
+
+
+def test_the_second_releases_stamp_is_known_and_one_byte_is_a_write(either):
+    either.kill()
+    os.utime(either.path("twin"), ns=(0, 5_000_007_901))
+    write_at(either.path("brightness"), "7", second=1)
+    either.start().settle()
+    assert either.lamp.writes == [("brightness", b"7")]
+
+
+@needs_root
+def test_another_users_file_is_a_write_and_not_the_first_releases_own(relaxed):
+    leave_as_the_first_release(relaxed)
+    write_at(relaxed.path("brightness"), "7\n", second=1)
+    os.chown(relaxed.path("brightness"), NOBODY, -1)
+    relaxed.start().settle()
+    assert relaxed.lamp.values == [b"7\n"]
