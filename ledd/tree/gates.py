@@ -27,13 +27,17 @@ class Gates:
     def put_up(self, entry: Entry, now: int) -> None:
         """Make everyone who comes to this name wait."""
         self.unsettled[entry] = None
-        named = entry.named
-        if named and named.state is GATE and not named.is_given_away:
+        if self.is_up(entry):
             return
+        named = entry.named
         if named and self._may_gate_in_place(named) and self._pool.seize(named, now):
             self._pool.move(named, GATE, now)
         else:
             self.put_up_another(entry, now)
+
+    def is_up(self, entry: Entry) -> bool:
+        named = entry.named
+        return named is not None and named.state is GATE and not named.is_given_away
 
     def put_up_another(self, entry: Entry, now: int) -> None:
         """Put a gate that nobody waits on at the name, and so take away whatever was there."""
@@ -58,11 +62,11 @@ class Gates:
 
     def give_text_to_all(self, entry: Entry, now: int, is_patient: bool = True) -> bool:
         """True once every inode has it, but for those that clients have."""
-        behind = [inode for inode in entry.inodes if inode.state in (GATE, SPARE, DORMANT)]
-        have_it = [self.give_text(inode, now, is_patient) for inode in behind]
+        have_it = [self.give_text(inode, now, is_patient) for inode in entry.inodes]
         return all(have_it)
 
     def give_text(self, inode: Inode, now: int, is_patient: bool = True) -> bool:
+        """False if it is still to get it. One at rest has it, and a client's gets it later."""
         if inode.state not in (GATE, SPARE, DORMANT) or inode.is_given_away:
             return True
         return self._pool.give_text(inode, now, is_patient)
@@ -108,6 +112,6 @@ class Gates:
     def _name(self, inode: Inode, state: State, now: int) -> None:
         before = inode.entry.named
         self._pool.store.give_name(inode)
-        if before and before.state in _AT_THE_NAME and before is not inode:
+        if before and before.state in _AT_THE_NAME:
             self._pool.move(before, SPARE, now)
         self._pool.move(inode, state, now)

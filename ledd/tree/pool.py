@@ -30,7 +30,6 @@ class Pool(Ledger):
     def discard(self, inode: Inode) -> None:
         self.remove(inode)
         self.readers.forget(inode)
-        self._readers_until.pop(inode, None)
         self.store.discard(inode)
 
     # Leases
@@ -79,7 +78,7 @@ class Pool(Ledger):
 
     # The text
 
-    def give_text(self, inode: Inode, now: int, is_patient: bool = True) -> bool:
+    def give_text(self, inode: Inode, now: int, is_patient: bool) -> bool:
         """Write the text into an inode that is a gate or has left the name. True once it has it.
 
         `cat` reads twice, and would print parts of two texts if they changed in between. So if a
@@ -87,7 +86,6 @@ class Pool(Ledger):
         the text is then written under its eyes.
         """
         if inode.has_the_text():
-            self._readers_until.pop(inode, None)
             return True
         if inode.lease != WRITE_LEASE and not self._make_writable(inode, now, is_patient):
             return False

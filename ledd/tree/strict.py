@@ -39,11 +39,9 @@ class StrictTree(Tree):
         return [self._door.signals.fd, *super().filenos()]
 
     def place(self, entry: Entry, now: int) -> None:
-        was_gated = entry.named is not None and entry.named.state is GATE
         self._gates.vacate(entry, now)
         self._gates.take_down(entry, now)
-        if was_gated or entry.is_always_gated:
-            self._gates.put_up(entry, now)
+        self._gates.unsettled[entry] = None  # it may need a gate
 
     def unsettle(self, entry: Entry, now: int) -> None:
         self._gates.unsettled[entry] = None
@@ -93,8 +91,7 @@ class StrictTree(Tree):
     def _settle(self, entry: Entry, is_gated: bool, now: int) -> None:
         """Bring an entry as near to rest as the writes under way allow."""
         gates = self._gates
-        is_up = entry.named is not None and entry.named.state is GATE
-        if is_up and self._loans.burst.is_on(now):
+        if self._loans.burst.is_on(now) and gates.is_up(entry):
             gates.give_text(entry.inodes[0], now)  # the gates get theirs as they are used
         elif is_gated:
             gates.put_up(entry, now)

@@ -190,8 +190,9 @@ def test_a_writer_is_let_in_when_a_call_fails_and_its_value_counts(script, monke
     writer = script.look_up("brightness", SHELL)
     assert not writer.enter()
     just_before(monkeypatch, call, fail)
+    eagerly(monkeypatch, writer, lambda: None)
     script.turn()
-    write_now(writer, b"9\n")
+    writer.write(b"9\n").close()
     script.settle()
     assert script.lamp.values == [b"9\n"] and script.at_rest("brightness") == b"9\n"
     assert len(script.warnings) == 1
@@ -437,3 +438,108 @@ def test_a_tree_at_rest_has_no_work_left_for_later_turns(script):
     script.open("label", os.O_RDWR).close()
     script.settle()
     assert not script.tree._gates.unsettled
+
+
+def test_a_writer_that_waits_for_a_reader_costs_no_further_inode(script):
+    script.open("brightness", READ)
+    script.echo("brightness", 5)
+    script.settle()
+    assert len(inodes_of(script)) == 2
+
+
+def test_a_kept_reader_is_given_a_change_while_a_slow_writer_has_the_gates_up(script):
+    reader = script.open("twin", READ)
+    script.open("brightness", SHELL)
+    script.lamp.set(7)
+    script.run(5)
+    assert reader.read() == b"7\n"
+
+
+def test_a_reader_gets_its_5_ms_at_each_change(script):
+    reader = script.open("twin", READ)
+    script.lamp.set(7)
+    script.run(2)
+    reader.close()
+    script.tree.close(script.now)
+    script.kill()
+    script.start()
+    reader = script.open("twin", READ)
+    for old, new in ((7, 8), (8, 9)):
+        script.lamp.set(new)
+        script.run(4)
+        assert reader.read() == b"%d\n" % old
+        script.run(1)
+
+
+def test_in_a_burst_another_folder_is_brought_up_to_date_at_once(script):
+    for level in range(12):
+        script.echo("brightness", level)
+    script.other.set(7)
+    script.turn()
+    assert script.at_rest("leds/other/twin") == b"7\n"
+
+
+def test_a_stop_gives_a_kept_reader_of_a_gate_the_text(script):
+    writer = script.open("brightness", SHELL)
+    reader = script.open("twin", READ)
+    writer.close()
+    script.settle()
+    home = script.open("twin", READ)
+    script.lamp.set(7)
+    script.tree.close(script.now)
+    assert reader.read() == home.read() == b"7\n"
+    assert script.path("twin").stat().st_ino == home.inode
+
+
+def test_a_failure_that_lasts_does_not_make_the_daemon_spin(script, monkeypatch):
+    writer = script.look_up("brightness", SHELL)
+    assert not writer.enter()
+    with monkeypatch.context() as patch:
+        patch.setattr("ledd.linux.inotify.Inotify.add", lambda *_: fail())
+        script.run(1000)
+        write_now(writer, b"9\n")
+    assert script.wake_ups == 5
+    script.settle()
+    assert script.lamp.values == [b"9\n"]
+
+
+def test_a_write_that_got_in_while_a_failure_left_no_lease_counts(script, monkeypatch):
+    late = script.look_up("twin", SHELL)
+    just_before(monkeypatch, "open", fail, opening(script, late))
+    script.lamp.set(7)
+    script.tree.flush(script.now)
+    write_now(late, b"100\n")
+    script.lamp.set(40)  # so the inode is not due for a text
+    script.tree._gates.unsettled.clear()
+    script.settle()
+    assert script.lamp.values == [b"100\n"]
+
+
+def test_the_reserve_is_set_aside_again_but_not_during_a_write(script):
+    writer = script.open("brightness", SHELL)
+    failures = [OSError(errno.ENOSPC, "No space left on device")]
+
+    def fail_once():
+        if failures:
+            raise failures.pop()
+
+    script.tree._root.reserve.call(fail_once)
+    script.turn()
+    assert len(list(script.root.glob(".private/reserve-*"))) == 15
+    writer.close()
+    script.turn()
+    assert len(list(script.root.glob(".private/reserve-*"))) == 16
+
+
+def test_closed_inodes_leave_no_watch_for_readers_behind(script):
+    def watches():
+        with open(f"/proc/self/fdinfo/{script.tree._pool.readers._inotify.fd}") as info:
+            return info.read().count("inotify wd")
+
+    before = watches()
+    writer = script.open("brightness", os.O_RDWR)
+    script.settle()
+    writer.close()
+    script.settle()
+    script.turn()
+    assert watches() == before
