@@ -127,6 +127,7 @@ class Board:
         """Raises Refused."""
         needs = led.user.trigger.needs
         led.write(name, data, now)
+        led.chip.driver.rewrite(led.config.channels)
         self.touch(led)
         change = Change.LEVEL if name == "brightness" else Change.WRITE
         self.on_change(Change.KERNEL_LEVEL if by_kernel else change, led.config.name)
@@ -187,6 +188,8 @@ class Board:
         self.mode = STOPPED
         for led in self.leds.values():
             led.update(now, self.mode, self.percent)
+            if led.is_held_dark(self.percent):
+                led.chip.driver.keep_dark(led.config.channels)
         for chip in self.chips.values():
             chip.stop(now, hand_back=True)
 
@@ -342,6 +345,7 @@ class Board:
             if not led.config.is_backlight:
                 continue
             found = chip.driver.take_over(led.config.channels)
+            self.on_change(Change.LED, led.config.name)  # its scale is known now
             if led.handover.is_waiting:
                 led.keep(found, now)
                 led.update(now, self.mode, self.percent)

@@ -99,6 +99,9 @@ class BoardLed:
         elif mode == SUSPENDED and not lamp.channel.blinks_asleep:
             effect = _at_rest(effect, now)
         self._was_suspended = mode == SUSPENDED
+        is_off_at_rest = mode != RUNNING and not self._is_kept(mode)
+        is_blanked = self.config.is_backlight and (percent == 0 or is_off_at_rest)
+        self.chip.driver.blank(self.config.channels, is_blanked)
         if self._hurry_until is not None:
             lamp = self._hurried(lamp, self._hurry_until, now)
         if isinstance(effect, Fade) and not effect.is_over(now):
@@ -115,6 +118,10 @@ class BoardLed:
         self._other_deadline = self._next_deadline(now, is_unseen) if mode == RUNNING else None
         self.chip.ceilings.update(self._ceilings(effect, lamp))
         self._carry_out(self.plan)
+
+    def is_held_dark(self, percent: int) -> bool:
+        """Whether `bl_power`, or night mode at this percentage, hides what its user asks for."""
+        return self.bl_power != 0 or (percent == 0 and self.config.master)
 
     def step(self, now: int) -> bool:
         """Take a waveform's next step, which changes no file. False if `update` is needed."""

@@ -78,9 +78,19 @@ class Driver(ABC):
     def forget(self) -> None:
         """Trust nothing about the chip's state: the next `apply` writes everything."""
 
+    def blank(self, channels: Collection[ChannelId], is_blanked: bool) -> None:  # noqa: B027
+        """Whether the next `apply` is to switch a display off, where level 0 may not do that."""
+
+    def rewrite(self, channels: Collection[ChannelId]) -> None:  # noqa: B027
+        """A user has set these. If others can change them, the next `apply` writes them anyway."""
+
     def take_over(self, channels: Sequence[ChannelId]) -> list[int | None]:
         """Read the level of each channel of a display, and change nothing. None is not known."""
         return [None] * len(channels)
+
+    def scale(self, channel: ChannelId) -> str:
+        """How a display that has been taken over describes its own levels, if it does."""
+        return ""
 
     def can_be_read_back(self, channel: ChannelId) -> bool:
         """After a stop, whether the next `take_over` will find the level that was last applied."""
@@ -116,6 +126,9 @@ class Driver(ABC):
 
     def recall(self, memory: Mapping[str, str]) -> None:  # noqa: B027
         """Take up an earlier daemon's `memory`."""
+
+    def keep_dark(self, channels: Collection[ChannelId]) -> None:  # noqa: B027
+        """`hand_back` must not light these. What it leaves undone stays in `memory`."""
 
     def hand_back(self) -> None:  # noqa: B027
         """ledd is stopping: undo whatever must not outlast it."""

@@ -2,13 +2,19 @@
 
 ledd takes an LED's trigger away while it runs, and puts it back when it stops. The kernel turns
 an LED off as its trigger goes, so a display keeps a trigger that only holds it at a steady level.
+An LED that is being kept dark gets its trigger back at a later stop, as this may be a restart.
+
+A backlight has a switch, `bl_power`, beside its level. A blanked panel gets both the switch and
+level 0, since some panels glow at level 0 and some drivers ignore the switch.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
+from ledd import log
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Setup, Trace
 from ledd.errors import ChipError, Missing
+from ledd.linux import udev
 from ledd.policy.values import digits
 from ledd.ports.sysfs import ClassFolders, SysfsPort, current_trigger
 from ledd.section import Section, is_safe_name
@@ -18,6 +24,9 @@ _ANY_TIME = range(1, 2**31)
 _UNKNOWN_LEVELS = 255
 _READ_ATTEMPTS = 3  # chosen: a level is not given up for one glitch on the kernel driver's bus
 _STEADY_TRIGGERS = ("none", "default-on", "backlight")
+_SCALES = ("linear", "non-linear")
+_POWER_ON = "0"  # the kernel's BACKLIGHT_POWER_ON
+_POWER_OFF = "4"  # and BACKLIGHT_POWER_OFF
 
 
 class SysfsSetup(Setup[SysfsPort]):
@@ -68,6 +77,12 @@ class Sysfs(Driver):
         self._earlier_triggers: dict[str, str] = {}
         self._displays: dict[str, int | None] = {}  # the kernel's level when each was taken over
         self._given_back: set[str] = set()  # their triggers have decided their levels since
+        self._scales: dict[ChannelId, str] = {}
+        self._wanted_power: dict[ChannelId, str] = {}
+        self._shown_power: dict[ChannelId, str] = {}
+        self._to_rewrite: set[ChannelId] = set()
+        self._kept_dark: set[ChannelId] = set()
+        self._stuck_switches: set[str] = set()  # each is reported once
 
     def connect(self) -> str:
         present = self._port.names()
@@ -82,12 +97,30 @@ class Sysfs(Driver):
     def forget(self) -> None:
         self._shown.clear()
 
+    def blank(self, channels: Collection[ChannelId], is_blanked: bool) -> None:
+        for channel in channels:
+            self._wanted_power[channel] = _POWER_OFF if is_blanked else _POWER_ON
+
+    def rewrite(self, channels: Collection[ChannelId]) -> None:
+        self._to_rewrite.update(channels)
+
     def take_over(self, channels: Sequence[ChannelId]) -> list[int | None]:
         names = [str(channel) for channel in channels]
         for name in names:
             self._read_top(name)
             self._displays[name] = self._read_level(name)
+            self._scales[name] = self._read_if_there(name, "scale")
         return [self._found_level(name) for name in names]
+
+    def scale(self, channel: ChannelId) -> str:
+        scale = self._scales.get(channel, "")
+        return scale if scale in _SCALES else ""
+
+    def _read_if_there(self, name: str, file: str) -> str:
+        try:
+            return self._port.read(name, file)
+        except OSError:
+            return ""
 
     def can_be_read_back(self, channel: ChannelId) -> bool:
         return channel not in self._given_back
@@ -126,10 +159,40 @@ class Sysfs(Driver):
     def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
         self._hand_back(self._earlier_triggers.keys() - outputs.keys())
         for channel, output in outputs.items():
-            before = self._shown.get(channel)
+            name = str(channel)
+            # Firmware or another program may have changed it since it was last written.
+            before = None if channel in self._to_rewrite else self._shown.get(channel)
+            power = self._wanted_power.get(channel, _POWER_ON)
+            # The switch goes off first and on last, so that no level in between is seen.
+            must_switch = before is None or self._shown_power[channel] != power
+            if must_switch and power == _POWER_OFF:
+                self._switch(name, power)
             if before is None or (before.level, before.blink) != (output.level, output.blink):
-                self._show(str(channel), before, output)
-                self._shown[channel] = output
+                self._show(name, before, output)
+            if must_switch and power == _POWER_ON:
+                self._switch(name, power)
+            self._shown_power[channel] = power
+            self._shown[channel] = output
+            self._to_rewrite.discard(channel)
+
+    def _switch(self, name: str, power: str) -> None:
+        """Set a backlight's `bl_power`. Its level can still be set if that is not allowed."""
+        found = self._read_if_there(name, "bl_power")
+        if not found or found == power:
+            return
+        try:
+            self._write(name, "bl_power", power)
+        except PermissionError as error:
+            if udev.is_at_work():  # it may be about to allow it
+                raise
+            if name not in self._stuck_switches:
+                self._stuck_switches.add(name)
+                log.warning(
+                    f"{name}/bl_power stays at {found}: {error.strerror}."
+                    " Install ledd's udev rules, which let it write that file"
+                )
+        else:
+            self._stuck_switches.discard(name)
 
     def _show(self, name: str, before: Output | None, output: Output) -> None:
         if before is None:
@@ -137,16 +200,24 @@ class Sysfs(Driver):
         elif before.blink and not output.blink and output.level:
             self._write(name, "trigger", "none")
         level = self._kernel_level(name, output.level)
-        is_new_display = before is None and name in self._displays
+        is_rewrite = name in self._to_rewrite
+        is_new_display = before is None and name in self._displays and not is_rewrite
         if is_new_display and not output.blink and self._read_level(name) == level:
             return
         if before is None or before.level != output.level or not output.blink:
             self._write(name, "brightness", str(level))
         if output.blink and (before is None or before.blink != output.blink):
-            if self._trigger(name) != "timer":
-                self._write(name, "trigger", "timer")
-            self._write(name, "delay_on", str(output.blink[0]))
-            self._write(name, "delay_off", str(output.blink[1]))
+            self._blink(name, output.blink)
+
+    def _blink(self, name: str, blink: tuple[int, int]) -> None:
+        delays = {"delay_on": str(blink[0]), "delay_off": str(blink[1])}
+        was_blinking = name in self._shown and self._shown[name].blink == blink
+        if self._trigger(name) != "timer":
+            self._write(name, "trigger", "timer")
+        elif was_blinking and delays == {file: self._port.read(name, file) for file in delays}:
+            return  # writing a delay would start the blink afresh
+        for file, text in delays.items():
+            self._write(name, file, text)
 
     def _read_top(self, name: str) -> None:
         try:
@@ -181,8 +252,11 @@ class Sysfs(Driver):
     def recall(self, memory: Mapping[str, str]) -> None:
         self._earlier_triggers.update(memory)
 
+    def keep_dark(self, channels: Collection[ChannelId]) -> None:
+        self._kept_dark.update(channels)
+
     def hand_back(self) -> None:
-        self._hand_back(set(self._earlier_triggers))
+        self._hand_back(self._earlier_triggers.keys() - self._kept_dark)
 
     def _hand_back(self, names: set[str]) -> None:
         for name in names:

@@ -16,9 +16,9 @@ class BacklightFolder(BaseFolder):
         self._fixed = {
             "max_brightness": f"{config.traits.top}\n",
             "type": "raw\n",
-            "scale": f"{_scale(twin.led)}\n",
         }
-        read_only = [*self._fixed, "actual_brightness"]
+        self._scale_of_currents = _scale(twin.led)
+        read_only = [*self._fixed, "scale", "actual_brightness"]
         super().__init__(context, f"backlight/{config.name}", ("brightness", "bl_power"), read_only)
         self.aliases = tuple(f"backlight/{alias}" for alias in config.aliases)
         self.links = {"subsystem": "../../backlight"}
@@ -30,7 +30,9 @@ class BacklightFolder(BaseFolder):
         is_held_off = any(map(led.chip.recovery.channel_fault, led.config.channels))
         actual = 0 if is_held_off else max(led.override or [level])
         texts = {"brightness": level, "actual_brightness": actual, "bl_power": led.bl_power}
-        return {**self._fixed, **{name: f"{number}\n" for name, number in texts.items()}}
+        numbers = {name: f"{number}\n" for name, number in texts.items()}
+        scale = led.chip.driver.scale(led.config.channels[0]) or self._scale_of_currents
+        return {**self._fixed, "scale": f"{scale}\n", **numbers}
 
     def accept(self, name: str, data: bytes, now: int) -> None:
         if name == "brightness":  # unlike the LED class, this one refuses a level over the top

@@ -8,6 +8,8 @@ from ledd.chips.sysfs import SysfsSetup
 from ledd.sim.base import Simulator
 
 _NOMINAL_UA = 1000  # for each level: a kernel LED does not tell its current
+# A channel may stand for an LED or a backlight, so it has the files of both.
+_FIRST_FILES = {"brightness": "0", "trigger": "none", "bl_power": "0", "scale": "unknown"}
 
 
 class SysfsSimulator(Simulator):
@@ -26,8 +28,7 @@ class SysfsSimulator(Simulator):
 
     def reset(self) -> None:
         self.leds = {
-            name: {"max_brightness": str(top), "brightness": "0", "trigger": "none"}
-            for name, top in self._tops.items()
+            name: {"max_brightness": str(top), **_FIRST_FILES} for name, top in self._tops.items()
         }
 
     def names(self) -> list[str]:
@@ -59,6 +60,8 @@ class SysfsSimulator(Simulator):
     def current_ua(self, channel: ChannelId) -> int:
         channel = str(channel)
         led = self.leds[channel]
+        if led["bl_power"] != "0":
+            return 0
         level = int(led["brightness"])
         if led["trigger"] == "timer":
             on, off = int(led["delay_on"]), int(led["delay_off"])

@@ -49,7 +49,8 @@ def test_a_repeat_costs_nothing_and_dark_is_silent(make):
     rig.write("led", 7)
     transfers = rig.sim.transfers
     rig.write("led", 7)
-    assert rig.sim.transfers == transfers
+    has_other_writers = rig.board.chip_configs["main"].type == "sysfs"  # so it is written again
+    assert (rig.sim.transfers > transfers) == has_other_writers
     rig.write("led", 0)
     assert rig.board.deadline is None
 

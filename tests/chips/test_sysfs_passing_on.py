@@ -1,0 +1,175 @@
+"""What passes between ledd's files and the kernel's, which plain folders stand in for."""
+
+import pytest
+
+from ledd.board.board import Board
+from ledd.linux import udev
+from ledd.policy.light import Surroundings
+from ledd.ports.sysfs import ClassFolders
+from support import Daemon, Rig, led, load_text, wait_for
+
+PANEL = led("panel", "panel", "backlight = true")
+
+
+class Kernel:
+    def __init__(self, folder):
+        self.path = folder / "class"
+        self.chip = f'[chip.main]\ntype = "sysfs"\npath = "{self.path}"\n'
+        self.trace = []
+        self.set("backlight/panel", max_brightness=2047, brightness=900, bl_power=4, scale="linear")
+        self.set("leds/kbd", max_brightness=3, brightness=0, trigger="[none]")
+        self.set("leds/power", max_brightness=1, brightness=1, trigger="none [default-on]")
+
+    def set(self, device, **files):
+        (self.path / device).mkdir(parents=True, exist_ok=True)
+        for file, value in files.items():
+            (self.path / device / file).write_text(f"{value}\n")
+
+    def get(self, file):
+        return (self.path / file).read_text().strip()
+
+    def panel(self):
+        return int(self.get("backlight/panel/brightness")), int(
+            self.get("backlight/panel/bl_power")
+        )
+
+    def run(self, config, saved=None):
+        board = Board(Surroundings(), trace=self.trace.append)
+        board.configure(load_text(self.chip + config), 1, saved)
+        board.update(1)
+        return board
+
+    def written(self):
+        lines = [line.removeprefix("main write ") for line in self.trace]
+        self.trace.clear()
+        return lines
+
+
+@pytest.fixture
+def kernel(tmp_path):
+    return Kernel(tmp_path)
+
+
+def write(board, name, **files):
+    for file, value in files.items():
+        board.write(board.leds[name], file, str(value).encode(), 1)
+    board.update(1)
+
+
+def test_a_panel_that_boots_blanked_is_shown_at_the_level_it_has(kernel):
+    kernel.run(PANEL)
+    assert kernel.written() == ["panel/bl_power = 0"]
+    assert kernel.panel() == (900, 0)
+
+
+def test_the_switch_goes_off_first_and_on_last(kernel):
+    board = kernel.run(PANEL)
+    kernel.written()
+    write(board, "panel", bl_power=1)
+    assert kernel.written() == ["panel/bl_power = 4", "panel/brightness = 0"]
+    write(board, "panel", bl_power=0)
+    assert kernel.written() == ["panel/brightness = 900", "panel/bl_power = 0"]
+
+
+def test_a_blanked_panel_stays_so_through_a_restart(kernel):
+    board = kernel.run(PANEL)
+    write(board, "panel", bl_power=4)
+    kernel.written()
+    board.stop(1)
+    board = kernel.run(PANEL, board.snapshot(1))
+    assert kernel.written() == []
+    write(board, "panel", bl_power=0)
+    assert kernel.panel() == (900, 0)
+
+
+@pytest.mark.parametrize(("choice", "at_rest"), [("off", (0, 4)), ("keep", (900, 0))])
+def test_a_panel_in_suspend_and_after_a_stop(kernel, choice, at_rest):
+    config = f'{PANEL}on_stop = "{choice}"\non_suspend = "{choice}"\n'
+    board = kernel.run(config)
+    board.suspend()
+    board.update(1)
+    assert kernel.panel() == at_rest
+    board.resume(1)
+    board.update(1)
+    assert kernel.panel() == (900, 0)
+    board.stop(1)
+    assert kernel.panel() == at_rest
+    kernel.run(config, board.snapshot(1))
+    assert kernel.panel() == (900, 0)
+
+
+def test_a_switch_that_may_not_be_written_leaves_the_level_working(kernel, monkeypatch):
+    def refuse(port, name, file, text, write=ClassFolders.write):
+        if file == "bl_power":
+            raise PermissionError(13, "Permission denied")
+        write(port, name, file, text)
+
+    warnings = []
+    monkeypatch.setattr(ClassFolders, "write", refuse)
+    monkeypatch.setattr(udev, "is_at_work", lambda: False)
+    monkeypatch.setattr("ledd.log.warning", warnings.append)
+    board = kernel.run(PANEL)
+    write(board, "panel", brightness=5)
+    assert kernel.panel() == (5, 4)
+    assert not board.chips["main"].is_failing
+    assert len(warnings) == 1 and "panel/bl_power stays at 4" in warnings[0]
+
+
+def test_a_repeated_write_reaches_the_kernel_and_its_scale_is_shown(kernel, tmp_path):
+    daemon = Daemon(tmp_path, kernel.chip + PANEL + led("kbd", "kbd"), simulate=False).start()
+    try:
+        assert daemon.read("backlight/panel/scale") == "linear"
+        kernel.set("leds/kbd", brightness=2)
+        assert daemon.cli("set", "kbd", 0).returncode == 0
+        wait_for(lambda: kernel.get("leds/kbd/brightness") == "0")
+        kernel.set("leds/kbd", brightness=2)
+        daemon.write("kbd/trigger", "none")
+        wait_for(lambda: kernel.get("leds/kbd/brightness") == "0")
+        kernel.set("backlight/panel", bl_power=4)
+        daemon.write("backlight/panel/bl_power", 0)
+        wait_for(lambda: kernel.get("backlight/panel/bl_power") == "0")
+    finally:
+        daemon.stop()
+
+
+def test_a_repeated_write_mends_a_blink_and_leaves_a_sound_one_in_phase(kernel):
+    kernel.set("leds/kbd", trigger="[none] timer")
+    rig = Rig(kernel.chip + led("kbd", "kbd"))
+    rig.write("kbd", trigger="timer", delay_on=100)
+    rig.trace.clear()
+    rig.write("kbd", 3)
+    assert rig.trace == ["main write kbd/brightness = 3"]
+    rig.sim.write("kbd", "trigger", "heartbeat")
+    rig.write("kbd", 3)
+    assert [rig.sim.leds["kbd"][file] for file in ("trigger", "delay_on")] == ["timer", "100"]
+
+
+def test_a_repeated_write_costs_an_i2c_chip_nothing():
+    rig = Rig()
+    rig.write("status", 5)
+    rig.writes()
+    rig.write("status", 5)
+    assert rig.writes() == []
+
+
+@pytest.mark.parametrize("trigger", ["default-on", "heartbeat"])
+def test_night_mode_puts_off_the_return_of_a_trigger(kernel, trigger):
+    kernel.set("leds/power", trigger=f"none [{trigger}]")
+    config = led("power", "power", "default_brightness = 1")
+    board = kernel.run(config)
+    board.dim(0)
+    board.stop(1)
+    assert [kernel.get(f"leds/power/{file}") for file in ("trigger", "brightness")] == ["none", "0"]
+    board = kernel.run(config, board.snapshot(1))
+    assert kernel.get("leds/power/brightness") == "0"
+    board.dim(100)
+    board.stop(1)
+    assert kernel.get("leds/power/trigger") == trigger
+
+
+def test_an_led_that_leaves_the_config_gets_its_trigger_back_in_night_mode(kernel):
+    board = kernel.run(led("power", "power") + led("kbd", "kbd"))
+    board.dim(0)
+    board.configure(load_text(kernel.chip + led("kbd", "kbd")), 1)
+    board.update(1)
+    assert kernel.get("leds/power/trigger") == "default-on"
