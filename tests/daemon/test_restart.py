@@ -241,6 +241,8 @@ def test_an_upgrade_carries_on_from_the_first_release(start, folder, how, config
         (folder / "run" / path).mkdir(parents=True)
         for name in names:
             (folder / "run" / path / name).write_text("1\n")
+        # A file that is newer than its folder would count as written since the daemon ended.
+        (folder / "run" / path).touch()
     daemon = start(config.read_text())
     assert (daemon.levels(1), daemon.levels(5), daemon.read("backlight/ramp_up")) == (
         [77],
