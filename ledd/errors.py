@@ -32,3 +32,7 @@ class Missing(ChipError):
 
 class Denied(Missing):
     """Its device is there, and not ours to open."""
+
+
+class Absent(Missing):
+    """No one device has its name, and that only changes when one comes or goes."""

@@ -11,9 +11,12 @@ from typing import TYPE_CHECKING
 from ledd import log
 from ledd.board.led import RUNNING, STOPPED, SUSPENDED, BoardLed
 from ledd.board.saved import Saved, in_scale_of
-from ledd.chips.contract import ChannelId, Trace
+from ledd.board.unchecked import last_known
+from ledd.chips.contract import ChannelId, DeviceDriver, Trace
+from ledd.chips.devices import DeviceChip
 from ledd.chips.supervisor import Chip
-from ledd.config.model import ChipConfig, Config, LedConfig
+from ledd.config.load import with_devices
+from ledd.config.model import ChipConfig, Config, Found, LedConfig
 from ledd.policy.events import Event
 from ledd.policy.led import Request
 from ledd.policy.light import Surroundings
@@ -54,6 +57,11 @@ class Board:
         self.mode = RUNNING
         self.percent = 100
         self.on_change: Callable[[Change, str], None] = lambda change, name: None
+        # Called with the time when a device is not what the config was checked against.
+        self.on_new_device: Callable[[int], None] = self.follow_devices
+        self.announced: set[str] = set()  # the subsystems whose devices udev tells us of
+        self._config: Config | None = None
+        self._has_new_device = False
         self._surroundings = surroundings
         self._simulator_clock = simulator_clock
         self._trace = trace
@@ -72,6 +80,9 @@ class Board:
         """Take on a config. What it leaves unchanged is not disturbed."""
         saved = saved or Saved(percent=self.percent)
         self.percent = saved.percent
+        if found := last_known(config, self._config, saved):
+            config = self._checked_against(config, found)
+        self._config = config
         # A reload can make a display of any LED.
         known = [led for led in self.leds.values() if led.config.keeps_level or not led.is_cut_off]
         displays = {**saved.displays, **self._own_levels(known, now)}
@@ -105,6 +116,21 @@ class Board:
         for name, led in self.leds.items():
             led.arbiter.events = [e for e in self.events.values() if name in e.spec.looks]
         self._touch_all()
+
+    def follow_devices(self, now: int) -> None:
+        """Check the config against the devices that have appeared, and apply it again."""
+        chips = self.chips.items()
+        found = {name: chip.news for name, chip in chips if isinstance(chip, DeviceChip)}
+        if self._config and any(found.values()):
+            self.configure(self._checked_against(self._config, found), now)
+
+    def _checked_against(self, config: Config, found: Found) -> Config:
+        checked = with_devices(config, found)
+        said = {*config.warnings, *(self._config.warnings if self._config else ())}
+        for warning in checked.warnings:
+            if warning not in said:
+                log.warning(warning)
+        return checked
 
     def snapshot(self, now: int) -> Saved:
         events = sorted(self.events.values(), key=lambda event: event.raised)
@@ -208,6 +234,9 @@ class Board:
                 self._event_changed(due)
         while self._stale_leds or self._stale_chips:  # whoever hears of a change may make more
             self._update_stale(now)
+            if self._has_new_device:
+                self._has_new_device = False
+                self.on_new_device(now)
 
     def _update_stale(self, now: int) -> None:
         while self._stale_leds:
@@ -224,12 +253,14 @@ class Board:
         if self._stale_chips:
             chips, self._stale_chips = self._stale_chips, {}
             for chip in sorted(chips, key=_is_failing) if len(chips) > 1 else chips:  # sound first
-                before = chip.problem, chip.faults, chip.is_failing
+                before = chip.condition
                 chip.is_at_rest = self.mode != RUNNING
                 chip.update(now)
                 self._schedule(chip, chip.deadline)
-                if (chip.problem, chip.faults, chip.is_failing) != before:
+                if chip.condition != before:
                     self._chip_changed(chip)
+                if isinstance(chip, DeviceChip) and chip.news:
+                    self._has_new_device = True
 
     def leds_of(self, chip: Chip) -> Iterable[BoardLed]:
         return (led for led in self.leds.values() if led.chip is chip)
@@ -288,6 +319,8 @@ class Board:
             if name not in self.chips:
                 chip = self.chips[name] = self._make_chip(chip_config)
                 earlier = staying.get(name)
+                if isinstance(chip, DeviceChip) and isinstance(earlier, DeviceChip):
+                    chip.carry_on_from(earlier, now)
                 chip.driver.recall(
                     earlier.driver.memory() if earlier else saved.chips.get(name, {})
                 )
@@ -308,6 +341,11 @@ class Board:
         driver = setup.driver(port, (lambda line: trace(f"{name} {line}")) if trace else None)
         if self._is_real_time:
             driver.use_real_time()
+        if isinstance(driver, DeviceDriver):
+            chip = DeviceChip(name, driver, config.used, config.found)
+            if setup.is_udevs and self._simulator_clock is None:
+                chip.is_announced = partial(self.announced.issuperset, setup.subsystems())
+            return chip
         checked = {key: each for key, each in config.used.items() if key in setup.checked}
         return Chip(name, driver, config.used, checked, config.poll_ms)
 
@@ -326,7 +364,10 @@ class Board:
             request = in_scale_of(config, old.request(now))
         elif saved and config.restore:
             request = in_scale_of(config, saved)
-            request = request if is_same_boot else request.at_least(config.restore_floor)
+            if not is_same_boot and config.restore_floor:
+                request = request._replace(awaits_floor=1)
+        if request and request.awaits_floor and not config.awaits_range:
+            request = request.at_least(config.restore_floor)._replace(awaits_floor=None)
         has_level = request is not None and not request.awaits_level
         if request and not has_level and not config.keeps_level:  # it has been given a default
             request = request._replace(brightness=config.traits.default.brightness, rests_at=None)
@@ -334,7 +375,9 @@ class Board:
         if (earlier_top or 0) > config.levels:
             led.hurry_down(now)
         for file, reason in led.user.restore(request, now).items():
-            log.warning(f"{config.name}: the earlier value of {file} no longer fits: {reason}")
+            if config.channel.is_known:
+                log.warning(f"{config.name}: the earlier value of {file} no longer fits: {reason}")
+        led.hold_back(request, now)
         if config.keeps_level and not has_level:
             led.handover.wait(now)
         return led
@@ -344,7 +387,9 @@ class Board:
         for led in self.leds_of(chip):
             if not led.config.is_backlight:
                 continue
-            found = chip.driver.take_over(led.config.channels)
+            found = chip.take_over(led.config.channels, now)
+            if found is None:
+                continue
             self.on_change(Change.LED, led.config.name)  # its scale is known now
             if led.handover.is_waiting:
                 led.keep(found, now)
@@ -356,7 +401,7 @@ class Board:
         places = self._places(led)
         if led.handover.is_waiting and all(place in displays for place in places):
             pairs = [displays[place] for place in places]
-            levels = led.config.channel.levels  # a kernel LED's is a guess while it is absent
+            levels = led.config.channel.levels
             led.keep([rescale(level, levels, out_of) for level, out_of in pairs], now)
 
     def _needs_remembering(self, led: BoardLed, now: int) -> bool:
@@ -379,9 +424,7 @@ class Board:
         }
 
     def _places(self, led: BoardLed) -> list[str]:
-        """Names for its channels that outlast a renaming of the LED."""
-        place = self.chip_configs[led.config.chip].setup.place
-        return [f"{place} channel {channel}" for channel in led.config.channels]
+        return self.chip_configs[led.config.chip].places(led.config)
 
 
 def _is_failing(chip: Chip) -> bool:

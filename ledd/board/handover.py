@@ -38,7 +38,8 @@ class Handover:
         config = self._config
         level = self._user.request(now).brightness or 0
         levels = config.lamp(self._user.intensity, 0, 0).levels(level)
-        return levels if config.traits.colors else levels * len(config.channels)
+        has_color_per_channel = config.traits.colors and not config.channel.colors
+        return levels if has_color_per_channel else [max(levels)] * len(config.channels)
 
     def wait(self, now: int) -> None:
         """Read as a dark display would, until `take` is given what the chip shows."""

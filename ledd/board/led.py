@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from itertools import cycle
 
 from ledd.board.handover import Handover
-from ledd.chips.contract import ChannelId
+from ledd.board.unchecked import Unchecked
+from ledd.chips.contract import ChannelId, Output
 from ledd.chips.supervisor import Chip
 from ledd.config.model import LedConfig
 from ledd.planner.direct import require_chip
@@ -34,6 +35,7 @@ class BoardLed:
         self.chip = chip
         self.user = Led(config.traits, surroundings, self._require_chip)
         self.handover = Handover(config, self.user)
+        self.unchecked: Unchecked | None = None  # while its device is not known
         self.arbiter = Arbiter(config.name, self.user)
         self.flash: flash.Flash | None = None
         if config.flash_levels:
@@ -58,6 +60,11 @@ class BoardLed:
             self.hurry_down(now)
         self.handover.take(found, now)
 
+    def hold_back(self, given: Request | None, now: int) -> None:
+        """It has just started from this, or its default, which its device may have to check."""
+        if not self.config.channel.is_known:
+            self.unchecked = Unchecked(self.config, given, self.user.request(now))
+
     def hurry_down(self, now: int) -> None:
         """Its current limit has been lowered, and a slow ramp must not keep it over that."""
         self._hurry_until = now + self.config.channel.ramps_ms[0] + FLOOR_MS
@@ -75,6 +82,10 @@ class BoardLed:
             return
         self.user.advance(now)
         self.handover.write(name, data, now)
+        if self.user.is_default:
+            self.hold_back(None, now)
+        elif self.unchecked:
+            self.unchecked.note_write(name)
         if self.arbiter.owner is None:
             self.arbiter.end_fade()
 
@@ -140,6 +151,8 @@ class BoardLed:
 
     def _carry_out(self, step: Plan) -> None:
         self.plan, outputs, other = step, step.outputs, self._other_deadline
+        if self.config.channel.colors:
+            outputs = (_mixed(outputs),)
         for index, channel in enumerate(self.config.channels):
             output = outputs[index % len(outputs)]
             if self.config.keeps_level and self.arbiter.owner is None:
@@ -156,14 +169,19 @@ class BoardLed:
     def request(self, now: int) -> Request:
         config = self.config
         request = self.user.request(now)
-        if config.has_scale:
-            request = request._replace(scale=config.traits.top, levels=config.levels)
+        if config.has_scale or config.channel.is_device:
+            levels = config.levels if config.channel.is_known else None
+            request = request._replace(scale=config.traits.top, levels=levels)
+        if self.unchecked:
+            request = self.unchecked.lay_over(request)
         if self.handover.is_waiting:
             request = request._replace(awaits_level=1)
         return request
 
     def _by_channel(self, levels: list[int]) -> dict[ChannelId, int]:
         """An LED with no colours has one level for all its channels."""
+        if self.config.channel.colors:
+            levels = [max(levels)]
         return dict(zip(self.config.channels, cycle(levels)))
 
     def _ceilings(self, effect: Effect, lamp: Lamp) -> dict[ChannelId, int]:
@@ -185,11 +203,15 @@ class BoardLed:
         ramps = [self.chip.ramps[channel] for channel in self.config.channels]
         least = [ramp.least(now) for ramp in ramps]
         most = [ramp.output.level if ramp.output.blink else ramp.least(now) for ramp in ramps]
+        if self.config.channel.colors:
+            mix = ramps[0].output.mix or (1,) * len(lamp.intensity)
+            least = [values.rescale(part, least[0], max(1, *mix)) for part in mix]
+            most = [values.rescale(part, most[0], max(1, *mix)) for part in mix]
         if is_under_way or now > fade.start or self.bl_power:
             # Dimming, blanking and an event's end take effect at once, not over the time left.
-            limits = self._by_channel(lamp.levels(level_at(fade, now))).values()
-            least = list(map(min, least, limits))
-            most = list(map(min, most, limits))
+            limits = lamp.levels(level_at(fade, now))
+            least = list(map(min, least, cycle(limits)))
+            most = list(map(min, most, cycle(limits)))
         return Origin(now, tuple(least), tuple(most))
 
     def _override(self, lamp: Lamp, now: int) -> list[int] | None:
@@ -222,6 +244,12 @@ class BoardLed:
 
     def _require_chip(self, wave: Waveform) -> None:
         require_chip(wave, self.lamp(self.user.intensity))
+
+
+def _mixed(outputs: Sequence[Output]) -> Output:
+    """One output for a channel that mixes its own colours, from an output for each colour."""
+    brightest = max(outputs, key=lambda output: output.level)
+    return brightest._replace(mix=tuple(output.level for output in outputs))
 
 
 def _headed_for(effect: Effect, now: int) -> int:

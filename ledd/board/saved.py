@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ledd.config.model import LedConfig
-from ledd.policy.led import Request
-from ledd.policy.triggers import MULTILINE_FILES
-from ledd.policy.values import digits, rescale
+from ledd.policy.led import Request, with_levels
+from ledd.policy.values import rescale
 
 
 class Saved(NamedTuple):
@@ -27,17 +26,14 @@ class Saved(NamedTuple):
 def in_scale_of(config: LedConfig, request: Request) -> Request:
     """Each level keeps its share. With no scale on either side, it keeps its current."""
     old, new = request.scale or config.levels, config.traits.top
-    if old == new:
+    is_of_unknown_range = not request.scale and not config.channel.is_known
+    if old == new or is_of_unknown_range:
         return request
 
     def moved(level: int | None) -> int | None:
         return level and rescale(level, new, old)
 
-    settings = dict(request.settings)
-    for name in settings.keys() & {"multi_intensity", "idle_brightness", *MULTILINE_FILES}:
-        words, step = settings[name].split(), 2 if name in MULTILINE_FILES else 1
-        words[::step] = [str(moved(digits(word))) for word in words[::step]]
-        settings[name] = " ".join(words)
+    settings = with_levels(request.settings, lambda level: rescale(level, new, old))
     level, rests_at, blink = map(moved, (request.brightness, request.rests_at, request.blink_level))
     return request._replace(
         brightness=level, settings=settings, rests_at=rests_at, blink_level=blink

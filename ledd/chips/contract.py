@@ -24,6 +24,9 @@ class Channel(NamedTuple):
     has_one_ramp_switch: bool = False  # so a blink has both its ramps or neither
     blinks_asleep: bool = True  # its blink timer runs while the processor sleeps
     ramp_slack: int = 1  # its ramps may take this many times as long, if the config is wrong
+    is_device: bool = False  # a kernel device, which describes itself and may come late
+    is_known: bool = True  # if not, `levels` is only the scale that its files have meanwhile
+    colors: tuple[str, ...] = ()  # if it mixes them by itself
 
 
 class Output(NamedTuple):
@@ -33,6 +36,9 @@ class Output(NamedTuple):
     ramp_up: int | None = None
     ramp_down: int | None = None
     blink: tuple[int, int] | None = None
+    mix: tuple[
+        int, ...
+    ] = ()  # the proportions of the channel's colours; `level` is the brightest's
 
     def dark(self) -> "Output":
         return self._replace(level=0, blink=None)
@@ -137,6 +143,30 @@ class Driver(ABC):
         """After a crash, and without `connect`: turn off whatever could do harm if left on."""
 
 
+class DeviceDriver(Driver):
+    """Its channels are separate devices. Each is opened and shown alone, and so fails alone."""
+
+    @abstractmethod
+    def open_device(self, channel: ChannelId) -> Channel:
+        """Find it, change nothing, and say how it describes itself."""
+
+    @abstractmethod
+    def forget_device(self, name: ChannelId) -> None:
+        """As `forget`, for the device with this channel or this name of its own."""
+
+    @abstractmethod
+    def show(self, channel: ChannelId, output: Output) -> None: ...
+
+    @abstractmethod
+    def keep_only(self, channels: Collection[ChannelId]) -> None:
+        """Any other channel is no longer ours."""
+
+    def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
+        self.keep_only(outputs)
+        for channel, output in outputs.items():
+            self.show(channel, output)
+
+
 class Setup(ABC, Generic[Port]):
     """A chip as the config describes it."""
 
@@ -144,6 +174,8 @@ class Setup(ABC, Generic[Port]):
     hotplug = ""  # the udev subsystem in which that place comes and goes
     checked: Collection[ChannelId] = ()  # `check` is of use while one of these is lit
     poll_s = 10.0
+    is_udevs = True  # udev knows its place, which a folder that stands in for sysfs is not
+    has_devices = False  # its driver is a `DeviceDriver`
 
     @abstractmethod
     def __init__(self, section: Section) -> None: ...
@@ -158,6 +190,13 @@ class Setup(ABC, Generic[Port]):
 
     @abstractmethod
     def driver(self, port: Port, trace: Trace | None) -> Driver: ...
+
+    def subsystems(self) -> Sequence[str]:
+        """All that udev may announce it in."""
+        return (self.hotplug,)
+
+    def drive_as(self, channels: Mapping[ChannelId, Channel]) -> None:
+        """Hear the scale and the order of colours that these devices' outputs will have."""
 
     def use(self, max_ua: Mapping[ChannelId, int]) -> list[str]:
         """Hear which channels are used, and up to what current. Returns any warnings."""

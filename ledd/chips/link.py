@@ -38,6 +38,9 @@ class Link:
 
     def open(self) -> None:
         self._driver.connect()
+        self.note_open()
+
+    def note_open(self) -> None:
         self.is_open = self._has_answered = True
 
     def distrust(self) -> None:

@@ -151,7 +151,7 @@ class Max8821(I2cDriver):
             write(block.register, [value])
 
     def _set(self, index: int, output: Output) -> None:
-        level, up, down, blink = output
+        level, up, down, blink, _ = output
         image, shift = self._image, 0 if index % 2 else 4
         for ms, at in ((up, shift + 2), (down, shift)):
             if ms is not None:

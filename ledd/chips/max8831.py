@@ -145,7 +145,7 @@ class Max8831(I2cDriver):
 
     def _write_all(self, outputs: Mapping[ChannelId, Output]) -> None:
         enable, ramps, blinks = 0, self._ramps, [0, 0, 0]
-        for channel, (level, up, down, blink) in outputs.items():
+        for channel, (level, up, down, blink, _) in outputs.items():
             index = int(channel) - 1
             kind = self._setup.channels[index]
             if up is not None:

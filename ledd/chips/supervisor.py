@@ -10,7 +10,7 @@ tried at a level that is no longer asked for.
 """
 
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from ledd import log
@@ -57,6 +57,15 @@ class Chip:
         return self._link.problem
 
     @property
+    def is_offline(self) -> bool:
+        return bool(self.problem)
+
+    @property
+    def condition(self) -> object:
+        """Differs from an earlier one if there is news for its files or for fault rules."""
+        return self.problem, self.faults, self.is_failing
+
+    @property
     def is_failing(self) -> bool:
         return self._link.retry_at is not None
 
@@ -96,6 +105,10 @@ class Chip:
 
     def retry_soon(self, now: int) -> None:
         self._link.retry_soon(now)
+
+    def take_over(self, channels: Sequence[ChannelId], now: int) -> list[int | None] | None:
+        """What a display shows, or None if it cannot be reached yet. Raises as its driver does."""
+        return self.driver.take_over(channels)
 
     def reconnect(self) -> None:
         """The chip may have lost power, or its bus may have gone."""
@@ -151,14 +164,17 @@ class Chip:
         self.recovery.limit_trials(self.ceilings)
         allowed, is_retry = self.recovery.allow(self._capped, now, not self.is_at_rest)
         if self.groups:
-            self._keep_in_phase(allowed)
+            self._keep_in_phase(allowed, now)
         self._shown, self._groups_shown = dict(allowed), self.groups
-        self.driver.apply(allowed)
+        self._apply(allowed, now)
         self.ramps.follow(allowed, now)
         if self.is_at_rest:
             self._checks.cancel()
         else:
             self._checks.shown(allowed, is_retry, self.recovery.trial, now)
+
+    def _apply(self, outputs: Mapping[ChannelId, Output], now: int) -> None:
+        self.driver.apply(outputs)
 
     def _cap(self, outputs: Mapping[ChannelId, Output], now: int) -> Mapping[ChannelId, Output]:
         capped = dict(outputs)
@@ -169,7 +185,7 @@ class Chip:
                 capped[channel] = output._replace(level=min(output.level, highest))
         return capped
 
-    def _keep_in_phase(self, allowed: Mapping[ChannelId, Output]) -> None:
+    def _keep_in_phase(self, allowed: Mapping[ChannelId, Output], now: int) -> None:
         """A blink timer starts with its channel, so a group's channels have to start together."""
         dark = {}
         for group in self.groups:
@@ -180,7 +196,7 @@ class Chip:
             ):
                 dark.update({channel: was.dark() for channel, was in before.items()})
         if dark:
-            self.driver.apply({**allowed, **dark})
+            self._apply({**allowed, **dark}, now)
 
     def _check(self, now: int) -> None:
         self._check_failed = True  # then only a check that works shows that the chip is back

@@ -12,16 +12,15 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 from ledd import log
-from ledd.chips.contract import Channel, ChannelId, Driver, Output, Setup, Trace
-from ledd.errors import ChipError, Missing
+from ledd.chips.contract import Channel, ChannelId, DeviceDriver, Driver, Output, Setup, Trace
+from ledd.chips.sysfs_devices import NOT_KNOWN, Devices
+from ledd.errors import Absent, ChipError
 from ledd.linux import udev
-from ledd.policy.values import digits
-from ledd.ports.sysfs import ClassFolders, SysfsPort, current_trigger
+from ledd.policy.values import digits, rescale
+from ledd.ports.sysfs import ClassFolders, SysfsPort, current_trigger, matching
 from ledd.section import Section, is_safe_name
 from ledd.text import suggest
 
-_ANY_TIME = range(1, 2**31)
-_UNKNOWN_LEVELS = 255
 _READ_ATTEMPTS = 3  # chosen: a level is not given up for one glitch on the kernel driver's bus
 _STEADY_TRIGGERS = ("none", "default-on", "backlight")
 _SCALES = ("linear", "non-linear")
@@ -30,35 +29,40 @@ _POWER_OFF = "4"  # and BACKLIGHT_POWER_OFF
 
 
 class SysfsSetup(Setup[SysfsPort]):
-    hotplug = "leds"
+    has_devices = True
 
     def __init__(self, section: Section) -> None:
         self.path = section.text("path", "/sys/class")
+        self.is_udevs = self.path.rstrip("/") == "/sys/class"
         self.place = f"{self.path} ({section.name})"
         self.channels: dict[ChannelId, Channel] = {}
-        self._absent: list[str] = []
+        self._warnings: list[str] = []
 
     def channel(self, written: object) -> tuple[ChannelId, Channel]:
         if not isinstance(written, str) or not is_safe_name(written):
             raise ValueError(f"give the name of a folder in {self.path}/leds or backlight")
-        channel = Channel(_UNKNOWN_LEVELS)
+        devices = Devices(self.port(), self.path)
+        channel = NOT_KNOWN
         try:
-            channel = Channel(max(1, int(self.port().read(written, "max_brightness"))))
-            if {"timer", "[timer]"} & set(self.port().read(written, "trigger").split()):
-                channel = channel._replace(
-                    blink_on_ms=_ANY_TIME, blink_off_ms=_ANY_TIME, blinks_asleep=False
-                )
-        except (OSError, ValueError):
-            if written not in self.port().names():
-                self._absent.append(written)
+            devices.find(written)
+            channel = devices.describe(written)
+        except Absent as reason:
+            names = self.port().names()
+            hint = "" if matching(written, names) else f" yet ({suggest(written, names)})"
+            self._warnings.append(f"{reason}{hint}")
+        except (OSError, ChipError):
+            pass  # the daemon reports it, if it lasts
         self.channels[written] = channel
         return written, channel
 
+    def subsystems(self) -> Sequence[str]:
+        return ("leds", "backlight")
+
+    def drive_as(self, channels: Mapping[ChannelId, Channel]) -> None:
+        self.channels.update(channels)
+
     def use(self, max_ua: Mapping[ChannelId, int]) -> list[str]:
-        return [
-            f"{self.path} has no LED or backlight {name} yet ({suggest(name, self.port().names())})"
-            for name in self._absent
-        ]
+        return self._warnings
 
     def port(self) -> SysfsPort:
         return ClassFolders(self.path)
@@ -67,10 +71,11 @@ class SysfsSetup(Setup[SysfsPort]):
         return Sysfs(self, port, trace)
 
 
-class Sysfs(Driver):
+class Sysfs(DeviceDriver):
     def __init__(self, setup: SysfsSetup, port: SysfsPort, trace: Trace | None) -> None:
         self._setup = setup
-        self._port = port
+        self._port = Devices(port, setup.path)
+        self._colors: dict[str, tuple[str, ...]] = {}  # in the kernel's order
         self._trace = trace
         self._shown: dict[ChannelId, Output] = {}
         self._tops: dict[str, int] = {}
@@ -85,11 +90,22 @@ class Sysfs(Driver):
         self._stuck_switches: set[str] = set()  # each is reported once
 
     def connect(self) -> str:
-        present = self._port.names()
-        for name in self._setup.channels:
-            if name not in present:
-                raise Missing(f"{self._setup.path} has no LED or backlight {name}")
-        return ", ".join(map(str, self._setup.channels)) or "no channel is in use"
+        found = [self._port.find(str(channel)) for channel in self._setup.channels]
+        return ", ".join(found) or "no channel is in use"
+
+    def open_device(self, channel: ChannelId) -> Channel:
+        name = str(channel)
+        earlier = self._port.folders.get(name)
+        if self._port.find(name) != earlier:
+            self._shown.pop(name, None)
+        description = self._port.describe(name)
+        self._colors[name] = description.colors
+        return description
+
+    def forget_device(self, name: ChannelId) -> None:
+        for channel in list(self._shown):
+            if name in (channel, self._port.folders.get(str(channel))):
+                del self._shown[channel]
 
     def disconnect(self) -> None:
         self.forget()
@@ -151,29 +167,30 @@ class Sysfs(Driver):
         return max(1, found * self._setup.channels[name].levels // self._tops[name])
 
     def _kernel_level(self, name: str, level: int) -> int:
-        """An LED that was absent at start was given 255 levels, and may have another number."""
+        """The devices of one LED share a scale, and each may have another range."""
         if level == self._found_level(name):
             return self._displays[name] or 0
         return -(-level * self._tops[name] // self._setup.channels[name].levels)
 
-    def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
-        self._hand_back(self._earlier_triggers.keys() - outputs.keys())
-        for channel, output in outputs.items():
-            name = str(channel)
-            # Firmware or another program may have changed it since it was last written.
-            before = None if channel in self._to_rewrite else self._shown.get(channel)
-            power = self._wanted_power.get(channel, _POWER_ON)
-            # The switch goes off first and on last, so that no level in between is seen.
-            must_switch = before is None or self._shown_power[channel] != power
-            if must_switch and power == _POWER_OFF:
-                self._switch(name, power)
-            if before is None or (before.level, before.blink) != (output.level, output.blink):
-                self._show(name, before, output)
-            if must_switch and power == _POWER_ON:
-                self._switch(name, power)
-            self._shown_power[channel] = power
-            self._shown[channel] = output
-            self._to_rewrite.discard(channel)
+    def keep_only(self, channels: Collection[ChannelId]) -> None:
+        self._hand_back(self._earlier_triggers.keys() - channels)
+
+    def show(self, channel: ChannelId, output: Output) -> None:
+        name = str(channel)
+        # Firmware or another program may have changed it since it was last written.
+        before = None if channel in self._to_rewrite else self._shown.get(channel)
+        power = self._wanted_power.get(channel, _POWER_ON)
+        # The switch goes off first and on last, so that no level in between is seen.
+        must_switch = before is None or self._shown_power[channel] != power
+        if must_switch and power == _POWER_OFF:
+            self._switch(name, power)
+        if before is None or _look(before) != _look(output):
+            self._show(name, before, output)
+        if must_switch and power == _POWER_ON:
+            self._switch(name, power)
+        self._shown_power[channel] = power
+        self._shown[channel] = output
+        self._to_rewrite.discard(channel)
 
     def _switch(self, name: str, power: str) -> None:
         """Set a backlight's `bl_power`. Its level can still be set if that is not allowed."""
@@ -200,6 +217,8 @@ class Sysfs(Driver):
         elif before.blink and not output.blink and output.level:
             self._write(name, "trigger", "none")
         level = self._kernel_level(name, output.level)
+        if level and self._colors.get(name) and self._mix(name, before, output):
+            before = None
         is_rewrite = name in self._to_rewrite
         is_new_display = before is None and name in self._displays and not is_rewrite
         if is_new_display and not output.blink and self._read_level(name) == level:
@@ -208,6 +227,38 @@ class Sysfs(Driver):
             self._write(name, "brightness", str(level))
         if output.blink and (before is None or before.blink != output.blink):
             self._blink(name, output.blink)
+
+    def _mix(self, name: str, before: Output | None, output: Output) -> bool:
+        """Set a multicolour LED's intensities. True if that took stopping the kernel's timer.
+
+        The kernel shows each colour at `brightness * intensity / max_brightness`. After a write to
+        `multi_intensity` some versions set the present level again, which ends a blink if that is
+        in its dark phase. So a blink is always stopped first.
+        """
+        wanted = self._intensities(name, output)
+        if before and before.level and self._intensities(name, before) == wanted:
+            return False
+        if self._port.read(name, "multi_intensity") == wanted:
+            return False
+        is_blinking = self._trigger(name) == "timer"
+        if is_blinking:
+            self._write(name, "trigger", "none")
+        self._write(name, "multi_intensity", wanted)
+        return is_blinking
+
+    def _intensities(self, name: str, output: Output) -> str:
+        top = self._tops[name]
+        colors = self._colors[name]
+        if not output.mix:
+            return " ".join([str(top)] * len(colors))
+        parts = list(output.mix)
+        order = self._setup.channels[name].colors
+        if order != colors:
+            parts = [parts[order.index(color)] if color in order else 0 for color in colors]
+        # Some versions round the product down, and a colour that is lit must not come out dark.
+        least = -(-top // self._kernel_level(name, output.level))
+        shares = [max(least, rescale(part, top, max(output.mix))) if part else 0 for part in parts]
+        return " ".join(map(str, shares))
 
     def _blink(self, name: str, blink: tuple[int, int]) -> None:
         delays = {"delay_on": str(blink[0]), "delay_off": str(blink[1])}
@@ -263,11 +314,16 @@ class Sysfs(Driver):
             trigger = self._earlier_triggers.pop(name)
             if trigger == "none":
                 continue
+            self._port.find_if_there(name)
             with suppress(OSError):  # it is gone, which must not keep the others from theirs
                 was_left = name in self._displays and self._trigger(name) == trigger
                 if not was_left or trigger not in _STEADY_TRIGGERS:
                     self._given_back.add(name)
                     self._write(name, "trigger", trigger)
+
+
+def _look(output: Output) -> object:
+    return output.level, output.blink, output.mix
 
 
 SETUP = SysfsSetup

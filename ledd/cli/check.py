@@ -74,7 +74,11 @@ def _led(led: LedConfig) -> Iterator[str]:
     if traits.colors:
         yield " ".join(traits.colors)
     limit = f" ({currents[led.levels - 1] / 1000:g} mA)" if currents else ""
-    yield f"max_brightness {traits.top}{limit}"
+    yield (
+        "max_brightness not known yet"
+        if led.awaits_range
+        else f"max_brightness {traits.top}{limit}"
+    )
     default = traits.default
     settings = "".join(f" {file}={value.strip()}" for file, value in default.settings.items())
     level = "as found" if led.keeps_level else default.brightness or 0

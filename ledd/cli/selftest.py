@@ -127,7 +127,7 @@ class _Bench:
         """Returns the currents meanwhile, if a simulator can tell them."""
         outputs = {}
         for each, kind in self._chip.used.items():
-            level, up, down, blink = output if each == channel else Output(0)
+            level, up, down, blink, _ = output if each == channel else Output(0)
             outputs[each] = Output(level, up or kind.ramps_ms[0], down or kind.ramps_ms[0], blink)
         seen = [self._sim.current_ua(channel)] if self._sim and channel else []
         self._driver.apply(outputs)

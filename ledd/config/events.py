@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from ledd.config.leds import within_limit
+from ledd.config.leds import highest_level, within_limit
 from ledd.config.model import LedConfig
 from ledd.errors import Refused
 from ledd.planner.fit import Unfit
@@ -49,7 +49,9 @@ def load_events(top: Section, leds: Mapping[str, LedConfig | None]) -> dict[str,
         }
         if len(looks) > 1 and not _chip_keeps_step(looks, leds):
             looks = {name: each._replace(in_software=True) for name, each in looks.items()}
-        if color is not None and looks and not any(each.intensity for each in looks.values()):
+        shown_on = [led for name in looks if (led := leds[name])]
+        may_have_color = any(led.traits.colors or not led.channel.is_known for led in shown_on)
+        if color is not None and looks and not may_have_color:
             section.warn("color does nothing, since none of its LEDs has colors")
         priority = section.integer("priority", 50, -1_000_000, 1_000_000)
         timeout_s = section.number("timeout_s", 0, 0, UINT_MAX // 1000)
@@ -108,8 +110,8 @@ def _blink(section: Section) -> tuple[int, int] | None:
 
 def _level(section: Section, written: object, led: LedConfig) -> int:
     top = led.traits.top
-    if type(written) is int and 0 <= written <= (top if led.has_scale else led.channel.levels):
-        return within_limit(section, "brightness", written, top)
+    if type(written) is int and 0 <= written <= highest_level(led.channel, top, led.has_scale):
+        return within_limit(section, "brightness", written, top, led.channel, led.has_scale)
     percent = re.fullmatch(r"([0-9]{1,3}) ?%", written) if isinstance(written, str) else None
     if percent and int(percent[1]) <= 100:
         return percent_of(top, int(percent[1]))
@@ -127,9 +129,12 @@ def _intensity(section: Section, color: object, led: LedConfig) -> tuple[int, ..
         if mix := mixes.get(color.lower()):
             return tuple(percent_of(top, mix.get(name, 0)) for name in colors)
         section.error("color", f"LED {led.name} cannot show that: {suggest(color, mixes)}")
-        return ()
+        return (top,) * len(colors)
+    highest = highest_level(led.channel, top, led.has_scale) if led.channel.is_device else top
     parts = color if isinstance(color, list) and len(color) == len(colors) else [-1]
-    if not all(type(part) is int and 0 <= part <= top for part in parts):
+    if not all(type(part) is int and 0 <= part <= highest for part in parts):
         section.error("color", f"name a colour, or give 0 to {top} for each of {', '.join(colors)}")
-        return ()
-    return tuple(parts)
+        return (top,) * len(colors)
+    return tuple(
+        within_limit(section, "color", part, top, led.channel, led.has_scale) for part in parts
+    )

@@ -1,19 +1,20 @@
 """The [led.NAME] tables."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from ledd.chips.contract import Channel, ChannelId
 from ledd.config.model import ChipConfig, LedConfig
 from ledd.errors import NotSelected
 from ledd.planner.direct import require_chip
-from ledd.policy.led import Led, Request, Traits
+from ledd.policy.led import Led, Request, Traits, with_levels
 from ledd.policy.light import Surroundings
 from ledd.policy.triggers import TRIGGERS
 from ledd.policy.values import UINT_MAX, carried
 from ledd.section import Section, is_safe_name
 
 _MAX_EXPORT_NAME = 63
-_UNKNOWN_CHANNEL = Channel(2**31)
+_ANY_LEVEL = 2**31
+_UNKNOWN_CHANNEL = Channel(_ANY_LEVEL)
 
 
 def load_leds(
@@ -36,6 +37,9 @@ def load_leds(
             names[str(alias)] = section.name
         leds[section.name] = led if channels else None
         if chip and channels:
+            if led.channel.is_device:
+                channels = dict.fromkeys(channels, led.channel)
+                chip.setup.drive_as(channels)
             chip.used.update(channels)
             currents = led.channel.currents_ua[: led.flash_levels or led.levels]
             chip.max_ua.update(dict.fromkeys(channels, currents[-1] if currents else 0))
@@ -55,20 +59,35 @@ def _channels(
         section.error("channel", str(fix))
         return {}
     for channel in channels:
+        channels[channel] = chip.found.setdefault(channel, channels[channel])
         owner = owners.setdefault((chip.name, channel), section.name)
         if owner != section.name:
             section.error("channel", f"LED {owner} has channel {channel} too: use it only once")
     if len(channels) < len(written):
         section.error("channel", "list each channel once")
-    if len({(each.levels, each.currents_ua) for each in channels.values()}) > 1:
+    kinds = {(each.levels, each.currents_ua) for each in channels.values()}
+    if len(kinds) > 1 and not chip.setup.has_devices:
         section.error("channel", "these channels have different currents: group only equal ones")
     return channels
+
+
+def _in_common(channels: Collection[Channel]) -> Channel:
+    """What an LED's channels can all do. Kernel devices share the finest of their scales."""
+    known = [each for each in channels if each.is_known] or list(channels)
+    channel = min(known, key=lambda each: len(each.blink_on_ms), default=_UNKNOWN_CHANNEL)
+    if not channel.is_device:
+        return channel
+    have_same_colors = len({frozenset(each.colors) for each in known}) == 1
+    return channel._replace(
+        levels=max(each.levels for each in known),
+        colors=channel.colors if have_same_colors else (),
+    )
 
 
 def _load(
     section: Section, channels: dict[ChannelId, Channel], offload: bool, export: bool
 ) -> LedConfig:
-    channel = min(channels.values(), key=lambda c: len(c.blink_on_ms), default=_UNKNOWN_CHANNEL)
+    channel = _in_common(channels.values())
     allowed = _allowed_levels(section, channel)
     levels = min(allowed, channel.torch_levels) if channel.flash_limit_ms else allowed
     top, has_scale = (
@@ -80,20 +99,27 @@ def _load(
     is_backlight = section.flag("backlight", False)
     is_display = is_backlight and not channel.flash_limit_ms
     ramps = [section.integer(f"ramp_{way}_ms", 0, 0, UINT_MAX) for way in ("up", "down")]
-    colors = _colors(section, len(channels))
+    colors = _colors(section, channel, len(channels))
+    has_color_per_channel = section.has("colors") and len(colors) == len(channels) > 1
+    channel = channel._replace(colors=() if has_color_per_channel else colors)
 
     def level(key: str, default: int = 0) -> int:
-        written = section.integer(key, default, 0, top if has_scale else channel.levels)
-        return within_limit(section, key, written, top)
+        written = section.integer(key, default, 0, highest_level(channel, top, has_scale))
+        return within_limit(section, key, written, top, channel, has_scale)
+
+    default = _default(section, level("default_brightness"))
+    if channel.is_device and channel.is_known and not has_scale:
+        default = _settings_within(section, default, top)
+    step_floor = level("step_floor", int(is_backlight))
+    if step_floor > top:  # of a range that is not known yet, and it must not bar every step
+        step_floor = 1
 
     led = LedConfig(
         name=section.name,
         chip=str(section.get("chip")),
         channels=tuple(channels),
         channel=channel,
-        traits=Traits(
-            top, channel.ramps_ms, colors, _default(section, level("default_brightness")), *ramps
-        ),
+        traits=Traits(top, channel.ramps_ms, colors, default, *ramps),
         levels=levels,
         has_scale=has_scale,
         flash_levels=allowed if channel.flash_limit_ms else 0,
@@ -107,7 +133,7 @@ def _load(
         is_backlight=is_backlight,
         keeps_level=is_display and not section.has("default_brightness"),
         master=section.flag("master", not is_backlight),
-        step_floor=level("step_floor", int(is_backlight)),
+        step_floor=step_floor,
         serves_reads=section.flag("serve_reads", False),
     )
     if channels:
@@ -115,11 +141,35 @@ def _load(
     return led
 
 
-def within_limit(section: Section, key: str, level: int, top: int) -> int:
-    """Lowering an LED's current limit must not make the rest of the config invalid."""
-    if level > top:
-        section.warn(f"{key} = {level} is over the LED's current limit, so {top} is used")
-    return min(level, top)
+def highest_level(channel: Channel, top: int, has_scale: bool) -> int:
+    """Any higher is an error. A kernel device may come late, when that could not be refused."""
+    if has_scale:
+        return top
+    return _ANY_LEVEL if channel.is_device else channel.levels
+
+
+def within_limit(
+    section: Section, key: str, level: int, top: int, channel: Channel, has_scale: bool
+) -> int:
+    """A lowered current limit, or another device, must not make the rest of the config invalid."""
+    if level <= top or not (channel.is_known or has_scale):
+        return level
+    limit = "device's max_brightness" if channel.is_device else "LED's current limit"
+    section.warn(f"{key} = {level} is over the {limit}, so {top} is used")
+    return top
+
+
+def _settings_within(section: Section, default: Request, top: int) -> Request:
+    lowered = with_levels(default.settings, lambda level: min(level, top))
+    as_written = with_levels(default.settings, lambda level: level)
+    settings = dict(default.settings)
+    for name in settings:
+        if lowered[name] != as_written[name]:
+            section.warn(
+                f"trigger_settings.{name} goes over the device's max_brightness, so {top} is used"
+            )
+            settings[name] = lowered[name]
+    return default._replace(settings=settings)
 
 
 def _allowed_levels(section: Section, channel: Channel) -> int:
@@ -135,15 +185,22 @@ def _allowed_levels(section: Section, channel: Channel) -> int:
     return levels or channel.levels
 
 
-def _colors(section: Section, count: int) -> tuple[str, ...]:
-    colors = section.sequence("colors")
-    if not colors:
-        return ()
-    is_words = all(isinstance(color, str) and color.isalnum() for color in colors)
-    if not is_words or len(colors) != (count or len(colors)) or len(colors) < 2:
+def _colors(section: Section, channel: Channel, count: int) -> tuple[str, ...]:
+    written = section.sequence("colors")
+    if not written:
+        return channel.colors
+    is_words = all(isinstance(color, str) and color.isalnum() for color in written)
+    colors = tuple(str(color).lower() for color in written)
+    is_one_each = len(colors) > 1 and count in (0, len(colors))
+    may_be_multicolor = count == 1 and not channel.is_known
+    agrees = sorted(colors) == sorted(channel.colors)
+    if is_words and (is_one_each or may_be_multicolor or agrees):
+        return colors
+    if channel.colors:
+        section.error("colors", f"its device has {' '.join(channel.colors)}: remove the key")
+    else:
         section.error("colors", 'give two or more channels a word each: ["red", "green", "blue"]')
-        return ()
-    return tuple(color.lower() for color in colors)
+    return channel.colors
 
 
 def _default(section: Section, level: int) -> Request:
@@ -167,9 +224,13 @@ def _default(section: Section, level: int) -> Request:
 def _try_default(section: Section, config: LedConfig) -> None:
     """Make the default's writes to a spare LED, so that a bad one is found now."""
     traits = config.traits
+    if config.awaits_range:  # only what no device could take is wrong
+        traits = traits._replace(top=_ANY_LEVEL)
     lamp = config.lamp((), 0, 0)
     led = Led(traits, Surroundings(), lambda wave: require_chip(wave, lamp))
     for name, reason in led.restore(None, 0).items():
+        if name == "multi_intensity" and not (traits.colors or config.channel.is_known):
+            continue
         fix = ", with default_trigger" if isinstance(reason, NotSelected) else ""
         section.table("trigger_settings").error(name, f"{reason}{fix}")
 

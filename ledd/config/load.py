@@ -4,7 +4,7 @@ from ledd.chips import TYPES, setup_class
 from ledd.config import reader
 from ledd.config.events import load_events
 from ledd.config.leds import load_leds
-from ledd.config.model import ChipConfig, Config, InputConfig
+from ledd.config.model import ChipConfig, Config, Found, InputConfig
 from ledd.config.rules import load_rules
 from ledd.section import ConfigError, Findings, Section
 
@@ -25,7 +25,7 @@ def load(path: str, look_up_keys: bool = True) -> Config:
     activity = InputConfig(keys.text("device", "*"), keys.flag("motion", False))
 
     chip_sections = list(top.named_tables("chip"))
-    chips = _load_chips(chip_sections)
+    chips = _load_chips(chip_sections, {})
     leds = load_leds(top, chips, offload, daemon.flag("export", False))
     events = load_events(top, leds)
     rules = load_rules(top, events, chips, look_up_keys)
@@ -54,10 +54,33 @@ def load(path: str, look_up_keys: bool = True) -> Config:
         events,
         rules,
         findings.warnings,
+        table,
+        origins,
     )
 
 
-def _load_chips(sections: list[Section]) -> dict[str, ChipConfig | None]:
+def with_devices(config: Config, found: Found) -> Config:
+    """The same config, for devices that describe themselves like this. No config file is read.
+
+    It is already in use, so whatever does not fit a device is only a warning.
+    """
+    findings = Findings(config.origins)
+    top = Section(findings, (), config.table)
+    daemon = top.table("daemon")
+    known = {name: {**chip.found, **found.get(name, {})} for name, chip in config.chips.items()}
+    chips = _load_chips(list(top.named_tables("chip")), known)
+    leds = load_leds(top, chips, daemon.flag("offload", True), daemon.flag("export", False))
+    events = load_events(top, leds)
+    changed = {name: chip for name, chip in chips.items() if chip and chip.setup.has_devices}
+    return config._replace(
+        chips={**config.chips, **changed},
+        leds={name: led for name, led in leds.items() if led},
+        events=events,
+        warnings=findings.errors + findings.warnings,
+    )
+
+
+def _load_chips(sections: list[Section], found: Found) -> dict[str, ChipConfig | None]:
     """A chip too broken to use is None, so that what refers to it raises no further errors."""
     chips: dict[str, ChipConfig | None] = {}
     places: dict[str, str] = {}
@@ -76,7 +99,14 @@ def _load_chips(sections: list[Section]) -> dict[str, ChipConfig | None]:
         poll_s = section.number("fault_poll_s", setup.poll_s, 0, 86400)
         poll_ms = max(50, round(1000 * poll_s)) if poll_s else 0
         chips[section.name] = ChipConfig(
-            section.name, chip_type, setup, poll_ms, section.values, {}, {}
+            name=section.name,
+            type=chip_type,
+            setup=setup,
+            poll_ms=poll_ms,
+            written=section.values,
+            max_ua={},
+            used={},
+            found=dict(found.get(section.name, {})),
         )
         section.finish()
     return chips

@@ -8,6 +8,9 @@ from ledd.planner.plan import Lamp
 from ledd.policy.events import EventSpec
 from ledd.policy.led import Traits
 from ledd.policy.values import rescale
+from ledd.section import KeyPath, Table
+
+Found = Mapping[str, Mapping[ChannelId, Channel]]  # by chip, how its devices describe themselves
 
 
 class ChipConfig(NamedTuple):
@@ -17,10 +20,16 @@ class ChipConfig(NamedTuple):
     poll_ms: int
     written: Mapping[str, object]  # its table, as in the file
     max_ua: dict[ChannelId, int]  # for each channel in use
-    used: dict[ChannelId, Channel]
+    used: dict[ChannelId, Channel]  # as their LEDs drive them
+    found: dict[ChannelId, Channel]  # as each is by itself
+
+    def places(self, led: "LedConfig") -> list[str]:
+        """Names for an LED's channels that outlast a renaming of the LED."""
+        return [f"{self.setup.place} channel {channel}" for channel in led.channels]
 
     def is_like(self, other: "ChipConfig") -> bool:
-        return (self.written, self.max_ua, self.used) == (other.written, other.max_ua, other.used)
+        has_same_channels = (self.used, self.found) == (other.used, other.found)
+        return has_same_channels and (self.written, self.max_ua) == (other.written, other.max_ua)
 
 
 class LedConfig(NamedTuple):
@@ -44,6 +53,11 @@ class LedConfig(NamedTuple):
     master: bool
     step_floor: int
     serves_reads: bool  # every open of a writable file waits for the daemon
+
+    @property
+    def awaits_range(self) -> bool:
+        """The levels in its config are its device's, whose range is not known yet."""
+        return not self.channel.is_known and not self.has_scale
 
     def lamp(
         self, intensity: tuple[int, ...], ramp_up: int, ramp_down: int, percent: int = 100
@@ -115,6 +129,8 @@ class Config(NamedTuple):
     events: dict[str, EventSpec]
     rules: list[Rule]
     warnings: list[str]
+    table: Table  # as it was read, so that it can be checked again when a device appears
+    origins: Mapping[KeyPath, str]
 
     def rules_of(self, kind: type[_Kind]) -> list[tuple[Rule, _Kind]]:
         return [(rule, rule.match) for rule in self.rules if isinstance(rule.match, kind)]

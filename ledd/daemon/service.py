@@ -51,6 +51,8 @@ class Service:
             self._wiring.simulate_key if core.simulator_clock else None,
         )
         self._board_timer = loop.timer(lambda: None)
+        # Not at once, since the news can come in the midst of a write to one of the old folders.
+        self._devices_timer = loop.timer(self._follow_devices)
         self._tree_timer = loop.timer(self._pump)
         self._watchdog_timer = loop.timer(self._feed_watchdog)
         self._kernel_quiet_timer = loop.timer(partial(self._keeper.changed, lasting=True))
@@ -60,6 +62,7 @@ class Service:
         loop.on_signal(signal.SIGHUP, self._on_hangup)
         _raise_descriptor_limit()
         self._board.on_change = self._on_change
+        self._board.on_new_device = self._devices_timer.set
         self._apply(self._config)
         pump = self._pump
         for fd in self._tree.filenos():
@@ -81,6 +84,14 @@ class Service:
         for warning in config.warnings:
             log.warning(warning)
         self._board.configure(config, now())
+        self._serve(config)
+
+    def _follow_devices(self) -> None:
+        self._board.follow_devices(now())
+        self._serve(self._config)
+        self._keeper.changed(lasting=True)
+
+    def _serve(self, config: Config) -> None:
         folders = self._claim_folders(self._board)
         for folder in folders:
             if folder.path in self._folders:

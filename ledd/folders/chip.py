@@ -18,7 +18,7 @@ class ChipFolder(BaseFolder):
 
     def texts(self) -> dict[str, str]:
         chip, mode = self._chip, self.context.board.mode
-        status = "offline" if chip.problem else "online"
+        status = "offline" if chip.is_offline else "online"
         texts = {
             **chip.driver.read_controls(),
             "type": self._type,

@@ -12,11 +12,12 @@ from ledd.errors import NotSelected, Refused
 from ledd.policy import values
 from ledd.policy.effects import DARK, Waveform, lit_level
 from ledd.policy.light import Light, Surroundings
-from ledd.policy.triggers import TRIGGERS
+from ledd.policy.triggers import MULTILINE_FILES, TRIGGERS
 from ledd.policy.triggers.base import Trigger
 from ledd.text import suggest
 
 RAMP_FILES = ("ramp_up", "ramp_down")
+LEVEL_SETTINGS = frozenset({"multi_intensity", "idle_brightness", *MULTILINE_FILES})
 _TRIGGER_LINES = {
     current: " ".join(f"[{name}]" if name == current else name for name in TRIGGERS) + "\n"
     for current in TRIGGERS
@@ -34,10 +35,29 @@ class Request(NamedTuple):
     scale: int | None = None  # what its levels are out of, if they are not the chip's own
     levels: int | None = None  # and how many of the chip's that stood for
     awaits_level: int | None = None  # 1 for a display whose level is still to be read
+    awaits_floor: int | None = None  # 1 if `restore_floor` is still to be applied
 
     def at_least(self, floor: int) -> "Request":
         rests_at = None if self.rests_at is None else max(self.rests_at, floor)
         return self._replace(brightness=max(self.brightness or 0, floor), rests_at=rests_at)
+
+
+def with_levels(settings: Mapping[str, str], change: Callable[[int], int]) -> dict[str, str]:
+    """The settings, with each level in them changed.
+
+    >>> with_levels({"pattern": "0 50 4 50", "repeat": "4"}, lambda level: 2 * level)
+    {'pattern': '0 50 8 50', 'repeat': '4'}
+    """
+    changed = dict(settings)
+    for name in settings.keys() & LEVEL_SETTINGS:
+        words = settings[name].split()
+        step = 2 if name in MULTILINE_FILES else 1
+        for index in range(0, len(words), step):
+            level = values.digits(words[index])
+            if level is not None:
+                words[index] = str(change(level))
+        changed[name] = " ".join(words)
+    return changed
 
 
 class Traits(NamedTuple):

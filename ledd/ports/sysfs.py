@@ -1,6 +1,7 @@
 """The files of the kernel's LEDs and backlights."""
 
 import os
+from fnmatch import fnmatchcase
 from typing import Protocol
 
 _CLASSES = ("leds", "backlight")
@@ -16,6 +17,13 @@ class SysfsPort(Protocol):
 
 def current_trigger(listing: str) -> str:
     return listing.partition("[")[2].partition("]")[0] or "none"
+
+
+def matching(channel: str, names: list[str]) -> list[str]:
+    """The devices that a channel names. One with exactly that name wins over any wildcard."""
+    if channel in names:
+        return [channel]
+    return [name for name in dict.fromkeys(names) if fnmatchcase(name, channel)]
 
 
 class ClassFolders:

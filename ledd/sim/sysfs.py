@@ -3,11 +3,13 @@
 import errno
 from collections.abc import Callable
 
-from ledd.chips.contract import AnySetup, ChannelId
+from ledd.chips.contract import AnySetup, Channel, ChannelId
 from ledd.chips.sysfs import SysfsSetup
+from ledd.chips.sysfs_devices import NOT_KNOWN
 from ledd.sim.base import Simulator
 
 _NOMINAL_UA = 1000  # for each level: a kernel LED does not tell its current
+_USUAL_LEVELS = 255  # the kernel's LED_FULL
 # A channel may stand for an LED or a backlight, so it has the files of both.
 _FIRST_FILES = {"brightness": "0", "trigger": "none", "bl_power": "0", "scale": "unknown"}
 
@@ -21,7 +23,8 @@ class SysfsSimulator(Simulator):
 
     def rewire(self, setup: AnySetup) -> None:
         assert isinstance(setup, SysfsSetup)
-        self._tops = {str(name): channel.levels for name, channel in setup.channels.items()}
+        self._tops = {str(name): _levels(channel) for name, channel in setup.channels.items()}
+        self._colors = {str(name): channel.colors for name, channel in setup.channels.items()}
         earlier = self.leds
         self.reset()
         self.leds.update(earlier)
@@ -30,6 +33,10 @@ class SysfsSimulator(Simulator):
         self.leds = {
             name: {"max_brightness": str(top), **_FIRST_FILES} for name, top in self._tops.items()
         }
+        for name, colors in self._colors.items():
+            self.leds[name]["multi_index"] = " ".join(colors)
+            if colors:
+                self.leds[name]["multi_intensity"] = " ".join("0" for _ in colors)
 
     def names(self) -> list[str]:
         self.transfer()
@@ -67,12 +74,21 @@ class SysfsSimulator(Simulator):
             on, off = int(led["delay_on"]), int(led["delay_off"])
             is_on = (self.clock() - self._began[channel]) % (on + off) < on
             level = is_on * (level or self._tops[channel])
+        if "multi_intensity" in led:  # that of its brightest colour
+            level = level * max(map(int, led["multi_intensity"].split())) // self._tops[channel]
         return level * _NOMINAL_UA
 
     def describe(self) -> str:
         return "\n".join(
-            f"{name} {led['brightness']} {led['trigger']}" for name, led in self.leds.items()
+            f"{name} {led['brightness']} {led['trigger']} {led.get('multi_intensity', '')}".rstrip()
+            for name, led in self.leds.items()
         )
+
+
+def _levels(channel: Channel) -> int:
+    """A device that this machine lacks is simulated with the range that it last had, if any."""
+    has_no_range = not channel.is_known and channel.levels == NOT_KNOWN.levels
+    return _USUAL_LEVELS if has_no_range else channel.levels
 
 
 SIMULATOR = SysfsSimulator

@@ -1,6 +1,9 @@
-"""Has a chip tried again as soon as its bus comes, and let go of when that goes."""
+"""Has a chip tried again as soon as its bus or device comes, and let go of when that goes."""
+
+import os
 
 from ledd.board.board import Board
+from ledd.chips.devices import DeviceChip
 from ledd.chips.supervisor import Chip
 from ledd.config.model import Config
 from ledd.linux.loop import now
@@ -14,26 +17,38 @@ class Hotplug(Source[str]):
 
     @staticmethod
     def needs(config: Config, board: Board) -> set[str]:
-        return {c.setup.hotplug for c in config.chips.values() if c.name not in board.simulators}
+        real = [chip for chip in config.chips.values() if chip.name not in board.simulators]
+        return {subsystem for chip in real for subsystem in chip.setup.subsystems()}
 
     def __init__(self, host: Host, need: str) -> None:
         self._board, self._subsystem = host.board, need
         self._monitor = Monitor(host.loop, need, self._heard)
+        if self._monitor and self._monitor.hears_udev:
+            self._board.announced.add(need)
         for chip in self._board.chips.values():  # its bus may have come while udev was loaded
             if chip.is_failing:
                 self._retry(chip)
 
     def close(self) -> None:
+        self._board.announced.discard(self._subsystem)
         self._monitor.close()
 
     def _heard(self, node: Node | None) -> None:
         for name, config in self._board.chip_configs.items():
-            if config.setup.hotplug == self._subsystem:
-                chip = self._board.chips[name]
-                # The kernel cannot finish removing an adapter until we have closed it.
-                if (node is None or node.action == "remove") and chip.driver.may_have_gone():
+            if self._subsystem not in config.setup.subsystems():
+                continue
+            chip = self._board.chips[name]
+            may_have_gone = node is None or node.action == "remove"
+            if isinstance(chip, DeviceChip):
+                if node and node.action == "change" and not chip.is_failing:
+                    continue  # a backlight sends one at every write
+                if node is None:
                     chip.reconnect()
-                self._retry(chip)
+                elif node.action != "change":
+                    chip.look_again(os.path.basename(node.device_path))
+            elif may_have_gone and chip.driver.may_have_gone():
+                chip.reconnect()  # the kernel cannot finish removing an adapter that is open
+            self._retry(chip)
 
     def _retry(self, chip: Chip) -> None:
         chip.retry_soon(now())

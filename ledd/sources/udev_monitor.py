@@ -83,6 +83,11 @@ class Monitor:
         self._monitor = monitor
         loop.watch(monitor.fileno(), self._read)
 
+    @property
+    def hears_udev(self) -> bool:
+        """Whether news will come. The folder alone may be left over, or a container's."""
+        return self._monitor is not None and os.path.exists("/run/udev/control")
+
     def close(self) -> None:
         if self._monitor is not None:
             self._loop.unwatch(self._monitor.fileno())

@@ -299,7 +299,7 @@ def test_a_kernel_backlight_that_comes_late_keeps_its_exact_level(tmp_path):
     board.update(1)
     file = kernel_backlight(tmp_path, 12345)
     board.update(60_000)
-    assert board.leds["panel"].user.brightness(60_000) == 163  # of 255
+    assert board.leds["panel"].user.brightness(60_000) == 12345
     assert file.read_text() == "12345\n"
 
 

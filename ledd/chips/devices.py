@@ -1,0 +1,170 @@
+"""Supervises a chip whose channels are separate devices, which come, go and fail one by one.
+
+1. Each device has a `Link` of its own, so one that is missing never holds up the others.
+2. A device describes itself whenever it is opened. If the config was checked against something
+   else, it is left alone and listed in `news`, until the board makes a new chip that fits it.
+3. A missing device is not polled for if udev will announce it.
+"""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+
+from ledd import log
+from ledd.chips.contract import Channel, ChannelId, DeviceDriver, Output
+from ledd.chips.link import Link, State
+from ledd.chips.supervisor import Chip
+from ledd.errors import Absent, ChipError
+
+
+class DeviceChip(Chip):
+    driver: DeviceDriver
+
+    def __init__(
+        self,
+        name: str,
+        driver: DeviceDriver,
+        used: Mapping[ChannelId, Channel],
+        expected: Mapping[ChannelId, Channel],
+    ) -> None:
+        super().__init__(name, driver, used, checked={}, poll_ms=0)
+        self.news: dict[ChannelId, Channel] = {}
+        self.is_announced: Callable[[], bool] = lambda: False
+        self.links = {
+            channel: Link(driver, partial(self._report, channel, log.Limited())) for channel in used
+        }
+        self._expected = expected
+        self._last_called: Callable[[int], None] | None = None
+        self._absent: set[ChannelId] = set()
+        self._link.note_open()  # there is no bus that they share
+
+    def carry_on_from(self, earlier: "DeviceChip", now: int) -> None:
+        """A device that is still failing is not reported again, and its fault does not flicker."""
+        for channel in self.links.keys() & earlier.links.keys():
+            self.links[channel] = earlier.links[channel]
+            self.links[channel].is_open = False
+        self.retry_soon(now)
+
+    @property
+    def problem(self) -> str:
+        return "; ".join(dict.fromkeys(filter(None, self._problems(self.links))))
+
+    @property
+    def is_offline(self) -> bool:
+        return bool(self.links) and all(self._problems(self.links))
+
+    @property
+    def condition(self) -> object:
+        return [(link.state, link.problem) for link in self.links.values()]
+
+    @property
+    def is_failing(self) -> bool:
+        return any(link.retry_at is not None for link in self.links.values())
+
+    @property
+    def is_faulty(self) -> bool:
+        return any(link.state is State.OFFLINE for link in self.links.values())
+
+    @property
+    def is_retrying(self) -> bool:
+        failing = [link for link in self.links.values() if link.retry_at is not None]
+        return any(link.state is State.RETRYING for link in failing)
+
+    def fault_of(self, channels: Iterable[ChannelId]) -> str:
+        return next(filter(None, self._problems(channels)), "")
+
+    def has_cut_off(self, channels: Iterable[ChannelId]) -> bool:
+        return all(self._problems(channels))
+
+    def retry_soon(self, now: int) -> None:
+        for link in self.links.values():
+            link.retry_soon(now)
+
+    def reconnect(self) -> None:
+        self.look_again()
+        self.driver.forget()
+        self.ramps.lose(self.wanted)
+
+    def look_again(self, replaced: str = "") -> None:
+        """The device of this name has come or gone, which can change what a wildcard matches."""
+        for link in self.links.values():
+            link.is_open = False
+        self.driver.forget_device(replaced)
+
+    def take_over(self, channels: Sequence[ChannelId], now: int) -> list[int | None] | None:
+        found: dict[ChannelId, int | None] = {}
+
+        def read(channel: ChannelId) -> None:
+            found[channel] = self.driver.take_over([channel])[0]
+
+        for channel in filter(self._is_usable, channels):
+            self._attempt(channel, read, now)
+        return [found.get(channel) for channel in channels] if found else None
+
+    def update(self, now: int) -> None:
+        while True:
+            closed = [channel for channel in self.links if self._is_to_open(channel, now)]
+            for channel in closed:
+                self._attempt(channel, self._open, now)
+            is_new_config = self.before_showing is not self._last_called
+            if self.before_showing and (is_new_config or any(map(self._is_usable, closed))):
+                self._last_called = self.before_showing
+                self.before_showing(now)
+            self._show(now)
+            if not any(self._is_to_open(channel, now) for channel in self.links):
+                break
+        self.deadline = min(self._retry_times(), default=None)
+
+    def _problems(self, channels: Iterable[ChannelId]) -> list[str]:
+        return [self.links[channel].problem for channel in channels]
+
+    def _retry_times(self) -> Iterable[int]:
+        for channel, link in self.links.items():
+            is_missing = link.state is State.OFFLINE and channel in self._absent
+            if link.retry_at is not None and not (is_missing and self.is_announced()):
+                yield link.retry_at
+
+    def _is_to_open(self, channel: ChannelId, now: int) -> bool:
+        link = self.links[channel]
+        return not link.is_open and (link.retry_at is None or link.retry_at <= now)
+
+    def _is_usable(self, channel: ChannelId) -> bool:
+        return self.links[channel].is_open and channel not in self.news
+
+    def _open(self, channel: ChannelId) -> None:
+        description = self.driver.open_device(channel)
+        link = self.links[channel]
+        link.note_open()
+        link.retry_at = None
+        expected = self._expected[channel]
+        is_same = (description.levels, description.colors) == (expected.levels, expected.colors)
+        if expected.is_known and is_same:
+            self.news.pop(channel, None)
+        else:
+            self.news[channel] = description
+
+    def _apply(self, outputs: Mapping[ChannelId, Output], now: int) -> None:
+        def show(channel: ChannelId) -> None:
+            self.driver.show(channel, outputs[channel])
+            self.links[channel].succeeded(is_proof=True)
+
+        self.driver.keep_only(outputs)
+        for channel in filter(self._is_usable, outputs):
+            self._attempt(channel, show, now)
+
+    def _attempt(self, channel: ChannelId, job: Callable[[ChannelId], None], now: int) -> None:
+        link = self.links[channel]
+        began = time.monotonic()
+        self._absent.discard(channel)
+        try:
+            job(channel)
+        except (OSError, ChipError) as error:
+            link.failed(error, now, int(1000 * (time.monotonic() - began)))
+            link.is_open = False
+            self.driver.forget_device(channel)
+            self.ramps.lose([channel])
+            if isinstance(error, Absent):
+                self._absent.add(channel)
+
+    def _report(self, channel: ChannelId, warn: Callable[[str], None], news: str) -> None:
+        warn(f"chip {self.name}: {channel} {news}")
