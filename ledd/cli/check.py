@@ -22,20 +22,6 @@ def check(options: Namespace) -> None:
         log.warning(warning)
 
 
-def probe(options: Namespace) -> int:
-    status = 0
-    for name, chip in load(options.config or DEFAULT_CONFIG).chips.items():
-        driver = chip.setup.driver(chip.setup.port(), None)
-        try:
-            found = f"ok: {driver.connect()}"
-        except (OSError, ChipError) as error:
-            found, status = explain(error, driver), 1
-        finally:
-            driver.disconnect()
-        print(printable(f"chip {name} ({chip.type} on {chip.setup.place}): {found}"))
-    return status
-
-
 def make_safe(options: Namespace) -> int:
     status = 0
     for name, chip in load(options.config or DEFAULT_CONFIG).chips.items():

@@ -70,7 +70,14 @@ COMMANDS = {
         ),
     ),
     "check": Command("check:check", "check the config and print what it sets up", (_CONFIG,)),
-    "probe": Command("check:probe", "open each configured bus and say what answers", (_CONFIG,)),
+    "probe": Command(
+        "probe:probe",
+        "say what answers on each configured bus, or print a config for the kernel's LEDs",
+        (
+            _CONFIG,
+            _argument("--sysfs", "with no config, look here and not in /sys/class", metavar="DIR"),
+        ),
+    ),
     "selftest": Command(
         "selftest:selftest",
         "light each LED, and check what ledd assumes about the chips",
