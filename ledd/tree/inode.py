@@ -116,6 +116,16 @@ class Inode:
         """Whether it still holds what we last saw in it."""
         return self.head() == self.content
 
+    def order_of_writing(self) -> tuple[int, bool]:
+        """A key that sorts inodes by their last writes, where no events tell of those.
+
+        The clock of files ticks every few milliseconds. Within one tick the inode at the name
+        comes last: a writer gets to any other only by having looked the name up earlier.
+        """
+        is_open = self.fd >= 0  # or else opening it has failed
+        written_at_ns = os.fstat(self.fd).st_mtime_ns if is_open else 0
+        return written_at_ns, self is self.entry.named
+
     def has_the_text(self) -> bool:
         return self.is_stamped and self.content == self.entry.text
 

@@ -1,6 +1,5 @@
 """The inodes that writers have open: starting loans, attending to them in order, ending them."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 
@@ -59,7 +58,7 @@ class Loans:
 
     def follow_the_unguarded(self, now: int) -> None:
         """Start a loan for each inode that a writer may have got to unasked, oldest write first."""
-        for inode in sorted(self._pool.inodes_in[UNGUARDED], key=_written_at):
+        for inode in sorted(self._pool.inodes_in[UNGUARDED], key=Inode.order_of_writing):
             self._retry.attempt(self._follow, inode, now)
 
     def _follow(self, inode: Inode, now: int) -> None:
@@ -226,8 +225,3 @@ class Loans:
     def _is_cancelled(self, loan: Loan) -> bool:
         """A value can be a reload, which may remove the very file that it was written to."""
         return loan.inode.name not in self._loans
-
-
-def _written_at(inode: Inode) -> int:
-    is_open = inode.fd >= 0  # or else it is here because opening it failed
-    return os.fstat(inode.fd).st_mtime_ns if is_open else 0

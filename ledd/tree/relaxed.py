@@ -29,7 +29,7 @@ class RelaxedTree(Tree):
 
     def __init__(self, root: Root, warn: Callable[[str], None]) -> None:
         super().__init__(root, warn)
-        self._left: list[tuple[int, Inode]] = []  # written while no daemon ran, and when
+        self._left: list[Inode] = []  # written to while no daemon ran
         self._unread: dict[Entry, None] = {}  # in the order of their last writes
         self._write_back: dict[Entry, int] = {}  # when each is due to get its text
 
@@ -55,7 +55,7 @@ class RelaxedTree(Tree):
         self._write_back.pop(entry, None)
 
     def _pump(self, now: int) -> None:
-        for _, inode in sorted(self._left, key=lambda each: each[0]):
+        for inode in sorted(self._left, key=Inode.order_of_writing):
             self._retry.attempt(self._read_leftover, inode, now)
         self._left.clear()
 
@@ -125,7 +125,7 @@ class RelaxedTree(Tree):
         if not inode.is_given_away:
             inode.reopen(is_writable=True)
         if leftover.was_written:
-            self._left.append((os.fstat(inode.fd).st_mtime_ns, inode))
+            self._left.append(inode)
 
     def _heard_write(self, entry: Entry) -> None:
         self._unread.pop(entry, None)

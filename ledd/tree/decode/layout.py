@@ -1,10 +1,13 @@
 """What we put in a file that a writer has open: room for a value, and then the text."""
 
+import re
+
 from ledd.tree.decode.facts import POSITION_SLACK, Habit
 from ledd.tree.folder import Form
 
 _SHORT_READ = 8  # python-periphery reads 8 bytes, and the whole number has to be in them
 _LEAST_ROOM = 4  # chosen: a file of one digit is also sent `255` and a newline
+_REST_OF_ROOM = re.compile(rb"  +|(?<=\n) +")  # one space within a line may be part of a value
 
 
 def lay_out(text: bytes, habit: Habit, form: Form) -> bytes:
@@ -23,7 +26,7 @@ def lay_out(text: bytes, habit: Habit, form: Form) -> bytes:
     >>> lay_out(b"65535\n", Habit(lines=True), level)
     b'  65535\n'
     """
-    room = max(form.longest, _LEAST_ROOM)
+    room = _room_for(form)
     spaces = _SHORT_READ - len(text)
     if habit.lines and spaces > 0:
         return b" " * spaces + text
@@ -45,10 +48,16 @@ def held_before(holds: bytes, text: bytes, form: Form) -> bytes:
     >>> held_before(b"     40\n7\n", b"40\n", level)
     b'     40\n'
 
-    If some of the room is left, the file was laid out for a new descriptor:
+    If the end of the room is left, what follows it is our old text and no value. A quick writer's
+    value stands before the whole room, since that was appended:
 
-    >>> held_before(b"7    40\n", b"40\n", level)
-    b'     40\n'
+    >>> held_before(b"7    40\n", b"40\n", level), held_before(b"7\n     40\n", b"7\n", level)
+    (b'     40\n', b'       40\n')
+
+    A value may fill the room exactly. Then only the length and the text show that there was any:
+
+    >>> held_before(b"100\n128\n", b"128\n", level)
+    b'    128\n'
 
     With no room it held the plain text. But a file that equals its text may have been written
     with that same value, which counts. Saying that it was empty makes `decode` find the value:
@@ -59,8 +68,19 @@ def held_before(holds: bytes, text: bytes, form: Form) -> bytes:
     if holds.startswith(b"  "):
         first_line, newline, _ = holds.partition(b"\n")
         return first_line + newline
-    if b"  " in holds:
-        return lay_out(text, Habit(), form)
+    if spaces := _REST_OF_ROOM.search(holds, _room_for(form) - len(b"  ")):
+        first_line, newline, _ = holds[spaces.end() :].partition(b"\n")
+        return b" " * spaces.end() + first_line + newline
+
+    laid_out = lay_out(text, Habit(), form)
+    ends_as_laid_out = bool(text) and len(holds) == len(laid_out) and holds.endswith(text)
+    begins_with_one_value = b"\n" not in holds.removesuffix(text)[:-1]
+    if ends_as_laid_out and begins_with_one_value:
+        return laid_out
     if holds == text and form.is_usual(holds.strip()):
         return b""
     return text
+
+
+def _room_for(form: Form) -> int:
+    return max(form.longest, _LEAST_ROOM)
