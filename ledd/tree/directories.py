@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Protocol
 
+from ledd.linux.inotify import MOVED_FROM
 from ledd.tree.access import Access
 from ledd.tree.entry import Directory, Entry
 from ledd.tree.folder import Folder
@@ -46,6 +47,7 @@ class Directories:
         self._folders: Sequence[Folder] = ()
         self._groups: Sequence[str] = ()
         self._by_path: dict[str, Directory] = {}
+        news.watch(root.fd, MOVED_FROM, self._hear_of_a_move)
 
     def entries(self) -> list[Entry]:
         return [entry for each in self._by_path.values() for entry in each.entries.values()]
@@ -89,6 +91,10 @@ class Directories:
         while self.changed:
             if directory := self._by_path.get(self.changed.pop()):
                 self._read_texts_of(directory, now)
+
+    def _hear_of_a_move(self, mask: int, name: str, now: int) -> None:
+        """A folder's own watch hears nothing when its group, such as `leds`, is moved away."""
+        self.is_whole = False
 
     def _read_texts_of(self, directory: Directory, now: int) -> None:
         before = directory.texts

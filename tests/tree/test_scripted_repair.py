@@ -228,8 +228,10 @@ def test_a_folder_comes_back_with_the_same_inodes(either, mishap):
     assert either.cat("twin") == b"7\n" and not either.warnings
 
 
-def test_all_the_folders_come_back_with_their_group(either):
-    shutil.rmtree(either.root / "leds")
+@pytest.mark.parametrize("mishap", [shutil.rmtree, move])
+def test_all_the_folders_come_back_with_their_group(either, mishap):
+    either.settle()
+    mishap(either.root / "leds")
     either.settle()
     assert either.cat("leds/other/actual") == b"40\n" and mode_of(either.root / "leds") == 0o755
 
