@@ -57,7 +57,6 @@ class Tree(ABC):
             self._directories.serve(folders, groups, now)
             self._orphans.find(self._root, self._takeover.unrecorded)
             self._takeover.finish()
-        self._root.reserve.refill()
 
     def changed(self, path: str) -> None:
         """Have a folder's texts read again."""
@@ -88,7 +87,7 @@ class Tree(ABC):
         for inode in list(self._store.by_fd.values()):
             inode.close()
 
-    # For `Directories`, which says what each is for
+    # For `Directories`. The protocol `Files` there says what each of these does.
 
     def hear(self, directory: Directory, mask: int, name: str, now: int) -> None:
         entry = directory.entries.get(name)
@@ -102,7 +101,8 @@ class Tree(ABC):
             self._repair.hear_of_another_name(directory, mask, name, now)
         elif mask & ATTRIB:
             self._access_changed.add(entry)
-        elif not self._repair.hear(entry, mask):
+        else:
+            self._repair.hear(entry, mask)
             self._heard_write(entry)
 
     def add(self, entry: Entry, now: int) -> None:
@@ -145,7 +145,7 @@ class Tree(ABC):
         """An earlier daemon left this inode. A client may have it open, or have written to it."""
 
     def _heard_write(self, entry: Entry) -> None:  # noqa: B027
-        """A client wrote to or closed a file that it opened by this name."""
+        """A client may have written to the file at this name."""
 
     @abstractmethod
     def _doubt_inodes(self, now: int) -> None:

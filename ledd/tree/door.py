@@ -52,9 +52,11 @@ class Door:
                 self._serve(self._queue, inode, now)
 
     def serve_in_place(self, now: int) -> bool:
-        """Call this once the finished writes are applied. True if they have to be taken again.
+        """Serve the readers that wait on a read-only file which is gated where it stands.
 
-        With no write under way, readers of a read-only file need no other gate behind them.
+        Call this once the finished writes are applied. If no write is under way, the file simply
+        comes to rest. Otherwise its readers queue like any others, and this returns True: more
+        writes may have finished before the new gate was up, so they have to be taken again.
         """
         if not self._in_place:
             return False
@@ -75,7 +77,10 @@ class Door:
         return any(_is_impatient(inode, now) for inode in self._pool.inodes_in[AWAITED])
 
     def let_in(self, now: int, is_settled: bool) -> bool:
-        """True if anyone was due. `is_settled`: every finished write has been applied."""
+        """Let the waiting clients in. True if there were any whose turn had come.
+
+        Unless `is_settled`, a finished write has yet to be applied, and only the impatient go in.
+        """
         awaited = self._pool.inodes_in[AWAITED]
         due = [inode for inode in awaited if is_settled or _is_impatient(inode, now)]
         for inode in due:

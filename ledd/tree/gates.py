@@ -44,7 +44,10 @@ class Gates:
         self._name(self._pool.gate_for(entry, now), GATE, now)
 
     def take_down(self, entry: Entry, now: int, is_patient: bool = True) -> bool:
-        """Bring the home to rest with the text. If that has to wait, a gate is up meanwhile."""
+        """Bring the home to rest with the text. False if that has to wait, with a gate up.
+
+        `is_patient`: a reader that has the home open first gets a moment to finish.
+        """
         home = self._home(entry)
         if home.state is RESTING and home.has_the_text():
             return True
@@ -61,18 +64,21 @@ class Gates:
         return True
 
     def give_text_to_all(self, entry: Entry, now: int, is_patient: bool = True) -> bool:
-        """True once every inode has it, but for those that clients have."""
+        """Call `give_text` for each of the entry's inodes. False if any has to be tried again."""
         have_it = [self.give_text(inode, now, is_patient) for inode in entry.inodes]
         return all(have_it)
 
     def give_text(self, inode: Inode, now: int, is_patient: bool = True) -> bool:
-        """False if it is still to get it. One at rest has it, and a client's gets it later."""
+        """Give the text to a gate or an unused inode. False if that has to be tried again.
+
+        Others are skipped: `take_down` gives the text to one at rest, and its loan to a lent one.
+        """
         if inode.state not in (GATE, SPARE, DORMANT) or inode.is_given_away:
             return True
         return self._pool.give_text(inode, now, is_patient)
 
     def take_back(self, inode: Inode, now: int) -> None:
-        """Its writers have gone, and it is leased again."""
+        """Give an inode its state again, now that its clients are served and it has a lease."""
         self.unsettled[inode.entry] = None
         if inode is not inode.entry.named:
             self._pool.move(inode, SPARE, now)
@@ -82,7 +88,7 @@ class Gates:
             self._pool.move(inode, RESTING, now)
 
     def vacate(self, entry: Entry, now: int) -> None:
-        """What we had put at the name is no longer there."""
+        """Note that a client has removed or replaced what we had put at the name."""
         if entry.named and entry.named.state in _AT_THE_NAME:
             self._pool.move(entry.named, SPARE, now)
         entry.named = None

@@ -127,8 +127,8 @@ class Loans:
     def take_writes(self, now: int, is_impatient: bool = False) -> bool:
         """Apply what was written, in order. False if a doubtful value holds the later ones up.
 
-        If `is_impatient`, it does not: a client has waited long enough, and its own write may be
-        among those.
+        If `is_impatient`, the later ones are applied all the same: a client has waited long
+        enough, and its own write may be among them.
         """
         self._news.drain(now)
         is_settled = True
@@ -154,6 +154,7 @@ class Loans:
         return list(self._due.values())
 
     def _attend(self, loan: Loan, now: int) -> bool:
+        """Look at a loan if that is due. False if it has a value that is still in doubt."""
         # A client that waits may have seen a write in the file before its event has reached us.
         is_urgent = bool(self._pool.inodes_in[AWAITED])
         due = self._due.get(loan)
@@ -218,7 +219,7 @@ class Loans:
             self._news.unwatch(loan.watch)
 
     def leave(self, inode: Inode) -> None:
-        """The daemon is stopping."""
+        """The daemon is stopping: note what the next one needs to go on with this inode."""
         if loan := self._loans.get(inode.name):
             self.notes.keep(inode, loan.habit)
 

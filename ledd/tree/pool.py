@@ -1,8 +1,8 @@
 """The inodes that no writer has: keeping each leased, giving it the text, and closing it at last.
 
 A program that watches a file or keeps it open stays with the inode that it found at the name. That
-is nearly always the home, but in the instant of a write it is a gate. So an entry keeps its few
-inodes for good, and every one of them is given each new text.
+is nearly always the home, but in the instant of a write it is a gate. So an entry keeps its first
+four inodes for good, and every one of them is given each new text.
 """
 
 from ledd.linux.leases import READ_LEASE, WRITE_LEASE
@@ -95,6 +95,7 @@ class Pool(Ledger):
         return inode.lease == WRITE_LEASE or self.guard(inode, now)
 
     def _make_writable(self, inode: Inode, now: int, is_patient: bool) -> bool:
+        """Get a writable descriptor: under a write lease, or with no lease if a reader stays."""
         if inode.is_awaited():  # the signal is on its way, and letting go would let a writer in
             return False
         if inode not in self._readers_until:
@@ -104,14 +105,17 @@ class Pool(Ledger):
         if inode.state is UNGUARDED or (is_patient and now < self._readers_until[inode]):
             return False
 
-        inode.seize()
+        inode.seize()  # a kept reader makes the lease fail, but the descriptor is writable
         if not inode.is_intact():
             self.give_up_lease(inode, now)
             return False
         return True
 
     def reader_deadlines(self, now: int) -> list[int]:
-        """Call this after `give_text`. What is overdue then has gone to a writer, or has failed."""
+        """When each wait for a reader ends. Call this after `give_text`.
+
+        A wait that is overdue then is forgotten: its inode has gone to a writer, or a call failed.
+        """
         for inode, until in list(self._readers_until.items()):
             if until <= now:
                 del self._readers_until[inode]
@@ -138,7 +142,7 @@ class Pool(Ledger):
             self.move(inode, DORMANT, now)
 
     def spare_deadlines(self) -> list[int]:
-        """By the last to come, so that they all go in one wake-up."""
+        """When to wake to close the spares: once the newest is due, so that all go together."""
         spares = self.inodes_in[SPARE]
         return [next(reversed(spares)).since + _SPARE_MS] if len(spares) > _FEW_SPARES else []
 

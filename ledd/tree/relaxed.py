@@ -51,7 +51,6 @@ class RelaxedTree(Tree):
 
     def drop(self, entry: Entry) -> None:
         super().drop(entry)
-        self._unread.pop(entry, None)
         self._write_back.pop(entry, None)
 
     def _pump(self, now: int) -> None:
@@ -72,7 +71,7 @@ class RelaxedTree(Tree):
                 del self._write_back[entry]
                 self._retry.attempt(self._put_the_text_back, entry, now)
         self._root.reserve.refill()
-        if self._unread or self._left:
+        if self._unread:
             return [now]
         return list(self._write_back.values())
 
@@ -86,7 +85,7 @@ class RelaxedTree(Tree):
             inode.take_the_text()
 
     def _read_if_written(self, entry: Entry, now: int) -> None:
-        if entry.named and _was_written(entry.named):
+        if entry.named and _was_written(entry.named):  # it has none if a reload has removed it
             self._read(entry.named, now)
 
     def _read_leftover(self, inode: Inode, now: int) -> None:

@@ -40,17 +40,15 @@ class Repair:
     def deadline(self, now: int) -> int | None:
         return now if self._suspects else self._strays_due
 
-    def hear(self, entry: Entry, mask: int) -> bool:
-        """Take an event at an entry's name. False if it is about a file of ours after all."""
-        is_finishing = entry in self._being_made and mask & CLOSE_WRITE
-        if not mask & NAMING and not is_finishing:
-            return False
+    def hear(self, entry: Entry, mask: int) -> None:
+        """Take an event at an entry's name."""
+        if not mask & NAMING and entry not in self._being_made:  # a write to our own file
+            return
         if mask & _FINISHED:
             self._being_made.discard(entry)
         else:  # after a removal too: a file that is found there is new, and its events are to come
             self._being_made.add(entry)
         self._suspects[entry] = None
-        return True
 
     def hear_of_another_name(self, directory: Directory, mask: int, name: str, now: int) -> None:
         is_an_editors = name.startswith(".") or name.endswith("~")

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 class State(Enum):
     RESTING = auto()  # at the name under a read lease: readers pass, and writers wait
     GATE = auto()  # at the name under a write lease: everyone waits
-    AWAITED = auto()  # it has left the name, and a client waits on it
+    AWAITED = auto()  # away from the name, and a client waits on it
     LENT = auto()  # a writer has it, and a `Loan` follows what that does
     UNGUARDED = auto()  # it lost its lease, so a writer may have got in with nobody counting
     SPARE = auto()  # still leased, since a client may have looked the name up just before it left

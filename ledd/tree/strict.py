@@ -92,7 +92,8 @@ class StrictTree(Tree):
         """Bring an entry as near to rest as the writes under way allow."""
         gates = self._gates
         if self._loans.burst.is_on(now) and gates.is_up(entry):
-            gates.give_text(entry.inodes[0], now)  # the gates get theirs as they are used
+            home = entry.inodes[0]
+            gates.give_text(home, now)  # the gates get theirs as they are used
         elif is_gated:
             gates.put_up(entry, now)
             gates.give_text_to_all(entry, now)

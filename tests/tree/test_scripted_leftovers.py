@@ -1,0 +1,81 @@
+"""Work that is finished, or whose file has gone, is not taken up again."""
+
+import os
+
+from ledd.tree.access import Access, change_access
+from ledd.tree.stamp import was_written
+from mishaps import reload, stored
+from scripted import just_before
+
+
+def test_an_echo_has_no_name_inspected_and_no_room_measured(script, monkeypatch):
+    script.settle()
+    calls = []
+
+    def is_inspection(_, flags, *__):
+        return flags == os.O_PATH | os.O_NOFOLLOW
+
+    just_before(monkeypatch, "open", lambda: calls.append("name"), is_inspection)
+    just_before(monkeypatch, "fstatvfs", lambda: calls.append("room"))
+    script.echo("brightness", 7)
+    script.settle()
+    assert script.lamp.values == [b"7\n"] and not calls
+
+
+def test_only_the_start_searches_for_the_first_releases_descriptors(script, monkeypatch):
+    script.kill()
+    for path in stored(script):
+        path.unlink()
+    script.start().settle()
+    searches = []
+    just_before(monkeypatch, "listdir", lambda: searches.append(1), lambda path: path == "/proc")
+    reload(script)
+    assert not searches
+
+
+def test_a_folder_that_a_restart_dropped_can_come_back_at_a_reload(either):
+    either.stop()
+    either.folders.remove(either.other)
+    either.start().settle()
+    either.folders.append(either.other)
+    reload(either)
+    assert either.cat("leds/other/brightness") == b"40\n" and not either.warnings
+
+
+def test_a_new_folder_has_its_texts_when_it_appears(either, monkeypatch):
+    seen = []
+
+    def look():
+        [hidden] = (either.root / ".private").glob("folder-*")
+        seen.append((hidden / "actual").read_text())
+
+    either.folders.append(either.make("leds/new"))
+    just_before(monkeypatch, "rename", look, lambda _, to: to == "new")
+    reload(either)
+    assert seen == ["40\n"]
+
+
+def test_a_chmod_and_a_write_are_forgotten_with_their_folder(either):
+    either.echo("leds/other/brightness", 7)
+    either.folders.remove(either.lamp)
+    either.other.on_write = lambda *_: either.serve()
+    either.path("twin").chmod(0o666)
+    if not either.is_gated("leds/other/actual"):  # in relaxed mode, where nobody waits
+        either.echo("brightness", 8)
+    either.settle()
+    assert not stored(either, "lamp") and not either.lamp.writes and not either.warnings
+
+
+def test_a_file_that_was_only_emptied_holds_no_write(folder):
+    path = folder / "file"
+    path.touch()
+    os.utime(path, ns=(0, 10**9 + 1))
+    assert not was_written(path.stat())
+
+
+def test_a_group_that_we_may_not_give_is_not_recorded_as_given(monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(os, "fchown", refuse)
+    assert change_access(-1, Access(0o664, 1), Access(0o664, 2)) == Access(0o664, 1)
