@@ -58,7 +58,7 @@ class Board:
         self.percent = 100
         self.on_change: Callable[[Change, str], None] = lambda change, name: None
         # Called with the time when a device is not what the config was checked against.
-        self.on_new_device: Callable[[int], None] = self.follow_devices
+        self.on_new_device: Callable[[int], None] = self._follow_devices
         self.announced: set[str] = set()  # the subsystems whose devices udev tells us of
         self._config: Config | None = None
         self._has_new_device = False
@@ -117,12 +117,17 @@ class Board:
             led.arbiter.events = [e for e in self.events.values() if name in e.spec.looks]
         self._touch_all()
 
-    def follow_devices(self, now: int) -> None:
-        """Check the config against the devices that have appeared, and apply it again."""
+    def config_for_new_devices(self) -> Config | None:
+        """The config, checked against the devices that have appeared. None if none has."""
         chips = self.chips.items()
         found = {name: chip.news for name, chip in chips if isinstance(chip, DeviceChip)}
-        if self._config and any(found.values()):
-            self.configure(self._checked_against(self._config, found), now)
+        if self._config is None or not any(found.values()):
+            return None
+        return self._checked_against(self._config, found)
+
+    def _follow_devices(self, now: int) -> None:
+        if config := self.config_for_new_devices():
+            self.configure(config, now)
 
     def _checked_against(self, config: Config, found: Found) -> Config:
         checked = with_devices(config, found)

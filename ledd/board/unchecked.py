@@ -38,7 +38,9 @@ class Unchecked:
         settings = dict(request.settings)
         if "multi_intensity" in given.settings:
             settings.setdefault("multi_intensity", given.settings["multi_intensity"])
-        request = request._replace(settings=settings, awaits_floor=self._awaits_floor)
+        request = request._replace(
+            settings=settings, levels=given.levels, awaits_floor=self._awaits_floor
+        )
         if not self._is_in_device_units or request.brightness != shown.brightness:
             return request
 

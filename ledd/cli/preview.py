@@ -27,6 +27,8 @@ class _Rehearsal:
         self.now = 0
         self.board = Board(Surroundings(), lambda: self.now)
         self.board.configure(config, self.now)
+        if not all(led.channel.is_known for led in config.leds.values()):
+            self.board.update(self.now)  # the simulator supplies the kernel's missing devices
         self.led: BoardLed = self.board.leds[name]
         if not from_default:
             self.board.write(self.led, "brightness", b"0", self.now)
@@ -50,7 +52,8 @@ class _Rehearsal:
     def record(self, length_ms: int) -> dict[str, list[float]]:
         config = self.led.config
         simulator = self.board.simulators[config.chip]
-        traces = dict(zip(config.traits.colors or [config.name], config.channels, strict=False))
+        colors = () if config.channel.colors else config.traits.colors  # a channel for each
+        traces = dict(zip(colors or [config.name], config.channels, strict=False))
         samples: dict[str, list[float]] = {label: [] for label in traces}
         for index in range(_SAMPLES):
             until = index * length_ms // _SAMPLES

@@ -63,6 +63,7 @@ class Service:
         _raise_descriptor_limit()
         self._board.on_change = self._on_change
         self._board.on_new_device = self._devices_timer.set
+        _log_warnings(self._config)
         self._apply(self._config)
         pump = self._pump
         for fd in self._tree.filenos():
@@ -81,17 +82,7 @@ class Service:
             self._stop()
 
     def _apply(self, config: Config) -> None:
-        for warning in config.warnings:
-            log.warning(warning)
         self._board.configure(config, now())
-        self._serve(config)
-
-    def _follow_devices(self) -> None:
-        self._board.follow_devices(now())
-        self._serve(self._config)
-        self._keeper.changed(lasting=True)
-
-    def _serve(self, config: Config) -> None:
         folders = self._claim_folders(self._board)
         for folder in folders:
             if folder.path in self._folders:
@@ -114,6 +105,7 @@ class Service:
         old = self._config
         try:
             config = load(old.files[0])
+            _log_warnings(config)
             self._switch_to(config)
         except ConfigError as error:
             for problem in error.problems:
@@ -125,6 +117,17 @@ class Service:
             log.warning("a change of daemon.mode or daemon.group takes effect at the next start")
         self._keeper.changed(lasting=True)
         log.info(f"reloaded {old.files[0]}")
+
+    def _follow_devices(self) -> None:
+        config = self._board.config_for_new_devices()
+        if config is None:  # a reload came first
+            return
+        try:
+            self._switch_to(config)
+        except TreeError as error:
+            self._context.warn(f"a device has appeared, and cannot be used yet: {error}")
+            return
+        self._keeper.changed(lasting=True)
 
     def _switch_to(self, config: Config) -> None:
         # First on a spare board, so that a config that does not fit the tree disturbs nothing.
@@ -192,6 +195,11 @@ class Service:
         for path in self._folders:
             self._tree.changed(path)
         self._tree.close(now())
+
+
+def _log_warnings(config: Config) -> None:
+    for warning in config.warnings:
+        log.warning(warning)
 
 
 def _make_tree(root: Root, relaxed: bool, warn: log.Limited) -> tuple[Tree, str]:

@@ -1,5 +1,6 @@
 """Kernel devices that come late, go, change, or mix their own colours."""
 
+import errno
 import shutil
 
 import pytest
@@ -10,6 +11,7 @@ from ledd.daemon.state_file import decode, encode
 from ledd.linux import udev
 from ledd.policy.led import Request
 from ledd.policy.light import Surroundings
+from ledd.ports.sysfs import ClassFolders
 from ledd.section import ConfigError
 from ledd.sources import hotplug
 from ledd.sources.base import Host
@@ -331,3 +333,64 @@ def test_the_daemons_files_follow_a_late_device_and_not_an_edited_config(kernel)
     finally:
         assert daemon.stop() == 0
     assert "Traceback" not in daemon.log and "internal error" not in daemon.log
+
+
+def test_a_file_in_the_way_of_a_late_led_does_not_stop_the_daemon(kernel):
+    daemon = Daemon(kernel.folder, kernel.chip_table + RGB, simulate=False).start()
+    try:
+        daemon.path("rgb/multi_index").mkdir()
+        (daemon.path("rgb/multi_index") / "notes").write_text("mine")
+        kernel.add("rgb", 255, colors="red green blue")
+        wait_for(lambda: "cannot be used yet" in daemon.log)
+        shutil.rmtree(daemon.path("rgb/multi_index"))
+        assert daemon.cli("reload").returncode == 0
+        assert daemon.read("rgb/multi_index") == "red green blue"
+    finally:
+        assert daemon.stop() == 0
+
+
+def test_a_preview_supplies_a_missing_led(kernel):
+    config = kernel.folder / "ledd.toml"
+    config.write_text(kernel.chip_table + RGB + BLUE + "blink = [100, 900]")
+    assert "the chip runs this" in ledd("preview", "--config", config, "rgb", "event=e").stdout
+
+
+def test_permission_that_comes_late_holds_up_only_its_own_led(kernel, monkeypatch, capfd):
+    denied = {"locked"}
+    write = ClassFolders.write
+
+    def guarded(port, name, file, text):
+        if name in denied:
+            raise PermissionError(errno.EACCES, "Permission denied", f"{name}/{file}")
+        write(port, name, file, text)
+
+    monkeypatch.setattr(ClassFolders, "write", guarded)
+    kernel.add("plain", 7)
+    kernel.add("locked", 7)
+    kernel.boot(led("locked", "locked", "default_brightness = 5") + led("plain", "plain"))
+    kernel.write("plain", 3)
+    kernel.run(1000)
+    assert kernel.shows("plain") == "3"
+    assert not kernel.board.chips["main"].is_faulty
+    denied.clear()
+    kernel.run(50)
+    assert kernel.shows("locked") == "5"
+    assert capfd.readouterr().err == ""
+
+
+def test_a_fault_rule_and_a_reload_go_through_a_late_device(kernel):
+    kernel.add("plain", 7)
+    config = kernel.chip_table + led("plain", "plain") + PANEL + "default_brightness = 9600\n"
+    config += '[event.bad]\nled = "plain"\n[rule.bad]\nfault = "main"\nraise = "bad"\n'
+    daemon = Daemon(kernel.folder, config, simulate=False).start()
+    try:
+        wait_for(lambda: kernel.shows("plain") == "7")
+        assert daemon.cli("reload").returncode == 0
+        assert daemon.read("plain/owner") == "bad"
+        kernel.add("panel", 2047)
+        wait_for(lambda: kernel.shows("plain") == "0")
+        assert kernel.shows("panel") == "2047"
+        daemon.falls_asleep()
+    finally:
+        assert daemon.stop() == 0
+    assert daemon.log.count("is offline") == daemon.log.count("9600 is over") == 1
