@@ -17,7 +17,7 @@ from ledd.chips.sysfs_devices import NOT_KNOWN, Devices
 from ledd.errors import Absent, ChipError
 from ledd.linux import udev
 from ledd.policy.values import digits, rescale
-from ledd.ports.sysfs import ClassFolders, SysfsPort, current_trigger, matching
+from ledd.ports.sysfs import BACKLIGHT_PREFIX, ClassFolders, SysfsPort, current_trigger, matching
 from ledd.section import Section, is_safe_name
 from ledd.text import suggest
 
@@ -39,7 +39,7 @@ class SysfsSetup(Setup[SysfsPort]):
         self._warnings: list[str] = []
 
     def channel(self, written: object) -> tuple[ChannelId, Channel]:
-        if not isinstance(written, str) or not is_safe_name(written):
+        if not isinstance(written, str) or not is_safe_name(written.removeprefix(BACKLIGHT_PREFIX)):
             raise ValueError(f"give the name of a folder in {self.path}/leds or backlight")
         devices = Devices(self.port(), self.path)
         channel = NOT_KNOWN
@@ -104,7 +104,8 @@ class Sysfs(DeviceDriver):
 
     def forget_device(self, name: ChannelId) -> None:
         for channel in list(self._shown):
-            if name in (channel, self._port.folders.get(str(channel))):
+            folder = self._port.folders.get(str(channel), str(channel))
+            if name in (channel, folder.removeprefix(BACKLIGHT_PREFIX)):
                 del self._shown[channel]
 
     def disconnect(self) -> None:

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from ledd.chips.contract import Channel
 from ledd.errors import Absent, ChipError
-from ledd.ports.sysfs import SysfsPort, matching
+from ledd.ports.sysfs import BACKLIGHT_PREFIX, SysfsPort, matching
 
 _ANY_TIME = range(1, 2**31)
 _PERCENT = 100
@@ -30,7 +30,7 @@ class Devices:
 
     def find(self, channel: str) -> str:
         self.folders.pop(channel, None)
-        found = matching(channel, self._port.names())
+        found = self._matches(channel)
         if not found:
             raise Absent(f"{self._path} has no LED or backlight {channel}")
         if len(found) > 1:
@@ -40,6 +40,11 @@ class Devices:
                 raise ChipError(f"{channel} and {other} both name {folder}: use it only once")
         self.folders[channel] = found[0]
         return found[0]
+
+    def _matches(self, channel: str) -> list[str]:
+        if not channel.startswith(BACKLIGHT_PREFIX):
+            return matching(channel, self._port.names())
+        return [channel] if self._words(channel, "max_brightness") else []
 
     def describe(self, channel: str) -> Channel:
         try:

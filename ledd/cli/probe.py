@@ -22,7 +22,7 @@ from ledd.config import reader
 from ledd.config.load import load
 from ledd.errors import ChipError, UsageError
 from ledd.policy.values import digits
-from ledd.ports.sysfs import current_trigger, matching
+from ledd.ports.sysfs import BACKLIGHT_PREFIX, current_trigger, matching
 from ledd.section import is_safe_name
 from ledd.text import printable
 
@@ -185,8 +185,10 @@ def _read_device(folder: str) -> Device:
 def _channel(device: Device, all_names: list[str]) -> str:
     """What names this device and no other, after a reboot too if possible. Empty if nothing."""
     is_hidden_by_led = device.is_backlight and all_names.count(device.name) > 1
-    if not device.levels or is_hidden_by_led:
+    if not device.levels:
         return ""
+    if is_hidden_by_led:
+        return BACKLIGHT_PREFIX + device.name if is_safe_name(device.name) else ""
     # A wildcard also stands in for what a config cannot hold.
     plain = "".join(each if each.isprintable() else "*" for each in device.name)
     plain = re.sub(r"^[. ]| $", "*", plain)
@@ -211,7 +213,7 @@ def _choose_for_event(devices: Collection[Device]) -> Device | None:
 
 
 def _led_name(channel: str, taken: Collection[str]) -> str:
-    stem = channel.replace("*", "").strip(". ") or "led"
+    stem = channel.removeprefix(BACKLIGHT_PREFIX).replace("*", "").strip(". ") or "led"
     name = stem
     number = 1
     while name in taken:

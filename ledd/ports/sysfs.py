@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 from typing import Protocol
 
 _CLASSES = ("leds", "backlight")
+BACKLIGHT_PREFIX = "backlight/"  # before a name, it rules out an LED of that name
 
 
 class SysfsPort(Protocol):
@@ -46,5 +47,7 @@ class ClassFolders:
             os.close(fd)
 
     def _path(self, name: str, file: str) -> str:
-        led, backlight = (f"{folder}/{name}" for folder in self._folders)
-        return f"{led if os.path.isdir(led) else backlight}/{file}"
+        bare = name.removeprefix(BACKLIGHT_PREFIX)
+        led, backlight = (f"{folder}/{bare}" for folder in self._folders)
+        is_led = name == bare and os.path.isdir(led)
+        return f"{led if is_led else backlight}/{file}"

@@ -94,9 +94,20 @@ def test_odd_names(folder, encoding):
     add(folder, "backlight/twin", 100)
     add(folder, "leds/broken", top="soon")
     config = checked(folder, env={**os.environ, "PYTHONIOENCODING": encoding})
-    assert channels(config) == sorted([*plain, "new*line", "esc*[2J", "stray*", "*dot"])
-    assert "backlight" not in config["led"]["twin"]
+    changed = ["new*line", "esc*[2J", "stray*", "*dot", "backlight/twin"]
+    assert channels(config) == sorted(plain + changed)
     assert ledd("probe", "--config", folder / "try.toml").returncode == 0
+
+
+def test_an_led_and_a_backlight_of_one_name_are_set_apart(folder, start):
+    led = add(folder, "leds/twin", 3)
+    backlight = add(folder, "backlight/twin", 100, 40)
+    daemon = start(probe(folder).stdout, simulate=False)
+    assert daemon.read("backlight/twin-2/brightness") == "40"
+    daemon.write("twin/brightness", 2)
+    daemon.write("twin-2/brightness", 70)
+    wait_for(lambda: (backlight / "brightness").read_text() == "70\n")
+    assert (led / "brightness").read_text() == "2\n"
 
 
 def test_a_colour_led_needs_no_colors(folder):
