@@ -43,6 +43,9 @@ class Displaced:
             self.forget(entry)
         return value
 
+    def has_late_writes(self) -> bool:
+        return bool(self._written)
+
     def deliver_late_writes(self) -> None:
         while self._written:
             entry = next(iter(self._written))

@@ -38,7 +38,9 @@ class Repair:
         self._strays_due: int | None = None
 
     def deadline(self, now: int) -> int | None:
-        return now if self._suspects else self._strays_due
+        if self._suspects or self._displaced.has_late_writes():
+            return now
+        return self._strays_due
 
     def hear(self, entry: Entry, mask: int) -> None:
         """Take an event at an entry's name."""

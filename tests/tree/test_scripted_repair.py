@@ -324,3 +324,15 @@ def test_a_file_is_put_back_with_the_renamed_value_already_in_it(either, monkeyp
     just_before(monkeypatch, "rename", look, lambda _, to: to == "brightness")
     either.turn()
     assert seen == ["7\n"]
+
+
+def test_a_write_to_the_file_that_sed_left_counts_if_it_is_heard_as_the_turn_ends(script):
+    def write_again(_, data):
+        if data == b"7\n":
+            script.path("brightness").write_text("8\n")
+
+    script.settle()
+    script.lamp.on_write = write_again
+    sed(script, "brightness", "7\n")
+    script.settle()
+    assert script.lamp.values == [b"7\n", b"8\n"]
