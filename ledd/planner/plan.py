@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ledd.chips.contract import Channel, Output
 from ledd.planner.fit import TOLERANCE, Unfit, as_pulse, fit_pulse, fit_segment
+from ledd.planner.night import dim_mix
 from ledd.policy.effects import SAMPLE_MS, Effect, Fade, Steady, Waveform, ramp
 from ledd.policy.values import rescale
 
@@ -45,10 +46,24 @@ class Lamp(NamedTuple):
         return [level * part // self.top for part in self.intensity] if self.intensity else [level]
 
     def levels(self, level: int) -> list[int]:
-        new, old = self.chip_top * self.percent, 100 * self.top
-        return (
-            self.shares(level) if new == old else [rescale(n, new, old) for n in self.shares(level)]
-        )
+        """Each channel's part of a level, on the chip's scale and after night mode."""
+        shares = self.shares(level)
+        by_day = shares
+        if self.chip_top != self.top:
+            by_day = [rescale(share, self.chip_top, self.top) for share in shares]
+        if self.percent == 100:
+            return by_day
+        dimmed = rescale(max(shares), self.chip_top * self.percent, 100 * self.top)
+        return dim_mix(self.intensity, by_day, dimmed) if self.intensity else [dimmed]
+
+    def dimmed_shares(self, level: int) -> list[int]:
+        """Each channel's part of a level, on the user's scale and after night mode."""
+        shares = self.shares(level)
+        if self.percent == 100 or not self.intensity:
+            return [rescale(share, self.percent, 100) for share in shares]
+        # The mix's floor is in the chip's levels, so the answer has to come back from those.
+        scaled = [rescale(each, self.top, self.chip_top) for each in self.levels(level)]
+        return list(map(min, scaled, shares))
 
     def steady(self, level: int, sharp: bool) -> Outputs:
         fastest = self.channel.ramps_ms[0]

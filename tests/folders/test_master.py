@@ -46,11 +46,11 @@ def test_it_survives_a_reboot_with_no_flash(start):
     assert daemon.levels(3) == [3] and daemon.read("master/percent") == "10"
 
 
-def test_above_0_nothing_lit_goes_dark():
+def test_above_0_no_lit_led_goes_dark_though_a_trace_of_a_colour_may():
     rig = Rig(CHIP + led("rgb", [3, 4, 5], 'colors = ["red", "green", "blue"]'))
     rig.write("rgb", 32, multi_intensity="32 1 0")
     rig.do("dim", 1)
-    assert [rig.level(channel) for channel in (3, 4, 5)] == [1, 1, 0]
+    assert [rig.level(channel) for channel in (3, 4, 5)] == [1, 0, 0]
 
 
 @pytest.mark.parametrize("percent", [1, 30, 70])

@@ -4,6 +4,7 @@
 each string with its last reading, after every wake-up and every I2C transfer, and as time passes.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -103,6 +104,15 @@ def nearest(value):
     return max(1, int(value + 0.5)) if value else 0
 
 
+def mix_at_night(mix, by_day, dimmed):
+    """The rule for colours under `master/` in docs/files.md."""
+    parts = [part / max(mix) for part in mix]
+    kept = [part for part, day in zip(parts, by_day, strict=True) if day and part >= 1 / 8]
+    strongest = min(max(dimmed, math.ceil(1 / min(kept))), max(by_day))
+    levels = [nearest(strongest * p) if p in kept else int(strongest * p + 0.5) for p in parts]
+    return list(map(min, levels, by_day))
+
+
 class Asked:
     """The most that is asked of each string. Of a blink or a pattern that is its peak."""
 
@@ -130,6 +140,9 @@ class Asked:
             percent = 0
         shares = [level * part // wiring.top for part in mix]
         levels = [nearest(share * wiring.levels * percent / (100 * wiring.top)) for share in shares]
+        if wiring.has_colors and percent < 100 and any(levels):
+            by_day = [nearest(share * wiring.levels / wiring.top) for share in shares]
+            levels = mix_at_night(mix, by_day, max(levels))
         return [wiring.currents_ua[each] for each in levels]
 
 
@@ -278,7 +291,7 @@ actions = st.one_of(
     step("write", PERCENTS, list(TRIGGERS)),
     step("level", PERCENTS),
     step("dim", PERCENTS),
-    step("color", [0, 9, 32], [0, 9, 32]),
+    step("color", [0, 2, 9, 32], [0, 2, 9, 32]),
     step("ramps", RAMPS_MS, RAMPS_MS),
     step("fault", [*FAULTS, "repair", "repair"]),
     step("sleep", [5, 300]),
