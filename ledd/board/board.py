@@ -86,6 +86,7 @@ class Board:
         # A reload can make a display of any LED.
         known = [led for led in self.leds.values() if led.config.keeps_level or not led.is_cut_off]
         displays = {**saved.displays, **self._own_levels(known, now)}
+        shown = {**saved.shown, **self._last_shown(self.leds.values())}
         self._configure_chips(config, saved, now)
         self._absent.update(saved.leds)
         self.conditions.update(saved.conditions)
@@ -95,6 +96,7 @@ class Board:
             old = old_leds.pop(known_as[0]) if known_as else None
             self.leds[name] = self._configure_led(led_config, old, saved.is_same_boot, now)
             self._recall_level(self.leds[name], displays, now)
+            self._recall_shown(self.leds[name], shown)
             blank = old.bl_power if old else saved.bl_power.get(name, 0)
             self.leds[name].bl_power = blank * led_config.is_backlight
         for name, old in old_leds.items():
@@ -150,6 +152,7 @@ class Board:
             conditions=self.conditions,
             bl_power={name: led.bl_power for name, led in self.leds.items() if led.bl_power},
             displays=self._own_levels(displays, now),
+            shown=self._last_shown(led for led in self.leds.values() if led.chip.is_failing),
         )
 
     def write(
@@ -223,6 +226,7 @@ class Board:
                 led.chip.driver.keep_dark(led.config.channels)
         for chip in self.chips.values():
             chip.stop(now, hand_back=True)
+            self._follow_displays(chip)
 
     def update(self, now: int) -> None:
         for due in [each for each, deadline in self._due.items() if deadline <= now]:
@@ -262,6 +266,7 @@ class Board:
                 chip.is_at_rest = self.mode != RUNNING
                 chip.update(now)
                 self._schedule(chip, chip.deadline)
+                self._follow_displays(chip)
                 if chip.condition != before:
                     self._chip_changed(chip)
                 if isinstance(chip, DeviceChip) and chip.news:
@@ -395,12 +400,36 @@ class Board:
             found = chip.take_over(led.config.channels, now)
             if found is None:
                 continue
+            led.actual.read_back(found)
             self.on_change(Change.LED, led.config.name)  # its scale is known now
             if led.handover.is_waiting:
                 led.keep(found, now)
                 led.update(now, self.mode, self.percent)
                 self._stale_leds[led] = None
                 self.on_change(Change.STATE, led.config.name)
+
+    def _follow_displays(self, chip: Chip) -> None:
+        """Note what an update of the chip has left each of its displays showing."""
+        for led in self.leds.values():
+            if led.chip is chip and led.config.is_backlight:
+                before = led.actual.level
+                led.actual.follow(chip)
+                if led.actual.level != before:
+                    self.on_change(Change.LED, led.config.name)
+
+    def _last_shown(self, leds: Iterable[BoardLed]) -> dict[str, list[int]]:
+        return {
+            place: [level, led.config.traits.top]
+            for led in leds
+            for place, level in zip(self._places(led), led.actual.known.values(), strict=True)
+            if level
+        }
+
+    def _recall_shown(self, led: BoardLed, shown: Mapping[str, list[int]]) -> None:
+        for channel, place in zip(led.config.channels, self._places(led), strict=True):
+            if place in shown:
+                level, out_of = shown[place]
+                led.actual.take(channel, level, out_of)
 
     def _recall_level(self, led: BoardLed, displays: Mapping[str, list[int]], now: int) -> None:
         places = self._places(led)

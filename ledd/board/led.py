@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import cycle
 
+from ledd.board.actual import Actual
 from ledd.board.handover import Handover
 from ledd.board.unchecked import Unchecked
 from ledd.chips.contract import ChannelId, Output
@@ -44,6 +45,7 @@ class BoardLed:
         self.plan = Plan(())
         self.effect: Effect = DARK
         self.override: list[int] | None = None  # the channels' levels, if they are not the user's
+        self.actual = Actual(config)
         self.deadline: int | None = None
         self.rests_at: int | None = None
         self.bl_power = 0  # any other blanks it
@@ -126,6 +128,8 @@ class BoardLed:
         self.rests_at = self.user.rests_at(now)
         self.effect, self._lamp, self._steps = effect, lamp, []
         self.override = self._override(lamp, now)
+        if self.config.is_backlight:
+            self.actual.meant = self._lit_levels(lamp, now)
         self._other_deadline = self._next_deadline(now, is_unseen) if mode == RUNNING else None
         self.chip.ceilings.update(self._ceilings(effect, lamp))
         self._carry_out(self.plan)
@@ -218,8 +222,22 @@ class BoardLed:
         shown, own = _headed_for(self.effect, now), self.user.brightness(now)
         if shown == own and lamp.intensity == self.user.intensity and lamp.percent == 100:
             return None
-        levels = [values.rescale(each, lamp.percent, 100) for each in lamp.shares(shown)]
+        levels = lamp.dimmed_shares(shown)
         return None if levels == self.lamp(self.user.intensity).shares(own) else levels
+
+    def _lit_levels(self, lamp: Lamp, now: int) -> dict[ChannelId, int]:
+        """What each string is to show once any ramp is over, on the user's scale."""
+        config = self.config
+        level = _headed_for(self.effect, now)
+        lit = self._by_channel(lamp.dimmed_shares(level))
+        if config.keeps_level and self.arbiter.owner is None:
+            # Strings that were taken over at different levels are still at those.
+            common = lamp.levels(level)[0]
+            found = [self.handover.as_found(index, common, lamp) for index in range(len(lit))]
+            for channel, exact in zip(config.channels, found, strict=True):
+                if exact < max(found):
+                    lit[channel] = values.rescale(exact, config.traits.top, config.levels)
+        return lit
 
     def _is_kept(self, mode: str) -> bool:
         keep = self.config.keep_at_stop if mode == STOPPED else self.config.keep_in_suspend

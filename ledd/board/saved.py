@@ -19,6 +19,8 @@ class Saved(NamedTuple):
     bl_power: Mapping[str, int] = {}
     # By place and channel, a display's own level and how many levels the channel has.
     displays: Mapping[str, list[int]] = {}
+    # Likewise, what a display that cannot be reached last showed, and its `max_brightness`.
+    shown: Mapping[str, list[int]] = {}
     is_whole: bool = False  # `leds` has them all, and the lasting copy may be older
     is_same_boot: bool = False
 

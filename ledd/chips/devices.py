@@ -76,6 +76,9 @@ class DeviceChip(Chip):
     def has_cut_off(self, channels: Iterable[ChannelId]) -> bool:
         return all(self._problems(channels))
 
+    def has_reached(self, channel: ChannelId) -> bool:
+        return self._is_usable(channel)
+
     def retry_soon(self, now: int) -> None:
         for link in self.links.values():
             link.retry_soon(now)

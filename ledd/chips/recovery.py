@@ -171,6 +171,12 @@ class Recovery:
             if str(channel) in memory:
                 self._suspects[channel] = _Suspect(None, memory[str(channel)])
 
+    def is_held_off(self, channel: ChannelId) -> bool:
+        """Whether it is dark for a fault, or lit only to be tried."""
+        is_halted = bool(self._halt) and channel not in self._spared
+        awaits_another = self.trial is not None and channel in self._tripping()
+        return channel in self._suspects or is_halted or awaits_another
+
     def channel_fault(self, channel: ChannelId) -> str:
         own = (each._replace(channel=None) for each in self.faults() if each.channel == channel)
         if self._halt and channel not in self._spared:

@@ -47,6 +47,7 @@ class Chip:
         self._link = Link(driver, lambda news: self._warn(f"chip {name} {news}"))
         self._checks = Checks(checked, poll_ms)
         self._check_failed = False
+        self._has_applied = False  # in the last update
         self._capped: Mapping[ChannelId, Output] = {}  # `wanted`, held to the ceilings
         self._shown: Mapping[ChannelId, Output] = {}
         self._groups_shown: list[tuple[ChannelId, ...]] = []
@@ -94,6 +95,10 @@ class Chip:
             return bool(self._link.problem)
         return {fault.channel for fault in self.faults if fault.is_final}.issuperset(channels)
 
+    def has_reached(self, channel: ChannelId) -> bool:
+        """Whether the last update got this channel's output to the chip."""
+        return self._has_applied
+
     def rearm(self, channels: Iterable[ChannelId], now: int) -> None:
         self.recovery.rearm(channels, now)
         self.faults = self.recovery.faults()
@@ -119,6 +124,7 @@ class Chip:
 
     def update(self, now: int) -> None:
         link = self._link
+        self._has_applied = False
         while link.retry_at is None or link.retry_at <= now:
             began = time.monotonic()
             try:
@@ -167,6 +173,7 @@ class Chip:
             self._keep_in_phase(allowed, now)
         self._shown, self._groups_shown = dict(allowed), self.groups
         self._apply(allowed, now)
+        self._has_applied = True
         self.ramps.follow(allowed, now)
         if self.is_at_rest:
             self._checks.cancel()

@@ -31,7 +31,7 @@ def encode(saved: Saved) -> bytes:
     chips, faults = ({n: m for n, m in each.items() if m} for each in (saved.chips, saved.faults))
     more = {"chips": chips, "holders": saved.holders, "running": saved.is_whole}
     more |= {"faults": faults, "conditions": saved.conditions, "bl_power": saved.bl_power}
-    more |= {"displays": saved.displays}
+    more |= {"displays": saved.displays, "shown": saved.shown}
     data.update({key: value for key, value in more.items() if value})
     if saved.percent != 100:
         data["percent"] = saved.percent
@@ -60,6 +60,7 @@ def decode(content: bytes) -> Saved:
         conditions={rule: list(map(str, devices)) for rule, devices in conditions.items()},
         bl_power=_table(data.get("bl_power", {}), int),
         displays=_displays(data.get("displays", {})),
+        shown=_displays(data.get("shown", {})),
         is_whole=data.get("running") is True,
     )
 

@@ -27,8 +27,7 @@ class BacklightFolder(BaseFolder):
     def texts(self) -> dict[str, str]:
         led = self._led
         level = led.user.brightness(self.context.now())
-        is_held_off = any(map(led.chip.recovery.channel_fault, led.config.channels))
-        actual = 0 if is_held_off else max(led.override or [level])
+        actual = led.actual.level
         texts = {"brightness": level, "actual_brightness": actual, "bl_power": led.bl_power}
         numbers = {name: f"{number}\n" for name, number in texts.items()}
         scale = led.chip.driver.scale(led.config.channels[0]) or self._scale_of_currents
