@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+import subprocess
 
 import pytest
 
@@ -123,3 +124,21 @@ def test_a_kernel_backlight_that_comes_and_goes(start, tmp_path, how):
     wait_for(lambda: daemon.read("panel/fault") != "none")
     daemon.restart(how)
     assert (daemon.read("panel/brightness"), daemon.read(ACTUAL)) == ("90", "40")
+
+
+def test_a_watcher_hears_of_a_fault_and_of_its_end(start, tmp_path):
+    daemon = start(CHIP + "fault_poll_s = 0.1\n" + PANEL.removeprefix(CHIP))
+    heard, log = tmp_path / "heard", tmp_path / "watcher"
+    with heard.open("w") as output, log.open("w") as errors:
+        command = ["inotifywait", "-m", "-e", "modify", daemon.path(ACTUAL)]
+        watcher = subprocess.Popen(command, stdout=output, stderr=errors)
+    try:
+        wait_for(lambda: "established" in log.read_text())
+        for news, level in (("thermal", "0"), ("repair", "40")):
+            before = heard.read_text()
+            daemon.simulator(news)
+            wait_for(lambda before=before: heard.read_text() != before)
+            wait_for(lambda level=level: daemon.read(ACTUAL) == level)
+    finally:
+        watcher.terminate()
+        watcher.wait()
