@@ -7,7 +7,7 @@ from ledd import log
 from ledd.chips.link import explain
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.config.load import load
-from ledd.config.model import Config, LedConfig
+from ledd.config.model import Config, LedConfig, Rule
 from ledd.errors import ChipError
 from ledd.policy import pattern
 from ledd.policy.events import Look
@@ -48,10 +48,19 @@ def _describe(config: Config) -> Iterator[str]:
         for led_name, look in event.looks.items():
             yield f"  {led_name}: {', '.join(_look(look))}"
     for rule in config.rules:
-        verbs = (("raises", rule.raises), ("clears", rule.clears))
-        does = ", ".join(f"{verb} {' '.join(events)}" for verb, events in verbs if events)
-        source = type(rule.match).__name__.removesuffix("Match").lower()
-        yield f"rule {rule.name}: {source}, {does}"
+        yield f"rule {rule.name}: {', '.join(_rule(rule))}"
+        for write in rule.writes:
+            yield f"  sets {write.folder}/{write.file} to {write.value}"
+
+
+def _rule(rule: Rule) -> Iterator[str]:
+    yield type(rule.match).__name__.removesuffix("Match").lower()
+    if rule.repeats:
+        yield "repeats while held"
+    if rule.raises:
+        yield f"raises {' '.join(rule.raises)}"
+    if rule.clears:
+        yield f"clears {' '.join(rule.clears)}"
 
 
 def _led(led: LedConfig) -> Iterator[str]:

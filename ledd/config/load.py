@@ -6,6 +6,7 @@ from ledd.config.events import load_events
 from ledd.config.leds import load_leds
 from ledd.config.model import ChipConfig, Config, Found, InputConfig
 from ledd.config.rules import load_rules
+from ledd.config.writes import Targets
 from ledd.section import ConfigError, Findings, Section
 
 
@@ -28,11 +29,11 @@ def load(path: str, look_up_keys: bool = True) -> Config:
     chips = _load_chips(chip_sections, {})
     leds = load_leds(top, chips, offload, daemon.flag("export", False))
     events = load_events(top, leds)
-    rules = load_rules(top, events, chips, look_up_keys)
     for section in chip_sections:
         if chip := chips[section.name]:
             for warning in chip.setup.use(chip.max_ua):
                 section.warn(warning)
+    rules = load_rules(top, Targets(chips, leds, events), look_up_keys)
     for section in (daemon, keys, top):
         section.finish()
     if findings.errors:

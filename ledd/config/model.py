@@ -105,11 +105,19 @@ Match = KeyMatch | SwitchMatch | UdevMatch | NotificationMatch | FaultMatch
 _Kind = TypeVar("_Kind", bound=Match)
 
 
+class Write(NamedTuple):
+    folder: str  # its path below the root, with no alias
+    file: str
+    value: str
+
+
 class Rule(NamedTuple):
     name: str
     match: Match
     raises: tuple[str, ...]
     clears: tuple[str, ...]
+    writes: tuple[Write, ...] = ()
+    repeats: bool = False  # while its key is held
 
 
 class InputConfig(NamedTuple):

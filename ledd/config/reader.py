@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 
+from ledd.config.signs import keep_plus_signs
 from ledd.section import ConfigError, KeyPath, Table
 from ledd.text import printable, quote
 
@@ -70,6 +71,7 @@ def parse(data: bytes) -> Table:
     _check_size(table, ())
     if _STRAY.search(text) and _STRAY.search(_all_text(table)):  # in a comment it does no harm
         raise ValueError(_not_utf_8(text))
+    keep_plus_signs(table, text)
     return table
 
 

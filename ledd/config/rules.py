@@ -1,8 +1,9 @@
-"""The [rule.NAME] tables, each of which ties one source to events."""
+"""The [rule.NAME] tables, each of which ties one source to events and writes."""
 
 from collections.abc import Callable, Collection
 from functools import partial
 
+from ledd.config.loops import find_loop
 from ledd.config.model import (
     FaultMatch,
     KeyMatch,
@@ -12,6 +13,7 @@ from ledd.config.model import (
     SwitchMatch,
     UdevMatch,
 )
+from ledd.config.writes import Targets, load_writes
 from ledd.errors import Refused
 from ledd.linux.key_names import key_names
 from ledd.section import Section
@@ -23,32 +25,47 @@ _NO_CODE = -1
 _CodeOf = Callable[[Section, str, object, tuple[str, ...]], int]
 
 
-def load_rules(
-    top: Section, events: Collection[str], chips: Collection[str], look_up_keys: bool
-) -> list[Rule]:
+def load_rules(top: Section, targets: Targets, look_up_keys: bool) -> list[Rule]:
     code_of: _CodeOf = _input_code if look_up_keys else lambda *_: _NO_CODE
     sources: dict[str, Callable[[Section], Match]] = {
         "key": partial(_key, code_of),
         "switch": partial(_switch, code_of),
         "udev": _udev,
         "notification": _notification,
-        "fault": lambda section: _fault(section, chips),
+        "fault": lambda section: _fault(section, targets.chips),
     }
     rules = []
     for section in top.named_tables("rule"):
         raises, clears = (
-            tuple(section.references(key, "event", events)) if section.has(key) else ()
+            tuple(section.references(key, "event", targets.events)) if section.has(key) else ()
             for key in ("raise", "clear")
         )
-        if not section.has("raise") and not section.has("clear"):
-            section.error("raise", "name an event to raise, or one to clear")
+        writes = load_writes(section, targets)
+        if not any(map(section.has, ("raise", "clear", "set"))):
+            section.error("raise", "name an event to raise, or one to clear, or give set")
+        repeats = section.flag("repeat", False)
         given = [key for key in sources if section.has(key)]
         if len(given) == 1:
-            rules.append(Rule(section.name, sources[given[0]](section), raises, clears))
+            rule = Rule(section.name, sources[given[0]](section), raises, clears, writes, repeats)
+            _check_source_fits(section, rule, targets)
+            rules.append(rule)
         else:
             section.error(given[1] if given else "key", f"give one of {', '.join(sources)}")
         section.finish()
     return rules
+
+
+def _check_source_fits(section: Section, rule: Rule, targets: Targets) -> None:
+    if rule.repeats and not isinstance(rule.match, KeyMatch):
+        section.error("repeat", "only a key can be held: remove repeat")
+    if isinstance(rule.match, NotificationMatch) and section.has("set"):
+        section.error(
+            "set",
+            "a notification cannot set, because it is heard by ledd bridge and not by the daemon: "
+            "raise an event instead",
+        )
+    elif loop := find_loop(rule, targets):
+        section.error("set", loop)
 
 
 def _input_code(section: Section, key: str, name: object, prefixes: tuple[str, ...]) -> int:

@@ -11,13 +11,14 @@ from ledd import log
 from ledd.board.board import Board, Change
 from ledd.board.led import RUNNING
 from ledd.config.load import load
-from ledd.config.model import Config
+from ledd.config.model import Config, KeyMatch
 from ledd.daemon import systemd
 from ledd.daemon.core import Core
+from ledd.daemon.rule_writer import RuleWriter, files_reached
 from ledd.daemon.wiring import Wiring
 from ledd.errors import Refused
 from ledd.folders import make_folders
-from ledd.folders.base import BaseFolder, Context
+from ledd.folders.base import BaseFolder, Context, Reach
 from ledd.folders.daemon import DaemonFolder
 from ledd.linux.loop import now
 from ledd.section import ConfigError
@@ -38,7 +39,8 @@ class Service:
         self._root, self._keeper = core.root, core.keeper
         self._loop, self._board = loop, board = core.loop, core.board
         self._started_with = config.relaxed, config.group
-        self._wiring = Wiring(loop, board, core.machine, config)
+        self._rule_writer = RuleWriter(now)
+        self._wiring = Wiring(loop, board, core.machine, config, self._rule_writer.add)
         self._processes = Processes(loop, board)
         warn = log.Limited()
         self._tree, mode = _make_tree(core.root, config.relaxed, warn)
@@ -48,7 +50,8 @@ class Service:
             self._context,
             {"config": os.path.abspath(config.files[0]), "mode": mode},
             self._reload,
-            self._wiring.simulate_key if core.simulator_clock else None,
+            self._press_key if core.simulator_clock else None,
+            self._files_set_by_keys,
         )
         self._board_timer = loop.timer(lambda: None)
         # Not at once, since the news can come in the midst of a write to one of the old folders.
@@ -91,6 +94,7 @@ class Service:
         self._processes.match_holders()
         self._wiring.configure(config)
         self._board.update(now())
+        self._rule_writer.carry_out(self._folders)
         self._keeper.changed(lasting=False)
         self._keeper.catch_up()
         self._tree.serve(folders, groups=("leds", "backlight", "chips", "events"), now=now())
@@ -140,6 +144,14 @@ class Service:
             self._apply(old)
             raise
 
+    def _press_key(self, name: str) -> None:
+        self._wiring.simulate_key(name)
+        self._rule_writer.carry_out(self._folders)
+
+    def _files_set_by_keys(self) -> Reach:
+        for rule, _ in self._config.rules_of(KeyMatch):
+            yield from files_reached(rule, self._folders)
+
     def _on_hangup(self) -> None:
         self._daemon_folder.write("reload", b"SIGHUP")
 
@@ -154,6 +166,7 @@ class Service:
                 if self._board.leds[name].config.is_backlight:
                     self._tree.changed(f"backlight/{name}")
             case Change.LEVEL | Change.WRITE:
+                self._rule_writer.hear_write()
                 self._keeper.changed(lasting=self._config.leds[name].restore)
             case _:
                 self._keeper.changed(lasting=change is Change.MASTER)
@@ -176,6 +189,7 @@ class Service:
     def _after_turn(self) -> None:
         time_now = now()
         self._board.update(time_now)
+        self._rule_writer.carry_out(self._folders)
         self._keeper.catch_up()
         self._tree.flush(time_now)
         self._board_timer.set(self._board.deadline)

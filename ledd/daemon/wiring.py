@@ -1,10 +1,10 @@
 """Keeps exactly those sources running that the config and the selected triggers need."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 from ledd import log
 from ledd.board.board import Board, Change
-from ledd.config.model import Config
+from ledd.config.model import Config, Rule
 from ledd.errors import Refused
 from ledd.linux.loop import Loop
 from ledd.sources.base import Host, Kind, Source
@@ -21,8 +21,15 @@ SOURCES: tuple[Kind, ...] = (Faults, Links, Keys, UdevRules, Export, Hotplug)
 
 
 class Wiring:
-    def __init__(self, loop: Loop, board: Board, machine: Machine, config: Config) -> None:
-        self._host = Host(loop, board, Raiser(board), machine)
+    def __init__(
+        self,
+        loop: Loop,
+        board: Board,
+        machine: Machine,
+        config: Config,
+        write: Callable[[Rule], None],
+    ) -> None:
+        self._host = Host(loop, board, Raiser(board, write), machine)
         self._config = config
         self._is_ready = False
         self._running: dict[tuple[Kind, Hashable], Source[Hashable] | None] = {}  # None: it failed
@@ -31,6 +38,8 @@ class Wiring:
         self._config = config
         self._host.raiser.configure(config.rules)
         self._running = {key: source for key, source in self._running.items() if source}
+        for source in filter(None, self._running.values()):
+            source.hear_reload()
         self._match_needs()
         self.hear(Change.CHIP, "")
 
@@ -56,7 +65,13 @@ class Wiring:
         board, running = self._host.board, self._running
         wanted = [(kind, need) for kind in kinds for need in kind.needs(self._config, board)]
         for key in running.keys() - wanted:
-            if source := running.pop(key):
+            source = running.pop(key)
+            if source is None:
+                continue
+            unmet = [each for each in wanted if each[0] is key[0] and each not in running]
+            if unmet and source.take_on(unmet[0][1]):
+                running[unmet[0]] = source
+            else:
                 source.close()
         for kind, need in wanted:
             if (kind, need) not in running:

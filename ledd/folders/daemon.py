@@ -15,6 +15,7 @@ class DaemonFolder(BaseFolder):
         facts: Mapping[str, str],
         reload: Callable[[], None],
         press_key: Callable[[str], None] | None,
+        files_set_by_keys: Callable[[], Reach] = tuple,
     ) -> None:
         super().__init__(context, "daemon", (), (*facts, "reload_error"))
         commands = ["reload", "suspended", *(["keypress"] if press_key else [])]
@@ -23,6 +24,7 @@ class DaemonFolder(BaseFolder):
         self._reload = reload
         self._reload_error = ""
         self._press_key = press_key
+        self._files_set_by_keys = files_set_by_keys
 
     def texts(self) -> dict[str, str]:
         return {
@@ -40,7 +42,8 @@ class DaemonFolder(BaseFolder):
         shown = shown_files(self.context.board.leds.values() if name != "reload" else ())
         chips = self.context.board.chips if name == "suspended" else ()
         errors = [(self.path, "error"), (self.path, "reload_error")]
-        return [*errors, *shown, *((f"chips/{chip}", "status") for chip in chips)]
+        by_rules = set(self._files_set_by_keys() if name == "keypress" else ()) - set(shown)
+        return [*errors, *shown, *by_rules, *((f"chips/{chip}", "status") for chip in chips)]
 
     def accept(self, name: str, data: bytes, now: int) -> None:
         if name == "reload":

@@ -8,7 +8,9 @@ from collections.abc import Collection
 from contextlib import suppress
 
 EV_SYN, EV_KEY, EV_REL, EV_ABS, EV_SW = 0, 1, 2, 3, 5
+EV_REP = 0x14  # a device that has this repeats a held key by itself
 SYN_DROPPED = 3
+KEY_RELEASED, KEY_PRESSED, KEY_REPEATED = 0, 1, 2
 
 _EVENT, _MASK = struct.Struct("llHHi"), struct.Struct("IIQ")
 _LONG_BITS, _BITMAP_BYTES = 8 * ctypes.sizeof(ctypes.c_ulong), 96

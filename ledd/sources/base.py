@@ -39,6 +39,13 @@ class Source(ABC, Generic[Need]):
     def close(self) -> None:
         pass
 
+    def take_on(self, need: Need) -> bool:
+        """Serve this need in place of its own, if that can be done without starting afresh."""
+        return False
+
+    def hear_reload(self) -> None:
+        """The board has taken on a config, and has not been updated yet."""
+
     def hear(self, change: Change, name: str) -> None:
         """The board has news."""
 

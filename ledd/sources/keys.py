@@ -3,19 +3,34 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from functools import partial
 from typing import NamedTuple
 
 from ledd import log
-from ledd.board.board import Board
+from ledd.board.board import Board, Change
+from ledd.board.led import RUNNING
 from ledd.config.model import Config, InputConfig, KeyMatch, Rule, SwitchMatch
 from ledd.errors import Refused
 from ledd.linux import udev
-from ledd.linux.input import EV_ABS, EV_KEY, EV_REL, EV_SW, EV_SYN, SYN_DROPPED, Device
+from ledd.linux.input import (
+    EV_ABS,
+    EV_KEY,
+    EV_REL,
+    EV_REP,
+    EV_SW,
+    EV_SYN,
+    KEY_PRESSED,
+    KEY_RELEASED,
+    KEY_REPEATED,
+    SYN_DROPPED,
+    Device,
+)
 from ledd.linux.key_names import key_names
 from ledd.linux.loop import now
 from ledd.sources.base import Host, Source
+from ledd.sources.repeat import Repeater
 from ledd.sources.udev_monitor import Monitor, Node
 
 FOLDER = "/dev/input"
@@ -36,10 +51,15 @@ class _Listener:
                 self.keys.append((rule, rule.match))
             elif isinstance(rule.match, SwitchMatch) and is_named(rule.match.device):
                 self.switches.append((rule, rule.match))
-        self.is_activity = activity is not None and is_named(activity.device)
-        self.wants_motion = self.is_activity and activity is not None and activity.motion
+        self._is_named = is_named
+        self.follow(activity)
         self.down: set[int] = set()  # of the keys that rules name
         self.is_dropping = False
+        self.repeats_itself = False
+
+    def follow(self, activity: InputConfig | None) -> None:
+        self.is_activity = activity is not None and self._is_named(activity.device)
+        self.wants_motion = self.is_activity and activity is not None and activity.motion
 
     def wants(self, code: int) -> bool:
         if self.wants_motion or (self.is_activity and code not in _TOUCHES):
@@ -49,6 +69,19 @@ class _Listener:
 
 def _is_key(match: KeyMatch, code: int) -> bool:
     return code not in _TOUCHES if match.codes is None else code in match.codes
+
+
+def _subscribe(device: Device, listener: _Listener) -> bool:
+    """Ask the device for what is wanted of it. False if that is nothing."""
+    keys = set(filter(listener.wants, device.codes(EV_KEY)))
+    types = {EV_KEY} if keys else set()
+    if listener.switches:
+        types.add(EV_SW)
+    if listener.wants_motion:
+        types.update(filter(device.codes, _MOTION))
+    if types:
+        device.listen_to(types, keys)
+    return bool(types)
 
 
 class Wanted(NamedTuple):
@@ -71,6 +104,7 @@ class Keys(Source[Wanted]):
         self._raiser = host.raiser
         self._rules, self._activity = need
         self._open: dict[str, tuple[Device, _Listener]] = {}
+        self._repeater = Repeater(host.loop)
         self._was_refused = is_early = udev.is_at_work()  # so a refusal is no news yet
         self._monitor = Monitor(host.loop, "input", self._hotplug)
         self._scan()
@@ -81,6 +115,27 @@ class Keys(Source[Wanted]):
         self._monitor.close()
         for path in list(self._open):
             self._drop(path)
+
+    def take_on(self, need: Wanted) -> bool:
+        """A key's own rule may select or leave `input-events`. Its device has to stay open."""
+        if need.rules != self._rules:
+            return False
+        self._activity = need.activity
+        for path, (device, listener) in list(self._open.items()):
+            listener.follow(need.activity)
+            with suppress(OSError):  # unplugged: its own read will find that out
+                if not _subscribe(device, listener):
+                    self._drop(path)
+        self._scan()
+        self._read_switches()
+        return True
+
+    def hear_reload(self) -> None:
+        self._repeater.stop()
+
+    def hear(self, change: Change, name: str) -> None:
+        if self._board.mode != RUNNING:
+            self._repeater.stop()
 
     def simulate(self, name: str) -> None:
         try:
@@ -124,22 +179,17 @@ class Keys(Source[Wanted]):
         listener = _Listener(partial(fnmatchcase, device.name), self._rules, self._activity)
         switches = device.codes(EV_SW)
         listener.switches = [each for each in listener.switches if each[1].code in switches]
-        keys = set(filter(listener.wants, device.codes(EV_KEY)))
-        types = {EV_KEY} if keys else set()
-        if listener.switches:
-            types.add(EV_SW)
-        if listener.wants_motion:
-            types.update(filter(device.codes, _MOTION))
-        if not types:
+        listener.repeats_itself = EV_REP in device.codes(EV_SYN)
+        if not _subscribe(device, listener):
             device.close()
             return
-        device.listen_to(types, keys)
         self._open[path] = device, listener
         self._loop.watch(device.fd, partial(self._read, path))
 
     def _drop(self, path: str) -> None:
         if path in self._open:
             device, _ = self._open.pop(path)
+            self._repeater.lose(path)
             self._loop.unwatch(device.fd)
             device.close()
 
@@ -161,6 +211,8 @@ class Keys(Source[Wanted]):
         """True if the event shows that someone is using the device."""
         if kind == EV_SYN:
             was_dropping, listener.is_dropping = listener.is_dropping, code == SYN_DROPPED
+            if listener.is_dropping:
+                self._repeater.lose(device.path)
             if was_dropping and not listener.is_dropping:
                 self._catch_up(device, listener)
             return was_dropping
@@ -171,11 +223,15 @@ class Keys(Source[Wanted]):
                 if match.code == code:
                     self._raiser.update(rule, device.path, bool(value) == match.state)
         elif kind == EV_KEY and listener.wants(code):
-            if value == 1:
+            if value == KEY_PRESSED:
                 self._press(listener, code)
-            elif value == 0:
+                self._hold(device, listener, code)
+            elif value == KEY_REPEATED:
+                self._repeater.hear_repeat(device.path, code)
+            elif value == KEY_RELEASED:
                 listener.down.discard(code)
-            return value != 0
+                self._repeater.release(device.path, code)
+            return value != KEY_RELEASED
         return kind in _MOTION and listener.wants_motion
 
     def _press(self, listener: _Listener, code: int) -> None:
@@ -183,6 +239,18 @@ class Keys(Source[Wanted]):
             if _is_key(match, code):
                 listener.down.add(code)
                 self._raiser.fire(rule)
+
+    def _hold(self, device: Device, listener: _Listener, code: int) -> None:
+        rules = [rule for rule, match in listener.keys if rule.repeats and _is_key(match, code)]
+
+        def repeat() -> None:
+            for rule in rules:
+                self._raiser.fire(rule)
+            if listener.is_activity:
+                self._board.notify("keys", now())
+
+        if rules and self._board.mode == RUNNING:
+            self._repeater.press(device.path, code, repeat, needs_timer=not listener.repeats_itself)
 
     def _catch_up(self, device: Device, listener: _Listener) -> None:
         down = device.keys_down()

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 from evdev import ecodes
 
+from ledd.linux.loop import Timer
 from ledd.sources import keys
 from ledd.sources.base import Host
 from ledd.sources.raiser import Raiser
@@ -59,6 +60,7 @@ class Desk:
             keys, "Monitor", lambda loop, subsystem, heard: setattr(self, "udev", heard)
         )
         loop = SimpleNamespace(watch=self.watched.__setitem__, unwatch=self.watched.pop)
+        loop.timer = lambda callback: Timer({}, callback)
         monkeypatch.setattr(self.rig.board, "notify", self._count)
         host = Host(loop, self.rig.board, Raiser(self.rig.board), machine=None)
         keys.Keys(host, keys.Wanted(tuple(config.rules), config.input))
@@ -143,7 +145,7 @@ def test_sources_are_loaded_only_when_configured(start):
     assert "evdev" not in libraries() and "libudev" not in libraries()
     daemon.sh("echo input-events > trigger; echo KEY_Q > ../../daemon/keypress")
     assert daemon.register(0x00) == 0x04 and "evdev" in libraries()
-    assert "KEY_Q" not in daemon.log + daemon.sh("cat ../../daemon/* *")
+    assert "KEY_Q" not in daemon.log + daemon.sh("cat ../../daemon/* $(find . -type f)")
 
 
 def test_a_device_that_breaks_its_reader_costs_only_itself(desk, monkeypatch, capsys):

@@ -1,0 +1,63 @@
+"""Repeats the key that is held. As on any keyboard, that is the one pressed last.
+
+Most keyboards repeat by themselves, at the rate that their user chose. Buttons such as gpio-keys
+often do not, so a timer stands in. It runs only while the key is held.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ledd.linux.loop import Loop, now
+
+_DELAY_MS = 400  # chosen: longer than a firm press of a stiff button
+_PERIOD_MS = 100  # chosen: steps of 10% cross the range in a second
+_OVERSLEPT_MS = 1000  # chosen: a timer that is this late has been through a suspend
+
+
+class _Held(NamedTuple):
+    device: str
+    code: int
+    act: Callable[[], None]
+
+
+class Repeater:
+    def __init__(self, loop: Loop) -> None:
+        self._timer = loop.timer(self._ring)
+        self._due = 0
+        self._held: _Held | None = None
+
+    def press(self, device: str, code: int, act: Callable[[], None], needs_timer: bool) -> None:
+        self.stop()
+        self._held = _Held(device, code, act)
+        if needs_timer:
+            self._wait(_DELAY_MS)
+
+    def hear_repeat(self, device: str, code: int) -> None:
+        """The device has repeated a key, so it needs no timer."""
+        if self._held and (self._held.device, self._held.code) == (device, code):
+            self._timer.set(None)
+            self._held.act()
+
+    def release(self, device: str, code: int) -> None:
+        if self._held and self._held.code == code:
+            self.lose(device)
+
+    def lose(self, device: str) -> None:
+        """A release on this device may never be heard."""
+        if self._held and self._held.device == device:
+            self.stop()
+
+    def stop(self) -> None:
+        self._held = None
+        self._timer.set(None)
+
+    def _wait(self, ms: int) -> None:
+        self._due = now() + ms
+        self._timer.set(self._due)
+
+    def _ring(self) -> None:
+        if self._held is None or now() > self._due + _OVERSLEPT_MS:
+            self.stop()
+            return
+        self._wait(_PERIOD_MS)
+        self._held.act()
