@@ -122,8 +122,10 @@ class Inode:
         The clock of files ticks every few milliseconds. Within one tick the inode at the name
         comes last: a writer gets to any other only by having looked the name up earlier.
         """
-        is_open = self.fd >= 0  # or else opening it has failed
-        written_at_ns = os.fstat(self.fd).st_mtime_ns if is_open else 0
+        try:
+            written_at_ns = os.fstat(self.fd).st_mtime_ns
+        except OSError:  # as when opening it has failed. A wrong order is better than none.
+            written_at_ns = 0
         return written_at_ns, self is self.entry.named
 
     def has_the_text(self) -> bool:

@@ -543,3 +543,14 @@ def test_closed_inodes_leave_no_watch_for_readers_behind(script):
     script.settle()
     script.turn()
     assert watches() == before
+
+
+def test_a_second_failure_while_mending_the_first_does_not_end_the_daemon(script, monkeypatch):
+    writer = script.look_up("brightness", SHELL)
+    assert not writer.enter()
+    just_before(monkeypatch, "open", fail)
+    eagerly(monkeypatch, writer, lambda: writer.write(b"9\n").close())
+    script.turn()
+    just_before(monkeypatch, "fstat", fail)
+    script.settle()
+    assert script.lamp.values == [b"9\n"]
