@@ -76,6 +76,7 @@ class _Note:
         if now() - (saved["stopped_at"] or now()) < _LONGEST_ABSENCE_MS:
             notifications, owners = self._notifications, dict(self._notifications.owners)
             notifications.open = dict(saved["open"])
+            notifications.never_linger = set(saved.get("never_linger", ()))
             self._holds.wanted = {(rule, event): end for rule, event, end in saved["holds"]}
             for service, owner in owners.items():
                 if owner != saved["owners"][service]:
@@ -83,7 +84,11 @@ class _Note:
 
     def save(self, stopped_at: int | None = None) -> None:
         holds = [(*key, end) for key, end in self._holds.wanted.items()]
-        seen = {"owners": self._notifications.owners, "open": self._notifications.open}
+        seen = {
+            "owners": self._notifications.owners,
+            "open": self._notifications.open,
+            "never_linger": sorted(self._notifications.never_linger),
+        }
         is_needed = holds or any(self._notifications.open.values())
         text = json.dumps({**seen, "holds": holds, "stopped_at": stopped_at}) if is_needed else ""
         if text != self._text and self._path:

@@ -89,6 +89,8 @@ class Server(threading.Thread):
         if fields[HeaderFields.member] == "GetServerInformation":
             return "ssss", ("test", "test", "1", "1.2")
         if fields[HeaderFields.member] == "CloseNotification":
+            if self.reason is None:  # it has forgotten that one
+                return ()
             self.connection.send(
                 new_signal(SERVICE, "NotificationClosed", "uu", (*message.body, self.reason))
             )
@@ -137,6 +139,14 @@ class Session:
 
     def close(self, number):
         self.call("CloseNotification", "u", number)
+
+    def signal(self, member, signature, *body):
+        with open_dbus_connection(self.address) as connection:
+            connection.send(new_signal(SERVICE, member, signature, body))
+            connection.send_and_get_reply(message_bus.GetId(), timeout=20)
+
+    def expire(self, number):
+        self.signal("NotificationClosed", "uu", number, 1)
 
     def catch_up(self):
         """Once the bridge has seen this one come and go, it has seen all before it."""
@@ -328,3 +338,58 @@ def test_a_pop_up_that_expires_lingers_until_it_is_cleared(session):
     daemon.cli("clear", "message")
     session.catch_up()
     assert not session.is_lit() and not after("post", 2)
+
+
+@pytest.mark.parametrize("bus", ["dbus-daemon"], indirect=True)
+@pytest.mark.parametrize("hint", ["--transient", "--hint=int:transient:1"])
+def test_a_transient_pop_up_never_lingers_even_over_a_restart(session, hint):
+    Server(session.address)
+    number = session.send("--app-name=post", hint)
+    session.catch_up()
+    assert session.is_lit()
+    session.bridge.terminate()
+    session.bridge.communicate()
+    session.start_bridge()
+    session.expire(number)
+    session.catch_up()
+    assert not session.is_lit()
+
+
+@pytest.mark.parametrize("bus", ["dbus-daemon"], indirect=True)
+@pytest.mark.parametrize("how", ["withdrawn", "dismissed", "acted on", "replaced"])
+def test_what_lingers_lets_go_when_the_last_is_dealt_with(session, how):
+    server = Server(session.address)
+
+    def deal_with(number):
+        if how == "withdrawn":
+            server.reason = None
+            session.close(number)
+            server.reason = 3
+        elif how == "dismissed":
+            session.signal("NotificationClosed", "uu", number, 2)
+        elif how == "acted on":
+            session.signal("ActionInvoked", "us", number, "default")
+        else:
+            session.close(session.send("--app-name=post", f"--replace-id={number}"))
+        session.catch_up()
+
+    first, second = session.send("--app-name=post"), session.send("--app-name=post")
+    for number in (first, second, second):
+        session.expire(number)
+    deal_with(first)
+    assert session.is_lit()
+    deal_with(second)
+    assert not session.is_lit()
+
+
+@pytest.mark.parametrize("bus", ["dbus-daemon"], indirect=True)
+def test_a_new_servers_id_does_not_end_what_lingers(session):
+    server = Server(session.address)
+    number = session.send("--app-name=post")
+    session.expire(number)
+    server.stop()
+    Server(session.address)
+    assert session.send("--app-name=other") == number
+    session.close(number)
+    session.catch_up()
+    assert session.is_lit()
