@@ -88,7 +88,8 @@ class Board:
         displays = {**saved.displays, **self._own_levels(known, now)}
         shown = {**saved.shown, **self._last_shown(self.leds.values())}
         self._configure_chips(config, saved, now)
-        self._absent.update(saved.leds)
+        for name, request in saved.leds.items():
+            self._absent[name] = request if saved.is_same_boot else request.after_reboot()
         self.conditions.update(saved.conditions)
         old_leds, self.leds = self.leds, {}
         for name, led_config in config.leds.items():

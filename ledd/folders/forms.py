@@ -5,7 +5,7 @@ from functools import cache
 
 from ledd.errors import Refused
 from ledd.policy import pattern
-from ledd.policy.triggers import MULTILINE_FILES, TRIGGERS
+from ledd.policy.triggers import MULTILINE_FILES, TRIGGERS, netdev
 from ledd.tree.folder import Form
 
 _NUMBER = re.compile(rb"0|[1-9][0-9]{0,9}").fullmatch
@@ -28,14 +28,14 @@ _BY_NAME = {
     "bl_power": Form(1, re.compile(rb"[0-4]").fullmatch, b"4"),
     "fault": _words("none", "0"),
     "repeat": _matching(10, rb"-1|[1-9][0-9]*"),
-    "device_name": _matching(16, rb"[!-~]{1,15}"),
+    "device_name": _matching(255, rb"[!-~]{1,15}|/dev/[!-~]{1,250}"),
     "keypress": _matching(40, rb"\w+"),
     "simulator": _matching(64, rb"[ -~]+"),
     "amplifier_gain_db": _words(*map(str, range(-3, 25, 3))),
     **dict.fromkeys(("hold", "release"), _HOLDER),
     **dict.fromkeys(("active", "activate", "flash_strobe"), _LIT),
     **dict.fromkeys(("invert", "state", "shot", "suspended", "reload"), _BIT),
-    **dict.fromkeys(TRIGGERS["netdev"].files[2:], _BIT),
+    **dict.fromkeys(netdev.MODES, _BIT),
 }
 _SWITCH, _ANY_NUMBER = _words("enabled", "disabled", "0", "1"), Form(10, _NUMBER)
 

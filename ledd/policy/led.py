@@ -37,6 +37,12 @@ class Request(NamedTuple):
     awaits_level: int | None = None  # 1 for a display whose level is still to be read
     awaits_floor: int | None = None  # 1 if `restore_floor` is still to be applied
 
+    def after_reboot(self) -> "Request":
+        """A level that lit an idle activity light stays as the level of its flashes."""
+        if not TRIGGERS[self.trigger].rests_by_itself:
+            return self
+        return self._replace(brightness=self.rests_at or self.brightness, rests_at=None)
+
     def at_least(self, floor: int) -> "Request":
         rests_at = None if self.rests_at is None else max(self.rests_at, floor)
         return self._replace(brightness=max(self.brightness or 0, floor), rests_at=rests_at)

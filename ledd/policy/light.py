@@ -33,6 +33,10 @@ class Surroundings:
         """Reads and writes so far, by block device."""
         return {}
 
+    def disk_name(self, device: str) -> str:
+        """The kernel's name for what has this path within /dev, which may be a link."""
+        return device
+
     def link(self, device: str, index: int) -> Link:
         """The device of this name or, if there is none, of this number."""
         return Link()

@@ -42,6 +42,14 @@ class Machine(Surroundings):
         rows = map(str.split, _read("/proc/diskstats").split("\n"))
         return {row[2]: (int(row[3]), int(row[7])) for row in rows if len(row) > 7}
 
+    def disk_name(self, device: str) -> str:
+        path = f"/dev/{device}"
+        try:
+            target = os.readlink(path)  # udev's links lead straight to the node
+        except (OSError, ValueError):
+            return device
+        return os.path.normpath(os.path.join(os.path.dirname(path), target)).removeprefix("/dev/")
+
     def link(self, device: str, index: int) -> Link:
         if self._loop is None:
             return Link()

@@ -21,13 +21,15 @@ LONGEST = {
     **dict.fromkeys(("delay_on", "delay_off", "duration"), ("4294967295",)),
     **dict.fromkeys(("idle_ms", "fade_in_ms", "fade_out_ms"), ("4294967295",)),
 }
+LONGEST_FOR_DISKS = {"device_name": ["/dev/disk/by-id/".ljust(255, "a"), "disk/by-label/почта=1"]}
 COLOURS = 'colors = ["red", "green"]\n'
 
 
 def cases(trigger):
     kind = TRIGGERS[trigger]
     files = set(kind.files) - set(kind.commands) or ("ramp_up", "ramp_down", "multi_intensity")
-    return [(file, value) for file in sorted(files) for value in LONGEST.get(file, ["1"])]
+    longest = LONGEST_FOR_DISKS if trigger.startswith("disk") else LONGEST
+    return [(file, value) for file in sorted(files) for value in longest.get(file, ["1"])]
 
 
 @pytest.mark.parametrize("trigger", ["none", *(name for name in TRIGGERS if TRIGGERS[name].files)])

@@ -16,6 +16,8 @@ class Trigger:
     needs: ClassVar[str] = ""  # the source that it must hear from, through `notify`
     steady: ClassVar[bool] = True  # the level to save is the one shown, not the blink level
     polls: ClassVar[bool] = False  # its deadlines can wait while the LED shows something else
+    # Its settings say whether it is lit while idle. A written level lights it only for the present.
+    rests_by_itself: ClassVar[bool] = False
 
     def __init__(self, light: Light) -> None:
         self.light = light

@@ -7,23 +7,24 @@ from ledd.policy.light import Light, Link
 from ledd.policy.triggers.base import Trigger
 
 _TRAFFIC = ("rx", "tx", "rx_err", "tx_err")
-_SPEEDS = ("link_10", "link_100", "link_1000", "link_2500")
-_MODES = ("link", *_SPEEDS, "half_duplex", "full_duplex", *_TRAFFIC)
+_SPEEDS = ("link_10", "link_100", "link_1000", "link_2500", "link_5000", "link_10000")
+MODES = ("link", *_SPEEDS, "half_duplex", "full_duplex", *_TRAFFIC)
 _MAX_NAME = 15
 
 
 class Netdev(Trigger):
     name = "netdev"
-    files = ("device_name", "interval", *_MODES)
+    files = ("device_name", "interval", *MODES)
     needs = "network"
     steady = False
     polls = True
+    rests_by_itself = True
 
     def __init__(self, light: Light) -> None:
         super().__init__(light)
         self._device = ""
         self._interval = 50
-        self._modes = dict.fromkeys(_MODES, 0)
+        self._modes = dict.fromkeys(MODES, 0)
         self._link = Link()
         self._count = 0
         self._level_meanwhile: int | None = None  # shown until a pending link is known

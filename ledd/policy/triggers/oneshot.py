@@ -12,12 +12,17 @@ class Oneshot(Trigger):
     files = ("delay_on", "delay_off", "invert", "shot")
     commands = ("shot",)
     steady = False
+    rests_by_itself = True
 
     def __init__(self, light: Light) -> None:
         super().__init__(light)
         self._delays = {"delay_on": 0, "delay_off": 0}
         self._invert = False
         self._busy_until = 0
+
+    def set_up(self, now: int) -> None:
+        if self._invert and not self._busy_until:  # `invert` alone lights it fully
+            self.light.effect = Steady(self.light.blink_level)
 
     def read(self) -> dict[str, int | str]:
         return {**self._delays, "invert": int(self._invert)}
