@@ -40,6 +40,8 @@ def assert_nothing_is_lost(daemon, release):
     saved = json.loads((daemon.state / "state.json").read_text())
     expected = recorded(release, "stopped", "lasting")
     for name, entry in expected.pop("leds").items():
+        if name == "scaled":
+            del entry["levels"]  # the 255 that the release made up for an absent device
         assert {key: saved["leds"][name].get(key) for key in entry} == entry, name
     assert {key: saved.get(key) for key in expected} == expected
 
@@ -116,6 +118,19 @@ def test_kernel_leds_of_which_one_is_still_absent(start, folder, release, how):
     wait_for(lambda: holds(panel, "brightness", "3840"))
     assert_nothing_is_lost(daemon, release)
     assert holds(act, "trigger", "heartbeat")
+
+
+@ENDINGS
+@pytest.mark.parametrize("release", ["6e39e85-sysfs", "8f02e20-sysfs"])
+def test_a_panel_whose_driver_is_late_after_the_upgrade(start, folder, release, how):
+    config = leave_as_released(folder, release, how)
+    shutil.rmtree(folder / "run")  # a reboot
+    add_led(folder, "ACT", 100)
+    daemon = start(config, simulate=False)
+    panel = add_panel(folder)
+    wait_for(lambda: holds(panel, "brightness", "3840"))
+    wait_for(lambda: daemon.read("panel/max_brightness") == "19200")
+    assert daemon.read("panel/brightness") == "3840"
 
 
 @ENDINGS
