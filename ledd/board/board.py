@@ -17,6 +17,7 @@ from ledd.chips.devices import DeviceChip
 from ledd.chips.supervisor import Chip
 from ledd.config.load import with_devices
 from ledd.config.model import ChipConfig, Config, Found, LedConfig
+from ledd.policy import steps, values
 from ledd.policy.events import Event
 from ledd.policy.led import Request
 from ledd.policy.light import Surroundings
@@ -35,7 +36,7 @@ class Change(Enum):
     CHIP = auto()
     STATE = auto()  # something else that a restart has to know
     WRITE = auto()  # its user wrote to an LED
-    LEVEL = auto()  # and that was to `brightness`
+    LEVEL = auto()  # and that named a level, which may be 0
     KERNEL_LEVEL = auto()  # the kernel did, through the export
     MASTER = auto()
     NEEDS = auto()  # the sources that the triggers need
@@ -56,6 +57,7 @@ class Board:
         self.conditions: dict[str, list[str]] = {}  # by rule, the devices that it is true of
         self.mode = RUNNING
         self.percent = 100
+        self.last_percent = 100  # the last above 0
         self.on_change: Callable[[Change, str], None] = lambda change, name: None
         # Called with the time when a device is not what the config was checked against.
         self.on_new_device: Callable[[int], None] = self._follow_devices
@@ -78,8 +80,9 @@ class Board:
 
     def configure(self, config: Config, now: int, saved: Saved | None = None) -> None:
         """Take on a config. What it leaves unchanged is not disturbed."""
-        saved = saved or Saved(percent=self.percent)
+        saved = saved or Saved(percent=self.percent, last_percent=self.last_percent)
         self.percent = saved.percent
+        self.last_percent = saved.percent or saved.last_percent
         if found := last_known(config, self._config, saved):
             config = self._checked_against(config, found)
         self._config = config
@@ -147,6 +150,7 @@ class Board:
         return Saved(
             leds={**leds, **self._absent},
             percent=self.percent,
+            last_percent=100 if self.percent else self.last_percent,
             chips={name: chip.driver.memory() for name, chip in self.chips.items()},
             faults={name: chip.recovery.memory() for name, chip in self.chips.items()},
             holders={event.spec.name: event.holders for event in events if event.holders},
@@ -164,7 +168,7 @@ class Board:
         led.write(name, data, now)
         led.chip.driver.rewrite(led.config.channels)
         self.touch(led)
-        change = Change.LEVEL if name == "brightness" else Change.WRITE
+        change = Change.LEVEL if _names_level(name, data) else Change.WRITE
         self.on_change(Change.KERNEL_LEVEL if by_kernel else change, led.config.name)
         if led.user.trigger.needs != needs:
             self.on_change(Change.NEEDS, led.config.name)
@@ -204,6 +208,7 @@ class Board:
 
     def dim(self, percent: int) -> None:
         self.percent = percent
+        self.last_percent = percent or self.last_percent
         for led in self.leds.values():
             self.touch(led)
         self.on_change(Change.MASTER, "")
@@ -460,6 +465,13 @@ class Board:
 
     def _places(self, led: BoardLed) -> list[str]:
         return self.chip_configs[led.config.chip].places(led.config)
+
+
+def _names_level(file: str, data: bytes) -> bool:
+    """A step up or down does not, since it must not remove a kernel trigger from an export."""
+    if file == "step":
+        return not steps.parse(values.text(data)).is_relative
+    return file == "brightness"
 
 
 def _is_failing(chip: Chip) -> bool:

@@ -18,7 +18,7 @@ from ledd.planner.plan import Lamp
 from ledd.policy.led import Led
 from ledd.policy.values import rescale
 
-_LEVEL_FILES = ("brightness", "trigger", "multi_intensity")
+_LEVEL_FILES = ("brightness", "step", "trigger", "multi_intensity")
 
 
 class Handover:
@@ -78,7 +78,7 @@ class Handover:
             self.take(levels, now)
         elif name == "multi_intensity":
             self._exact = []
-        elif name == "brightness" or not trigger == user.trigger.name == "none":
+        elif name in ("brightness", "step") or not trigger == user.trigger.name == "none":
             self._exact = []
             self.is_waiting = False
 

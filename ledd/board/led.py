@@ -24,6 +24,7 @@ from ledd.policy.effects import (
     level_at,
     lit_level,
 )
+from ledd.policy.ladder import Ladder
 from ledd.policy.led import Led, Request
 from ledd.policy.light import Surroundings
 
@@ -34,7 +35,7 @@ class BoardLed:
     def __init__(self, config: LedConfig, chip: Chip, surroundings: Surroundings) -> None:
         self.config = config
         self.chip = chip
-        self.user = Led(config.traits, surroundings, self._require_chip)
+        self.user = Led(config.traits, surroundings, self._require_chip, self._ladder)
         self.handover = Handover(config, self.user)
         self.unchecked: Unchecked | None = None  # while its device is not known
         self.arbiter = Arbiter(config.name, self.user)
@@ -259,6 +260,18 @@ class BoardLed:
         if isinstance(own, Waveform) and not own.is_over(now) and own.final != own.peak:
             deadlines.append(own.end if trigger.reported_level() is None else None)
         return min(filter(None, deadlines)) if any(deadlines) else None
+
+    def _ladder(self) -> Ladder:
+        config = self.config
+        # A kernel backlight may say that its own levels already look even.
+        is_even_already = self.chip.driver.scale(config.channels[0]) == "non-linear"
+        return Ladder(
+            top=config.traits.top,
+            levels=config.levels,
+            floor=config.step_floor,
+            is_perceptual=config.has_perceptual_steps and not is_even_already,
+            currents_ua=config.channel.currents_ua[: config.levels],
+        )
 
     def _require_chip(self, wave: Waveform) -> None:
         require_chip(wave, self.lamp(self.user.intensity))

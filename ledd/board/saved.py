@@ -11,6 +11,7 @@ from ledd.policy.values import rescale
 class Saved(NamedTuple):
     leds: Mapping[str, Request] = {}
     percent: int = 100
+    last_percent: int = 100  # while `percent` is 0, what `toggle` brings back
     # The rest does not outlive a reboot.
     chips: Mapping[str, Mapping[str, str]] = {}
     faults: Mapping[str, Mapping[str, str]] = {}  # by chip, the channels that are left off
@@ -35,6 +36,9 @@ def in_scale_of(config: LedConfig, request: Request) -> Request:
     def moved(level: int | None) -> int | None:
         return level and rescale(level, new, old)
 
+    if request.last_on:
+        last_on = in_scale_of(config, request.last_on._replace(scale=old))
+        request = request._replace(last_on=last_on._replace(scale=None))
     settings = with_levels(request.settings, lambda level: rescale(level, new, old))
     level, rests_at, blink = map(moved, (request.brightness, request.rests_at, request.blink_level))
     return request._replace(

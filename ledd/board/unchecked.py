@@ -27,9 +27,10 @@ class Unchecked:
             self._is_in_device_units = config.awaits_range and not config.keeps_level
 
     def note_write(self, name: str) -> None:
-        if name == "brightness":
+        sets_level = name in ("brightness", "step")
+        if sets_level:
             self._awaits_floor = None
-        if name == "brightness" or name in LEVEL_SETTINGS:
+        if sets_level or name in LEVEL_SETTINGS:
             self._is_in_device_units = False
 
     def lay_over(self, request: Request) -> Request:

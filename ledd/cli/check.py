@@ -83,6 +83,8 @@ def _led(led: LedConfig) -> Iterator[str]:
     yield f"{'kept' if led.keep_in_suspend else 'off'} in suspend"
     yield from ["a backlight"] * led.is_backlight + ["never dimmed"] * (not led.master)
     yield from [f"steps stop at {led.step_floor}"] * bool(led.step_floor)
+    if led.has_perceptual_steps:
+        yield "steps are perceptual"
     yield from (f"also named {alias}" for alias in led.aliases)
     if led.serves_reads:
         yield "reads wait for the daemon"

@@ -1,23 +1,24 @@
 """Commands that read or write one file."""
 
+import os
 import re
 import time
 from argparse import Namespace
 
-from ledd.cli import steps
 from ledd.cli.client import Client
 from ledd.errors import LeddError, Refused, UsageError
+from ledd.policy import steps
+from ledd.policy.ladder import Ladder
 from ledd.text import printable
 
-_MAIN_FILES = {"leds": "brightness", "events": "active", "chips": "status", "daemon": "mode"}
-_MAIN_FILES |= {"backlight": "brightness", "master": "percent"}
+_NO_STEPS = "the running daemon is older than this command, and has no step file: restart it"
 _SUSPEND_PATIENCE_S = 3
 
 
 def get(options: Namespace) -> None:
     client = Client(options.root)
     folder = client.folder(options.led)
-    text = client.read(folder, options.file or _main_file(folder))
+    text = client.read(folder, options.file or steps.MAIN_FILES[_kind(folder)])
     print("\n".join(map(printable, text.split("\n"))))
 
 
@@ -26,14 +27,14 @@ def set_(options: Namespace) -> None:
     folder = client.folder(options.led)
     words = [word[1:] if re.match(" -[0-9]", word) else word for word in options.words]
     with client.turn():
-        for file, value in _writes(words, _main_file(folder)):
-            if file == "brightness" and (step := steps.parse(value)):
-                led, names = (
-                    f"leds/{folder.partition('/')[2]}",
-                    (file, "max_brightness", "step_floor"),
-                )
-                value = str(steps.level_after(*step, *(client.number(led, name) for name in names)))
-            client.write(folder, file, value)
+        for named, value in _writes(words):
+            file = steps.file_for(_kind(folder), named, value)
+            if file == "step" and named != "step" and _has_only_brightness(client, folder):
+                client.write(folder, "brightness", str(_level_after(client, folder, value)))
+            elif file == "step" and _predates_steps(client, folder):
+                raise LeddError(_NO_STEPS)
+            else:
+                client.write(folder, file, value)
 
 
 def dim(options: Namespace) -> None:
@@ -75,13 +76,39 @@ def _set_suspended(client: Client, value: str) -> None:
         raise LeddError(f"daemon/suspended does not stay at {value}: another program writes to it")
 
 
-def _main_file(folder: str) -> str:
-    return _MAIN_FILES[folder.partition("/")[0]]
+def _kind(folder: str) -> str:
+    return folder.partition("/")[0]
 
 
-def _writes(words: list[str], main_file: str) -> list[tuple[str, str]]:
+def _writes(words: list[str]) -> list[tuple[str | None, str]]:
+    """Each file and its value. The file is None where the command names none."""
     if "=" not in words[0]:
-        return [(words[0], " ".join(words[1:])) if words[1:] else (main_file, words[0])]
+        is_all_value = len(words) == 1 or words[0].lower() == "cycle"
+        return [(None, " ".join(words)) if is_all_value else (words[0], " ".join(words[1:]))]
     if not all("=" in word for word in words):
         raise UsageError("write each as FILE=VALUE, with quotes round a value that has spaces")
     return [word.partition("=")[::2] for word in words]
+
+
+def _predates_steps(client: Client, folder: str) -> bool:
+    return _kind(folder) in steps.KINDS_WITH_STEPS and not client.has(folder, "step")
+
+
+def _has_only_brightness(client: Client, folder: str) -> bool:
+    """As with a daemon from before an upgrade, or an ACL that names `brightness` alone."""
+    path = f"{client.root}/{folder}"
+    return not os.access(f"{path}/step", os.W_OK) and os.access(f"{path}/brightness", os.W_OK)
+
+
+def _level_after(client: Client, folder: str, value: str) -> int:
+    """Work out a step here, as far as the files tell how."""
+    step = steps.parse(value)
+    if step.action == "toggle" and _predates_steps(client, folder):
+        raise LeddError(_NO_STEPS)
+    if step.action == "toggle":
+        raise Refused(f"toggle needs permission to write to {client.root}/{folder}/step")
+    led = f"leds/{folder.partition('/')[2]}"
+    top = client.number(led, "max_brightness")
+    floor = client.number(led, "step_floor") if client.has(led, "step_floor") else 0
+    level = min(client.number(led, "brightness"), top)
+    return Ladder(top, top, floor).level_after(step, level)

@@ -113,7 +113,8 @@ COMMANDS = {
             _FOLDER,
             _argument(
                 "words",
-                "a level or 50%%; a step such as +3, -10%% or 5%%+; FILE VALUE; or FILE=VALUE ...",
+                "a level or 50%%; a step such as +3, -10%% or 5%%+; toggle; cycle LEVEL ...; "
+                "FILE VALUE; or FILE=VALUE ...",
                 nargs="+",
                 metavar="VALUE",
             ),
@@ -121,6 +122,7 @@ COMMANDS = {
         ),
         (
             "ledd set backlight +10%",
+            "ledd set keypad cycle 0 25% 100%",
             "ledd set status trigger heartbeat",
             "ledd set status trigger=timer delay_on=500 delay_off=2000",
         ),

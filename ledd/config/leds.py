@@ -13,6 +13,7 @@ from ledd.policy.values import UINT_MAX, carried
 from ledd.section import Section, is_safe_name
 
 _MAX_EXPORT_NAME = 63
+_CURVES = ("linear", "perceptual")
 _ANY_LEVEL = 2**31
 _UNKNOWN_CHANNEL = Channel(_ANY_LEVEL)
 
@@ -134,6 +135,7 @@ def _load(
         keeps_level=is_display and not section.has("default_brightness"),
         master=section.flag("master", not is_backlight),
         step_floor=step_floor,
+        has_perceptual_steps=section.choice("step_curve", "linear", _CURVES) == "perceptual",
         serves_reads=section.flag("serve_reads", False),
     )
     if channels:

@@ -52,6 +52,7 @@ class LedConfig(NamedTuple):
     keeps_level: bool  # with none saved, it starts at the level that its chip shows
     master: bool
     step_floor: int
+    has_perceptual_steps: bool
     serves_reads: bool  # every open of a writable file waits for the daemon
 
     @property

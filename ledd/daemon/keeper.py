@@ -56,8 +56,12 @@ class Keeper:
         if recent.leds or recent.is_whole:
             self._lasting_timer.set(now() + LASTING_DELAY_MS)
         if not recent.is_whole:
-            percent = stored.percent if recent.percent == _FULL_PERCENT else recent.percent
-            recent = recent._replace(leds={**stored.leds, **recent.leds}, percent=percent)
+            night = stored if recent.percent == _FULL_PERCENT else recent
+            recent = recent._replace(
+                leds={**stored.leds, **recent.leds},
+                percent=night.percent,
+                last_percent=night.last_percent,
+            )
         return recent._replace(is_same_boot=self._recent.exists)
 
     def changed(self, lasting: bool) -> None:
@@ -133,4 +137,4 @@ class Keeper:
         unwanted = {name for name, led in self._board.leds.items() if not led.config.restore}
         whole = self._board.snapshot(now())
         leds = {name: each for name, each in whole.leds.items() if name not in unwanted}
-        return Saved(leds, whole.percent)
+        return Saved(leds, whole.percent, whole.last_percent)

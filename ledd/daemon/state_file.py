@@ -14,6 +14,7 @@ from ledd.section import Table
 
 VERSION = 1
 _MAX_BYTES, _PAGE = 4 << 20, 4096
+_OPTIONAL_NUMBERS = Request._fields[3:-1]  # between `settings` and `last_on`
 
 
 class _Newer(Exception):
@@ -23,10 +24,7 @@ class _Newer(Exception):
 def encode(saved: Saved) -> bytes:
     data: dict[str, object] = {
         "version": VERSION,
-        "leds": {
-            name: {key: value for key, value in request._asdict().items() if value is not None}
-            for name, request in saved.leds.items()
-        },
+        "leds": {name: _entry(request) for name, request in saved.leds.items()},
     }
     chips, faults = ({n: m for n, m in each.items() if m} for each in (saved.chips, saved.faults))
     more = {"chips": chips, "holders": saved.holders, "running": saved.is_whole}
@@ -35,7 +33,16 @@ def encode(saved: Saved) -> bytes:
     data.update({key: value for key, value in more.items() if value})
     if saved.percent != 100:
         data["percent"] = saved.percent
+    if saved.percent == 0 and saved.last_percent != 100:
+        data["last_percent"] = saved.last_percent
     return json.dumps(data).encode() + b"\n"
+
+
+def _entry(request: Request) -> dict[str, object]:
+    entry = {key: value for key, value in request._asdict().items() if value is not None}
+    if request.last_on:
+        entry["last_on"] = _entry(request.last_on)
+    return entry
 
 
 def decode(content: bytes) -> Saved:
@@ -51,9 +58,13 @@ def decode(content: bytes) -> Saved:
     percent = data.get("percent", 100)
     if type(percent) is not int or not 0 <= percent <= 100:
         raise ValueError("its percent is not from 0 to 100")
+    last_percent = data.get("last_percent", 100)
+    if type(last_percent) is not int or not 1 <= last_percent <= 100:
+        raise ValueError("its last_percent is not from 1 to 100")
     return Saved(
         leds={name: _request(entry) for name, entry in leds.items()},
         percent=percent,
+        last_percent=last_percent,
         chips={name: _table(memory, str) for name, memory in chips.items()},
         faults={name: _table(memory, str) for name, memory in faults.items()},
         holders={name: _table(each, int | None) for name, each in holders.items()},
@@ -76,13 +87,16 @@ def _displays(value: object) -> dict[str, list[int]]:
 
 def _request(entry: Table) -> Request:
     level, trigger = entry.get("brightness"), entry.get("trigger")
-    more = [entry.get(key) for key in Request._fields[3:]]
+    more = [entry.get(key) for key in _OPTIONAL_NUMBERS]
     levels = [level, *(each for each in more if each is not None)]
     if any(type(each) is not int or each < 0 for each in levels) or trigger not in tuple(TRIGGERS):
         raise ValueError("an LED has no valid brightness or trigger")
     settings = _table(entry.get("settings", {}), str)
     "".join(settings.values()).encode("utf-8", "surrogateescape")  # raises if it cannot be written
-    return Request(level, str(trigger), settings, *more)
+    request = Request(level, str(trigger), settings, *more)
+    if "last_on" in entry:
+        request = request._replace(last_on=_request(_table(entry["last_on"], object)))
+    return request
 
 
 def _table(value: object, kind: type | UnionType) -> Table:

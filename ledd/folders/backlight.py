@@ -19,7 +19,8 @@ class BacklightFolder(BaseFolder):
         }
         self._scale_of_currents = _scale(twin.led)
         read_only = [*self._fixed, "scale", "actual_brightness"]
-        super().__init__(context, f"backlight/{config.name}", ("brightness", "bl_power"), read_only)
+        writable = ("brightness", "step", "bl_power")
+        super().__init__(context, f"backlight/{config.name}", writable, read_only)
         self.aliases = tuple(f"backlight/{alias}" for alias in config.aliases)
         self.links = {"subsystem": "../../backlight"}
         self.serves_reads = config.serves_reads
@@ -43,7 +44,8 @@ class BacklightFolder(BaseFolder):
 
     def reach(self, name: str) -> Reach:
         files = [(self._twin.path, each) for each in ("brightness", "offloaded", "override")]
-        twins = (each for each in self._twin.reach("brightness") if each[1] != "error")
+        twin_file = "step" if name == "step" else "brightness"
+        twins = (each for each in self._twin.reach(twin_file) if each[1] != "error")
         return [(self.path, "error"), *files, *twins]
 
 

@@ -4,12 +4,13 @@ import re
 from functools import cache
 
 from ledd.errors import Refused
-from ledd.policy import pattern
+from ledd.policy import pattern, steps
 from ledd.policy.triggers import MULTILINE_FILES, TRIGGERS, netdev
 from ledd.tree.folder import Form
 
 _NUMBER = re.compile(rb"0|[1-9][0-9]{0,9}").fullmatch
 _LONGEST_PATTERN = 3840  # leaves a page of room for the text too, unless that is long
+_LONGEST_STEP = 128  # chosen: a cycle of some thirty levels
 
 
 def _words(*words: str, dark: str = "") -> Form:
@@ -21,10 +22,19 @@ def _matching(longest: int, expression: bytes) -> Form:
     return Form(longest, re.compile(expression).fullmatch)
 
 
+def _is_step(value: bytes) -> bool:
+    try:
+        step = steps.parse(value.decode("ascii", "replace"))
+    except Refused:
+        return False
+    return value == value.strip() and not (step.action == "to" and re.match(rb"0[0-9]", value))
+
+
 _BIT, _LIT = _matching(1, rb"[01]"), Form(1, (b"0", b"1").__contains__, b"0")
 _HOLDER = _matching(256, rb"((name=[^\s=]+|pid=[0-9]+|for=[0-9]+)( +|$))+")
 _BY_NAME = {
     "trigger": _words(*TRIGGERS, "default", dark="none"),
+    "step": Form(_LONGEST_STEP, _is_step, b"0"),
     "bl_power": Form(1, re.compile(rb"[0-4]").fullmatch, b"4"),
     "fault": _words("none", "0"),
     "repeat": _matching(10, rb"-1|[1-9][0-9]*"),

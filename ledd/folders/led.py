@@ -5,7 +5,7 @@ from ledd.folders.base import SHOWN_FILES, BaseFolder, Context, Reach
 from ledd.folders.forms import form_of
 from ledd.policy import flash
 from ledd.policy.led import RAMP_FILES
-from ledd.policy.triggers import TRIGGER_FILES
+from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
 from ledd.tree.folder import READ_ONLY, Form
 
 
@@ -20,7 +20,7 @@ class LedFolder(BaseFolder):
             "channels": " ".join(map(str, config.channels)) + "\n",
             "currents_ua": " ".join(map(str, currents)) + "\n" if currents else "",
         }
-        writable = ["brightness", "trigger", *TRIGGER_FILES, *RAMP_FILES, "fault"]
+        writable = ["brightness", "step", "trigger", *TRIGGER_FILES, *RAMP_FILES, "fault"]
         if config.traits.colors:
             self._fixed["multi_index"] = " ".join(config.traits.colors) + "\n"
             writable.append("multi_intensity")
@@ -73,12 +73,18 @@ class LedFolder(BaseFolder):
         is_plain = trigger.name == "none" and not led.plan.offloaded and led.override is None
         board = self.context.board
         is_plain &= board.mode == RUNNING and board.percent == 100 and not led.bl_power
-        if name == "brightness" and is_plain and not led.arbiter.owner and not led.flash:
+        is_plain &= not led.arbiter.owner and not led.flash
+        if name == "brightness" and is_plain:
             return self._always
+        returning = TRIGGERS[led.user.last_on.trigger if led.user.last_on else "none"]
+        if name == "step" and is_plain and returning.name == "none":
+            return [*self._always, (self.path, "brightness")]
         files = ["brightness", "offloaded", "override"]
         if name == "trigger":
             files += TRIGGER_FILES
             files += self.modes.keys() & {*RAMP_FILES, "multi_intensity"}  # for `default`
+        elif name == "step":
+            files += dict.fromkeys(("trigger", *trigger.files, *returning.files))
         else:
             files += ["trigger", *trigger.files] if name == "brightness" else trigger.files
         return self._always + [(self.path, each) for each in files]

@@ -1,23 +1,39 @@
 """The folder whose `percent` dims every LED that has not opted out."""
 
 from ledd.folders.base import BaseFolder, Context, Reach, shown_files
-from ledd.folders.forms import level_form
-from ledd.policy import values
+from ledd.folders.forms import form_of, level_form
+from ledd.policy import steps, values
+from ledd.policy.ladder import Ladder
 from ledd.tree.folder import Form
+
+_PERCENTAGES = Ladder(top=100, levels=100)
 
 
 class MasterFolder(BaseFolder):
     def __init__(self, context: Context) -> None:
-        super().__init__(context, "master", ("percent",), ())
+        super().__init__(context, "master", ("percent", "step"), ())
 
     def texts(self) -> dict[str, str]:
         return {"percent": f"{self.context.board.percent}\n"}
 
     def accept(self, name: str, data: bytes, now: int) -> None:
-        self.context.board.dim(values.decimal(data, 0, 100))
+        if name == "step":
+            percent = self._percent_after(steps.parse(values.text(data)))
+        else:
+            percent = values.decimal(data, 0, 100)
+        self.context.board.dim(percent)
 
     def form(self, name: str) -> Form:
-        return level_form(100)
+        return form_of(name) if name == "step" else level_form(100)
 
     def reach(self, name: str) -> Reach:
-        return [(self.path, "error"), *shown_files(self.context.board.leds.values())]
+        files = [(self.path, "error"), *shown_files(self.context.board.leds.values())]
+        if name == "step":
+            files.append((self.path, "percent"))
+        return files
+
+    def _percent_after(self, step: steps.Step) -> int:
+        board = self.context.board
+        if step.action == "toggle":
+            return 0 if board.percent else board.last_percent
+        return _PERCENTAGES.level_after(step, board.percent)

@@ -124,6 +124,15 @@ def highest_asked(effect: Effect) -> int:
     return effect.final if isinstance(effect, Fade) else max(effect.peak, effect.final)
 
 
+def relit(effect: Effect, level: int) -> Effect:
+    """The same in time, but with this level wherever it is lit. It must have no ramps."""
+    if isinstance(effect, Steady):
+        return Steady(level) if effect.level else effect
+    segments = [hold(level if part.level else 0, part.ms) for part in effect.segments]
+    repeat = FOREVER if effect.end is None else (effect.end - effect.start) // effect.period
+    return Waveform(segments, effect.start, repeat, level if effect.final else 0)
+
+
 def fade(level: int, target: int, ms: int, now: int) -> Effect:
     if level == target or not ms:
         return Steady(target)

@@ -3,14 +3,18 @@
 - Writing 0 to `brightness` removes the trigger. Any other level goes to the trigger.
 - Leaving a trigger turns the LED off and discards the trigger's settings, and selecting the
   current trigger counts as leaving it. Leaving `none` changes nothing.
+
+The kernel has no `step`. For that, an LED is on while it is lit or has a trigger, even one that has
+it dark. Whatever turns it off leaves a note of how it was, for `toggle` to bring back.
 """
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from ledd.errors import NotSelected, Refused
-from ledd.policy import values
+from ledd.policy import steps, values
 from ledd.policy.effects import DARK, Waveform, lit_level
+from ledd.policy.ladder import Ladder
 from ledd.policy.light import Light, Surroundings
 from ledd.policy.triggers import MULTILINE_FILES, TRIGGERS
 from ledd.policy.triggers.base import Trigger
@@ -36,6 +40,8 @@ class Request(NamedTuple):
     levels: int | None = None  # and how many of the chip's that stood for
     awaits_level: int | None = None  # 1 for a display whose level is still to be read
     awaits_floor: int | None = None  # 1 if `restore_floor` is still to be applied
+    stepped: int | None = None  # 1 if a step gave its level to a trigger that would light at full
+    last_on: "Request | None" = None  # while it is off, what `toggle` brings back, on this scale
 
     def after_reboot(self) -> "Request":
         """A level that lit an idle activity light stays as the level of its flashes."""
@@ -77,9 +83,15 @@ class Traits(NamedTuple):
 
 class Led:
     def __init__(
-        self, traits: Traits, surroundings: Surroundings, require_chip: Callable[[Waveform], None]
+        self,
+        traits: Traits,
+        surroundings: Surroundings,
+        require_chip: Callable[[Waveform], None],
+        ladder: Callable[[], Ladder] | None = None,
     ) -> None:
+        """Without a `ladder` it takes no steps."""
         self.traits = traits
+        self._ladder = ladder
         self.light = Light(traits.top, surroundings, require_chip)
         self._start_afresh()
 
@@ -92,11 +104,14 @@ class Led:
         self.ramp_down = self._nearest_ramp(traits.ramp_down)
         self.intensity = (traits.top,) * len(traits.colors)
         self._own_settings: dict[str, None] = {}  # written by the user, and not the trigger's
+        self.last_on: Request | None = None
 
     def write(self, name: str, data: bytes, now: int) -> None:
         """Take a value, or raise Refused and change nothing."""
         if name == "brightness":
             self.set_level(values.level(data, self.light.top), now)
+        elif name == "step" and self._ladder:
+            self._step(steps.parse(values.text(data)), self._ladder(), now)
         elif name == "trigger":
             return self._write_trigger(values.text(data).lower(), now)
         elif name in self.trigger.files:
@@ -131,6 +146,8 @@ class Led:
         if level:
             self.trigger.set_level(level, now)
             return
+        if self._is_on(now):
+            self.last_on = self._trigger_request(now)
         if self.trigger.name != "none":
             self.trigger = Trigger(self.light)
         self.light.effect = DARK
@@ -141,17 +158,34 @@ class Led:
 
     def request(self, now: int) -> Request:
         """What to save: the user's level, never that of an instant in a blink or an idle spell."""
-        texts = self.read(now) if self._own_settings or self.trigger.files else {}
-        names = [name for name in self.trigger.files if name not in self.trigger.commands]
+        request = self._trigger_request(now)
+        if self._own_settings:
+            texts = self.read(now)
+            own = {name: texts[name].removesuffix("\n") for name in self._own_settings}
+            request = request._replace(settings={**own, **request.settings})
+        if self.last_on and not self._is_on(now):
+            request = request._replace(last_on=self.last_on)
+        return request
+
+    def _trigger_request(self, now: int) -> Request:
+        """The part of a request that turning the LED off discards."""
+        trigger = self.trigger
+        shown = trigger.read()
         settings = {
-            name: values.carried(texts[name].removesuffix("\n"))
-            for name in (*self._own_settings, *names)
-            if name in texts
+            name: values.carried(str(shown[name]))
+            for name in trigger.files
+            if name in shown and name not in trigger.commands
         }
-        level = self.brightness(now) if self.trigger.steady else self.light.blink_level
-        kept = self.light.blink_level if self.trigger.steady else self.light.top
-        blink_level = None if kept == self.light.top else kept
-        return Request(level, self.trigger.name, settings, self.rests_at(now), blink_level)
+        level = self.brightness(now) if trigger.steady else self.light.blink_level
+        kept = self.light.blink_level if trigger.steady else self.light.top
+        return Request(
+            level,
+            trigger.name,
+            settings,
+            rests_at=self.rests_at(now),
+            blink_level=None if kept == self.light.top else kept,
+            stepped=1 if trigger.is_stepped else None,
+        )
 
     def rests_at(self, now: int) -> int | None:
         return None if self.trigger.steady else self.trigger.rests_at(now)
@@ -159,9 +193,17 @@ class Led:
     def restore(self, saved: Request | None, now: int) -> dict[str, Refused]:
         """Start afresh from this, or from the default. Returns the reason for each file refused."""
         self._start_afresh()
-        request, refusals = saved or self.traits.default, {}
+        refusals = self._take_up(saved or self.traits.default, now, is_default=saved is None)
+        self.is_default = saved is None
+        self.last_on = saved.last_on if saved else None
+        return refusals
+
+    def _take_up(self, request: Request, now: int, is_default: bool) -> dict[str, Refused]:
+        """Go from off to this. Returns the reason for each file refused."""
+        refusals = {}
         level = min(request.brightness or 0, self.light.top)
-        kept = request.blink_level if saved and TRIGGERS[saved.trigger].steady else level
+        has_own_blink_level = not is_default and TRIGGERS[request.trigger].steady
+        kept = request.blink_level if has_own_blink_level else level
         self.light.blink_level = min(kept or self.light.top, self.light.top)
         self._select(TRIGGERS[request.trigger], now)
         if level and self.trigger.steady:
@@ -171,20 +213,67 @@ class Led:
                 self.write(name, value.encode("utf-8", "surrogateescape"), now)
             except Refused as refusal:
                 refusals[name] = refusal
+        self.trigger.is_stepped = bool(request.stepped)
         self.trigger.set_up(now)
-        self.is_default = saved is None
         if request.rests_at is not None:
             self.trigger.rest_at(min(request.rests_at, self.light.top), now)
         return refusals
+
+    def _is_on(self, now: int) -> bool:
+        return self.trigger.name != "none" or self.brightness(now) > 0
+
+    def _step(self, step: steps.Step, ladder: Ladder, now: int) -> None:
+        if step.action == "toggle":
+            self._toggle(now)
+            return
+
+        has_trigger = self.trigger.name != "none"
+        present = self.trigger.lights_at(now) if has_trigger else self.brightness(now)
+        level = ladder.level_after(step, present)
+        if has_trigger and step.is_relative:
+            self.trigger.move_level(max(level, 1), now)
+        elif step.action == "cycle" and level:
+            self._cycle_to(level, now)
+        else:
+            self.set_level(level, now)
+
+    def _toggle(self, now: int) -> None:
+        if self._is_on(now):
+            self.set_level(0, now)
+            return
+        request = self.last_on or Request(self.light.top)
+        if request.trigger == "input-events":  # idle, it would seem not to have come on
+            request = request._replace(rests_at=request.brightness)
+        self._take_up(request, now, is_default=False)
+
+    def _cycle_to(self, level: int, now: int) -> None:
+        """A cycle keeps the trigger, even one that passes through 0."""
+        was_off = not self._is_on(now)
+        if was_off and self.last_on and self.last_on.trigger != "none":
+            self._toggle(now)
+        try:
+            if self.trigger.name == "none":
+                self.set_level(level, now)
+            else:
+                self.trigger.move_level(level, now)
+        except Refused:  # the chip cannot run a `hw_pattern` at that level
+            if was_off:
+                self.set_level(0, now)
+            raise
 
     def _write_trigger(self, name: str, now: int) -> None:
         if name == "default":
             self.restore(None, now)
         elif name in TRIGGERS:
+            if name == "none" and self.trigger.name != "none":
+                self.last_on = self._without_trigger(now)
             self._select(TRIGGERS[name], now)
             self.is_default = False
         else:
             raise Refused(f"write one of {', '.join(TRIGGERS)} or default")
+
+    def _without_trigger(self, now: int) -> Request:
+        return Request(self.trigger.lights_at(now), blink_level=self.light.blink_level)
 
     def _select(self, kind: type[Trigger], now: int) -> None:
         if self.trigger.name != "none":

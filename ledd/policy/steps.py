@@ -17,7 +17,7 @@ MAIN_FILES = {
     "chips": "status",
     "daemon": "mode",
 }
-_KINDS_WITH_STEPS = ("leds", "backlight", "master")
+KINDS_WITH_STEPS = ("leds", "backlight", "master")
 
 _AMOUNT = re.compile(r"([0-9]+)|([0-9]{1,6}(?:\.[0-9]{1,6})?)%")
 # Wider than what is valid, so that a mistyped step is refused with the forms of a step.
@@ -33,6 +33,10 @@ class Amount(NamedTuple):
 class Step(NamedTuple):
     action: Literal["up", "down", "to", "toggle", "cycle"]
     amounts: tuple[Amount, ...] = ()  # none for toggle, any number for cycle, and otherwise one
+
+    @property
+    def is_relative(self) -> bool:
+        return self.action in ("up", "down")
 
 
 def parse(text: str) -> Step:
@@ -68,7 +72,7 @@ def file_for(kind: str, file: str | None, value: str) -> str:
     main_file = MAIN_FILES[kind]
     if file is not None and file != main_file:
         return file
-    if kind in _KINDS_WITH_STEPS and _MEANT_AS_STEP.search(value.strip()):
+    if kind in KINDS_WITH_STEPS and _MEANT_AS_STEP.search(value.strip()):
         return "step"
     return main_file
 

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ledd.cli.steps import level_after
+from ledd.policy.ladder import Ladder
+from ledd.policy.steps import parse
 from support import BOARD, CHIP, LOW_UA, Rig, led
 
 RGB = CHIP + led("rgb", [3, 4, 5], 'colors = ["red", "green", "blue"]')
@@ -47,6 +48,10 @@ def test_a_saved_level_keeps_its_share(how):
     ]:
         rig.restart(RGB + more) if how == "restart" else rig.reload(RGB + more)
         assert (rig.read("rgb", "multi_intensity"), rig.read("rgb", "pattern")) == (colour, pattern)
+
+
+def level_after(sign, amount, level, top, floor):
+    return Ladder(top, top, floor).level_after(parse(sign + amount), level)
 
 
 @given(st.integers(1, 300), st.sampled_from([1, 2, 5, 10, 20, 25, 50]))

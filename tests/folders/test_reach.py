@@ -26,6 +26,7 @@ WORDS = {
     "trigger": [*TRIGGERS, "default"],
     "multi_intensity": ["0 9", "32 32"],
     "simulator": ["show", "open 3", "thermal", "repair", "unplug", "plug", "error 5 9"],
+    "step": ["toggle", "toggle", "+10%", "-3", "-100%", "50%", "cycle 0 25% 100%", "nonsense"],
     "fault": ["none"],
     "hold": ["name=a", "for=100"],
     "release": ["name=a"],

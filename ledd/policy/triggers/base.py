@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from ledd.policy.effects import Steady
+from ledd.policy.effects import Steady, lit_level, relit
 from ledd.policy.light import Light
 
 
@@ -22,6 +22,12 @@ class Trigger:
     def __init__(self, light: Light) -> None:
         self.light = light
         self.deadline: int | None = None
+        self.is_stepped = False  # a step has changed what it takes for fully on
+
+    @property
+    def full(self) -> int:
+        """The level of a trigger that, in the kernel, lights fully whatever was written."""
+        return self.light.blink_level if self.is_stepped else self.light.full
 
     def start(self, now: int) -> None:
         """It has just been selected."""
@@ -40,6 +46,16 @@ class Trigger:
     def set_level(self, level: int, now: int) -> None:
         """A level other than 0 was written to `brightness`."""
         self.light.effect = Steady(level)
+
+    def lights_at(self, now: int) -> int:
+        """The level that a step starts from, even while the LED is dark."""
+        return lit_level(self.light.effect, now) or self.light.blink_level
+
+    def move_level(self, level: int, now: int) -> None:
+        """Light at this level from now on, and stay dark if it is dark. It may raise Refused."""
+        if not self.steady:
+            self.light.blink_level = level
+        self.light.effect = relit(self.light.effect, level)
 
     def reported_level(self) -> int | None:
         """What `brightness` reads, if that is not the effect's lit level."""

@@ -1,7 +1,7 @@
 """Lights the LED while keys are in use. Going idle dims it, and leaves the user's level alone."""
 
 from ledd.policy import values
-from ledd.policy.effects import FLOOR_MS, fade, level_at
+from ledd.policy.effects import FLOOR_MS, Steady, fade, level_at
 from ledd.policy.light import Light
 from ledd.policy.triggers.base import Trigger
 
@@ -39,6 +39,16 @@ class InputEvents(Trigger):
     def set_level(self, level: int, now: int) -> None:
         super().set_level(level, now)
         self.start(now)
+
+    def lights_at(self, now: int) -> int:
+        return self.light.blink_level
+
+    def move_level(self, level: int, now: int) -> None:
+        self.light.blink_level = level
+        if self.deadline is None:  # idle, where it shows no more than the user's level
+            self.tick(now)
+        else:
+            self.light.effect = Steady(level)
 
     def reported_level(self) -> int:
         return self.light.blink_level

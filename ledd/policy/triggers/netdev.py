@@ -55,6 +55,11 @@ class Netdev(Trigger):
             if self._link.is_pending:
                 self._level_meanwhile = level
 
+    def move_level(self, level: int, now: int) -> None:
+        super().move_level(level, now)
+        if self._level_meanwhile:
+            self._level_meanwhile = level
+
     def rest_at(self, level: int, now: int) -> None:
         still_fits = self._is_lit() == bool(level) or not any(self._modes.values())
         if self._link.is_pending:

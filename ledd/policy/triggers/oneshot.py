@@ -30,7 +30,7 @@ class Oneshot(Trigger):
     def write(self, name: str, data: bytes, now: int) -> None:
         if name == "invert":
             self._invert = values.flag(data)
-            self.light.effect = Steady(self.light.full if self._invert else 0)
+            self.light.effect = Steady(self.full if self._invert else 0)
         elif name != "shot":
             self._delays[name] = values.prefixed(data)
         elif now >= self._busy_until:
@@ -40,11 +40,11 @@ class Oneshot(Trigger):
         if now >= self._busy_until:
             super().set_level(level, now)
             return
-        self.light.blink_level = level
-        shot = self.light.effect
-        if isinstance(shot, Waveform):
-            segments = [hold(level if part.level else 0, part.ms) for part in shot.segments]
-            self.light.effect = Waveform(segments, shot.start, 1, level if shot.final else 0)
+        super().move_level(level, now)
+
+    def move_level(self, level: int, now: int) -> None:
+        super().move_level(level, now)
+        self.is_stepped = True
 
     def _fire(self, now: int) -> None:
         was_lit = self.light.adopt_level(now)

@@ -19,6 +19,7 @@ class Pattern(Trigger):
         super().__init__(light)
         self._file = "pattern"
         self._pairs: pattern.Pairs = ()
+        self._written: pattern.Pairs = ()  # steps scale this, so that rounding does not add up
         self._repeat = FOREVER
         self._playing: Waveform | None = None
 
@@ -33,6 +34,7 @@ class Pattern(Trigger):
             self._play(self._file, self._pairs, _repeat_count(data), now)
         else:
             self._play(name, pattern.parse(data, self.light.top), self._repeat, now)
+            self._written = self._pairs
 
     def set_level(self, level: int, now: int) -> None:
         if self._playing is None or self._playing.is_over(now):
@@ -41,6 +43,31 @@ class Pattern(Trigger):
         self.light.effect = Steady(level, sharp=True)  # until the pattern next sets a level
         segment, began = self._playing.segment_at(now)
         self.deadline = began + segment.sample(now - began)[1]
+
+    def lights_at(self, now: int) -> int:
+        if self._follows_pattern(now):
+            return _peak(self._pairs)
+        return super().lights_at(now)
+
+    def move_level(self, level: int, now: int) -> None:
+        """Scale the pattern so that this is its highest level, and keep its place in time."""
+        playing = self._playing
+        if not self._follows_pattern(now):
+            super().move_level(level, now)
+            return
+
+        peak = _peak(self._written)
+        pairs = tuple((values.rescale(each, level, peak), ms) for each, ms in self._written)
+        if playing and not playing.is_over(now):
+            self._play(self._file, pairs, self._repeat, playing.start)
+        else:
+            self._pairs = pairs
+
+    def _follows_pattern(self, now: int) -> bool:
+        """Whether its level is the pattern's, as it is unless that has ended and left it lit."""
+        is_playing = self._playing is not None and not self._playing.is_over(now)
+        is_dark = level_at(self.light.effect, now) == 0
+        return _peak(self._pairs) > 0 and (is_playing or is_dark)
 
     def rests_at(self, now: int) -> int | None:
         return None if self._playing and not self._playing.is_over(now) else super().rests_at(now)
@@ -64,6 +91,10 @@ class Pattern(Trigger):
         self._file, self._pairs, self._repeat, self._playing = file, pairs, repeat, wave
         self.deadline = None
         self.light.effect = wave or Steady(level_at(self.light.effect, now))
+
+
+def _peak(pairs: pattern.Pairs) -> int:
+    return max((level for level, _ in pairs), default=0)
 
 
 def _repeat_count(data: bytes) -> int:

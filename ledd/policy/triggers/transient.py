@@ -1,7 +1,7 @@
 """Holds `state` for `duration`, then the opposite of it, whatever the level was before."""
 
 from ledd.policy import values
-from ledd.policy.effects import Steady, Waveform, hold
+from ledd.policy.effects import Steady, Waveform, hold, lit_level
 from ledd.policy.light import Light
 from ledd.policy.triggers.base import Trigger
 
@@ -32,8 +32,8 @@ class Transient(Trigger):
                 self.deadline = None
                 self.light.effect = Steady(self._afterwards)
         elif self.deadline is None and self._duration:
-            level = self.light.full if self._state else 0
-            self._afterwards = self.light.full - level
+            level = self.full if self._state else 0
+            self._afterwards = self.full - level
             self._run(level, self._duration, now)
 
     def set_level(self, level: int, now: int) -> None:
@@ -41,6 +41,15 @@ class Transient(Trigger):
             super().set_level(level, now)
         else:
             self._run(level, self.deadline - now, now)
+
+    def lights_at(self, now: int) -> int:
+        return lit_level(self.light.effect, now) or self.full
+
+    def move_level(self, level: int, now: int) -> None:
+        super().move_level(level, now)
+        self.is_stepped = True
+        if self._afterwards:
+            self._afterwards = level
 
     def tick(self, now: int) -> None:
         self.deadline = None
