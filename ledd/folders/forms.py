@@ -34,7 +34,7 @@ _BIT, _LIT = _matching(1, rb"[01]"), Form(1, (b"0", b"1").__contains__, b"0")
 _HOLDER = _matching(256, rb"((name=[^\s=]+|pid=[0-9]+|for=[0-9]+)( +|$))+")
 _BY_NAME = {
     "trigger": _words(*TRIGGERS, "default", dark="none"),
-    "step": Form(_LONGEST_STEP, _is_step, b"0"),
+    "step": Form(_LONGEST_STEP, _is_step, b"0", adds_up=True),
     "bl_power": Form(1, re.compile(rb"[0-4]").fullmatch, b"4"),
     "fault": _words("none", "0"),
     "repeat": _matching(10, rb"-1|[1-9][0-9]*"),

@@ -21,6 +21,7 @@ class Form(NamedTuple):
     is_usual: Callable[[bytes], object]
     dark: bytes = b""  # the value to prefer when in doubt, if there is one
     spans_lines: bool = False
+    adds_up: bool = False  # a value written twice does more than one written once
 
 
 class Folder(Protocol):

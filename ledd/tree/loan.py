@@ -47,6 +47,8 @@ class Loan:
         self._form = inode.entry.form()
         self._needs_room = False  # the last value had no newline, so the next would run into it
         self._untidy_bytes = 0
+        self._delivered = 0
+        self._last_value = b""
         self._has_wiped_a_write = False
         self._has_reported_a_guess = False
         self._is_flooded = False  # it sent an overlong value, so all that follows is discarded
@@ -125,6 +127,17 @@ class Loan:
         self._deliver(snapshot, reading, now, is_over)
         return True
 
+    def make_up_for_overwritten(self) -> None:
+        """Every writer has gone. Where values add up, deliver one for each of them.
+
+        Writers that were let in together wrote over each other, so three of `echo +1 >` leave one
+        "+1". The lost ones are taken to be like the last, as they are under a held key.
+        """
+        if not self._form.adds_up or not self._last_value:
+            return
+        for _ in range(self.tally.finished_echoes() - self._delivered):
+            self.inode.entry.deliver(self._last_value)
+
     def _read(self, now: int) -> tuple[Snapshot, int]:
         """The content, and how many writes had been reported before it was read."""
         for _ in range(_READ_TRIES):
@@ -149,6 +162,9 @@ class Loan:
             tally.is_overlap_known = True  # racing writers are likelier than one that writes twice
         if not tally.is_shared():
             return reading
+
+        if self._form.adds_up and (lines := _appended_lines(held, holds)):
+            return Reading(lines, habit, writes=len(lines))
 
         # Each of them began at offset 0, so together they are like one writer that seeks.
         entry.racing_until = self.pace.active_at + _RACING_MS
@@ -194,6 +210,8 @@ class Loan:
         for value in values:
             if self.inode.fd >= 0:  # or else a write has removed its own folder
                 entry.deliver(value)
+                self._delivered += 1
+                self._last_value = value
 
     def _discard_the_flood(self, is_over: bool) -> None:
         if is_over:  # it is ours again, and is about to be given the text
@@ -246,6 +264,25 @@ class Loan:
 
     def _has_begun(self) -> bool:
         return self.habit.position > 0 or self.tally.closes > 0
+
+
+def _appended_lines(held: bytes, holds: bytes) -> list[bytes]:
+    r"""What writers added with `>>`, if that is all that happened. None of them hides another.
+
+    >>> _appended_lines(b"   ", b"   +1\n-2\n")
+    [b'+1\n', b'-2\n']
+    """
+    if not held or not holds.rstrip(b" ").endswith(b"\n"):
+        return []
+    # The quickest append before we do, so theirs lie on what we take to be the room.
+    is_only_room = not held.strip()
+    if not is_only_room and not holds.startswith(held):
+        return []
+    added = holds if is_only_room else holds[len(held) :]
+    lines = [line.lstrip(b" ") for line in added.splitlines(keepends=True) if line.strip()]
+    # If it has not grown, "+1\n0\n" may be a "+1\n" on top of a "+100\n".
+    has_grown = len(holds) > len(held)
+    return lines if has_grown or len(set(lines)) == 1 else []
 
 
 def _shown(content: bytes) -> str:

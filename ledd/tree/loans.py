@@ -203,6 +203,7 @@ class Loans:
             loan.take(now, is_over=True)
             if self._is_cancelled(loan):
                 return
+        loan.make_up_for_overwritten()
 
         inode = loan.inode
         if not inode.is_given_away:

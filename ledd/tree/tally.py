@@ -28,6 +28,8 @@ class Tally:
         self.is_complete = True  # no event has been missed since the last reading
         self.opens = 0  # less those of readers that have closed again
         self.closes = 0  # by writers
+        self._writes_ever = 0  # and truncations, explained or not
+        self._closes_ever = 0
         self.ends_in_a_close = False  # no write has followed the last of those
         self.writes_since_close = 0
         self.writes_before_close = 0  # between the last close and the one before
@@ -53,11 +55,13 @@ class Tally:
             return False
 
         if mask == MODIFY:
+            self._writes_ever += 1
             self.unexplained_writes += 1
             self.writes_since_close += 1
             self.ends_in_a_close = False
         elif mask == CLOSE_WRITE:
             self.closes += 1
+            self._closes_ever += 1
             self.writes_before_close = self.writes_since_close
             self.writes_since_close = 0
             self.ends_in_a_close = True
@@ -93,6 +97,10 @@ class Tally:
         """Whether several clients were let in to it together."""
         wrote_after_a_close = self.closes > 0 and not self.ends_in_a_close
         return self.is_overlap_known or self.opens > 1 or self.closes > 1 or wrote_after_a_close
+
+    def finished_echoes(self) -> int:
+        """How many writers can have truncated, written and closed."""
+        return min(self._closes_ever, self._writes_ever // 2)
 
     def has_last_writer_been_alone(self) -> bool:
         """Whether the last of several writers truncated, wrote and closed after the others left."""
