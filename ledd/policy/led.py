@@ -45,6 +45,8 @@ class Request(NamedTuple):
 
     def after_reboot(self) -> "Request":
         """A level that lit an idle activity light stays as the level of its flashes."""
+        if self.last_on:
+            return self._replace(last_on=self.last_on.after_reboot())
         if not TRIGGERS[self.trigger].rests_by_itself:
             return self
         return self._replace(brightness=self.rests_at or self.brightness, rests_at=None)

@@ -207,6 +207,9 @@ class Loan:
         if is_guess and not self._has_reported_a_guess:
             self._has_reported_a_guess = True
             entry.directory.folder.guessed(entry.name, values[-1])
+        if self._form.adds_up and self.tally.is_shared():
+            # Our room, appended after one writer truncated, must not count as another's value.
+            values = [value for value in values if value.strip()]
         for value in values:
             if self.inode.fd >= 0:  # or else a write has removed its own folder
                 entry.deliver(value)

@@ -181,6 +181,11 @@ def test_racing_scripts_add_up(start):
     assert daemon.sh(f"{script}; cat actual_brightness", "backlight/lcd") == "110\n"
 
 
+def test_racing_scripts_that_append_may_take_different_steps(daemon):
+    script = "for n in 1 2 3; do (for _ in $(seq 20); do echo +$n >> step; done) & done; wait"
+    assert daemon.sh(f"{script}; cat brightness", "leds/backlight") == "120\n"
+
+
 @pytest.mark.parametrize("mode", ["strict", "relaxed"])
 def test_the_same_step_counts_each_time(start, mode):
     daemon = start(f'daemon.mode = "{mode}"\n{BOARD}')
