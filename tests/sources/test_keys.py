@@ -1,6 +1,5 @@
 """The keys source on stand-in devices. Real ones are in the system tests."""
 
-import errno
 from types import SimpleNamespace
 
 import pytest
@@ -10,43 +9,16 @@ from ledd.linux.loop import Timer
 from ledd.sources import keys
 from ledd.sources.base import Host
 from ledd.sources.raiser import Raiser
+from sources.input_device import DROPPED, REPORT, Device
 from support import BOARD, Rig, load_text
 
 KEY, SW, SYN, REL = ecodes.EV_KEY, ecodes.EV_SW, ecodes.EV_SYN, ecodes.EV_REL
-REPORT, DROPPED = (SYN, ecodes.SYN_REPORT, 0), (SYN, ecodes.SYN_DROPPED, 0)
 CONFIG = BOARD + (
     '[event.lid]\nled = "backlight"\n[event.pressed]\nled = "status"\n'
     '[rule.lid]\nswitch = "lid"\nraise = "lid"\n'
     '[rule.on]\nkey = ["KEY_A", "b"]\ndevice = "pad*"\nraise = "pressed"\n'
     '[rule.off]\nkey = "esc"\nclear = "pressed"\n'
 )
-
-
-class Device:
-    def __init__(self, path, name, codes, lid):
-        self.path, self.fd, self.name, self._codes, self.lid = path, path, name, codes, lid
-        self.queue, self.down, self.is_gone, self.types = [], set(), False, None
-
-    def codes(self, kind):
-        return set(self._codes.get(kind, ()))
-
-    def listen_to(self, types, keys):
-        self.types = set(types)
-
-    def read(self):
-        if self.is_gone:
-            raise OSError(errno.ENODEV, "No such device")
-        queue, self.queue = self.queue, []
-        return queue
-
-    def keys_down(self):
-        return self.down
-
-    def is_switch_on(self, code):
-        return self.lid
-
-    def close(self):
-        pass
 
 
 class Desk:

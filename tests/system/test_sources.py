@@ -148,3 +148,45 @@ def test_disk_write_follows_a_real_disk():
 
     assert wait_for(flashes)
     member("ledd set status 0")
+
+
+def test_a_held_brightness_key_repeats_until_it_is_released():
+    def level():
+        return int(read("leds/backlight/brightness"))
+
+    with plug({e.EV_KEY: [e.KEY_BRIGHTNESSUP]}, "gpio-keys") as buttons:  # with no autorepeat
+        wait_for(lambda: is_open(buttons))
+        member("ledd set backlight 1")
+        send(buttons, e.EV_KEY, e.KEY_BRIGHTNESSUP, 1)
+        wait_for(lambda: level() == int(read("leds/backlight/max_brightness")))
+        send(buttons, e.EV_KEY, e.KEY_BRIGHTNESSUP, 0)
+        wait_for(lambda: wake_ups(1) == 0)
+        member("ledd set backlight 64")
+        assert level() == 64
+
+
+def test_a_keyboards_own_autorepeat_sets_too():
+    member("ledd set backlight 64")
+    fd = os.open("/dev/uinput", os.O_WRONLY)  # python-evdev cannot ask for EV_REP
+    try:
+        fcntl.ioctl(fd, 0x40045564, e.EV_KEY)  # UI_SET_EVBIT, UI_SET_KEYBIT and UI_DEV_CREATE
+        fcntl.ioctl(fd, 0x40045564, e.EV_REP)
+        fcntl.ioctl(fd, 0x40045565, e.KEY_BRIGHTNESSDOWN)
+        os.write(fd, b"keyboard".ljust(1116, b"\0"))
+        fcntl.ioctl(fd, 0x5501)
+        run("udevadm settle; systemctl restart ledd")  # so that it has the device open
+        os.write(fd, struct.pack("llHHi", 0, 0, e.EV_KEY, e.KEY_BRIGHTNESSDOWN, 1) + bytes(24))
+        assert wait_for(lambda: read("leds/backlight/brightness") == "1")
+    finally:
+        os.close(fd)
+
+
+def test_the_lid_sets_the_display_even_if_it_moves_while_ledd_is_stopped():
+    with plug({e.EV_SW: [e.SW_LID]}, "lid") as lid:
+        wait_for(lambda: is_open(lid))
+        send(lid, e.EV_SW, e.SW_LID, 1)
+        wait_for(lambda: not is_enabled(1))
+        run("systemctl stop ledd")
+        send(lid, e.EV_SW, e.SW_LID, 0)
+        run("systemctl start ledd")
+        assert wait_for(lambda: is_enabled(1))
