@@ -185,3 +185,9 @@ def test_a_fault_that_keeps_coming_back_stops_setting(bench, capsys):
     bench.rig.write("backlight", 5)
     come_and_go()
     assert bench.rig.read("status") == "4"
+    for _ in range(3):
+        come_and_go()
+    assert bench.rig.read("status") == "6"
+    bench.rig.run(600_000)
+    come_and_go()
+    assert bench.rig.read("status") == "7"

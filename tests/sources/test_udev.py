@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from ledd.config.load import load
+from ledd.daemon.rule_writer import RuleWriter
 from ledd.sources import udev_monitor
 from ledd.sources.base import Host
 from ledd.sources.raiser import Raiser
@@ -118,3 +119,18 @@ def test_a_device_costs_no_more_than_itself(monkeypatch, capsys):
     [node] = udev_monitor.devices("input")
     assert node.properties == {"NAME": "Mouse \udca9 2019"}
     assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+@pytest.mark.parametrize(("action", "level"), [("", "1"), ('action = "change"', "2")])
+def test_a_condition_sets_once_and_an_action_each_time(monkeypatch, action, level):
+    config = load_text(BOARD + f'[rule.r]\nudev = "block"\n{action}\nset = {{ status = "+1" }}\n')
+    rig, callbacks = Rig(config), []
+    writer = RuleWriter(lambda: rig.now)
+    monkeypatch.setattr(udev_monitor, "devices", lambda subsystem: [])
+    monkeypatch.setattr(udev_monitor, "Monitor", lambda loop, name, heard: callbacks.append(heard))
+    [need] = UdevRules.needs(config, rig.board)
+    UdevRules(Host(None, rig.board, Raiser(rig.board, writer.add), machine=None), need)
+    for _ in range(2):
+        callbacks[0](device("/a"))
+    writer.carry_out(rig.folders())
+    assert rig.read("status") == level
