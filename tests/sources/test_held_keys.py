@@ -191,3 +191,24 @@ def test_a_fault_that_keeps_coming_back_stops_setting(bench, capsys):
     bench.rig.run(600_000)
     come_and_go()
     assert bench.rig.read("status") == "7"
+
+
+def test_a_fault_that_a_restart_has_to_find_again_does_not_set_again(bench):
+    bench.boot(BOARD + '[rule.r]\nfault = "any"\nset = { status = "+1" }\n')
+    bench.rig.sim.command("overvoltage 1 1")
+    bench.rig.write("backlight", 100)
+    bench.run(1500)
+    assert bench.rig.read("status") == "1"
+    bench.restart()
+    assert not bench.rig.chip.is_faulty
+    bench.run(2000)
+    assert bench.rig.chip.is_faulty and bench.rig.read("status") == "1"
+
+
+@pytest.mark.parametrize("value", ['"100%"', '"toggle"', '{ trigger = "heartbeat" }'])
+def test_a_fault_rule_that_lights_the_faulty_led_comes_to_rest(bench, value):
+    bench.boot(BOARD + f'[rule.r]\nfault = "any"\nset = {{ backlight = {value}, status = "+1" }}\n')
+    bench.rig.sim.command("overvoltage 1 1")
+    bench.rig.write("backlight", 100)
+    bench.run(40_000)
+    assert bench.rig.read("status") in ("1", "2", "3")
