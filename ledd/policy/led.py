@@ -113,7 +113,7 @@ class Led:
         if name == "brightness":
             self.set_level(values.level(data, self.light.top), now)
         elif name == "step" and self._ladder:
-            self._step(steps.parse(values.text(data)), self._ladder(), now)
+            self._step(self._read_step(data), self._ladder(), now)
         elif name == "trigger":
             return self._write_trigger(values.text(data).lower(), now)
         elif name in self.trigger.files:
@@ -223,6 +223,12 @@ class Led:
 
     def _is_on(self, now: int) -> bool:
         return self.trigger.name != "none" or self.brightness(now) > 0
+
+    def _read_step(self, data: bytes) -> steps.Step:
+        try:
+            return steps.parse(values.text(data))
+        except Refused as forms:
+            raise Refused(f"{forms}; levels go from 0 to {self.light.top}") from None
 
     def _step(self, step: steps.Step, ladder: Ladder, now: int) -> None:
         if step.action == "toggle":

@@ -10,9 +10,11 @@ import pytest
 
 from ledd.cli.files import set_
 from ledd.errors import Refused
+from ledd.policy.ladder import Ladder
 from ledd.policy.light import Link, Surroundings
+from ledd.policy.steps import parse
 from ledd.policy.triggers import TRIGGERS
-from tests.support import BOARD, CHIP, HIGH_UA, Rig, led, wait_for
+from support import BOARD, CHIP, HIGH_UA, Rig, led, wait_for
 
 PERCEPTUAL = 'step_curve = "perceptual"\n'
 THREE_LEVELS = "max_current_ma = 0.15\nmax_brightness = 255\n"
@@ -50,6 +52,39 @@ def test_ten_perceptual_steps_reach_full_and_ten_retrace_them(channel, top):
     up = [(0, 0), *press(rig, "x", "+10%", 10, channel)]
     assert up[-1][0] == top and all(a[1] < b[1] for a, b in pairwise(up))
     assert press(rig, "x", "-10%", 10, channel) == up[-2::-1]
+
+
+@pytest.mark.parametrize("is_perceptual", [False, True])
+@pytest.mark.parametrize("top", [1, 7, 10, 32, 100, 255, 1000])
+def test_on_any_scale_each_step_is_seen_and_ten_go_all_the_way(top, is_perceptual):
+    for levels in (*range(1, 40), 128, 255, 19200):
+        ladder = Ladder(top, levels, is_perceptual=is_perceptual)
+        level = 0
+        for step, end in (("+10%", top), ("-10%", 0)):
+            path = [level]
+            for _ in range(10):
+                level = ladder.level_after(parse(step), level)
+                path.append(level)
+            assert level == end
+            shown = [each and max(1, int(each * levels / top + 0.5)) for each in path]
+            last = levels if end else 0
+            assert all(a != b or a == last for a, b in pairwise(shown)), (levels, path)
+
+
+def test_a_display_steps_from_the_level_that_it_was_found_at():
+    rig = Rig(CHIP + led("old", 1, "default_brightness = 40"))
+    rig.restart(CHIP + led("lcd", 1, "backlight = true"))
+    assert press(rig, "lcd", "+10%", channel=1) == [(53, 53)]
+    assert press(rig, "lcd", "toggle", 2, channel=1) == [(0, 0), (53, 53)]
+
+
+def test_a_step_never_takes_a_flash_above_its_torch():
+    chip = '[chip.pump]\ntype = "max8631"\ngpiochip = 0\nenf = 3\nenldo = 4\nrsetf_ohms = 4140\n'
+    rig = Rig(chip + led("flash", "flash", PERCEPTUAL, chip="pump"))
+    torch = rig.folders()["leds/flash"].read()["max_brightness"].strip()
+    for step in ("toggle", "+100%", "200%", "999"):
+        rig.write("flash", 0, step=step)
+        assert rig.read("flash") == torch
 
 
 def test_perceptual_percentages_follow_the_current():

@@ -55,7 +55,7 @@ def test_format_1_is_restored_and_nothing_in_it_is_lost(start, folder):
     ],
 )
 def test_every_file_reads_the_same_after_a_reboot(daemon, script):
-    show = "for f in *; do [ $f = override ] || { echo $f; cat $f; }; done"
+    show = "for f in *; do [ $f = override ] || [ -d $f ] || { echo $f; cat $f; }; done"
     before = daemon.sh(f"{script}; {show}")
     reboot(daemon)
     assert daemon.sh(show) == before
