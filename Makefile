@@ -56,7 +56,8 @@ test-package: $(VENV)/.dev
 	DEB_VERSION=$$(dpkg-deb --field build/ledd_*.deb Version)+1 $(MAKE) deb
 	lintian --fail-on error build/ledd_*.deb
 	mkdir build/debs && mv build/ledd_*.deb build/debs
-	GUEST_REBOOT=1 tests/system/guest.sh . tests/package/in-guest.sh
+	tests/package/build-earlier.sh
+	GUEST_TIMEOUT=1800 GUEST_REBOOT=1 tests/system/guest.sh . tests/package/in-guest.sh
 
 # 32 bits: a real ARM kernel with glibc, and x86 with musl.
 test-arm:

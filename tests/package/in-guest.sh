@@ -2,7 +2,7 @@
 # Runs at each of the guest's two boots. The first tests the package, and sets up an early start.
 set -eu
 export PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=tests/system
-pytest="python3 -m pytest -v -rP --tb=short -p no:cacheprovider -c /dev/null --confcutdir tests/package"
+pytest="python3 -m pytest -v -rPs --durations=0 --tb=short -p no:cacheprovider -c /dev/null --confcutdir tests/package"
 if [ ! -e /var/lib/second-boot ]; then
     $pytest tests/package/test_deb.py
     touch /var/lib/second-boot

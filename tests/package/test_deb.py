@@ -1,13 +1,17 @@
-"""The Debian package, in the order of its life, with no pip."""
+"""The Debian package, in the order of its life, and over the installs that came before it."""
 
 import os
 import time
 from pathlib import Path
 
+import pytest
+
 import machine
 from machine import ADAPTER, CONFIG, level, member, read, run, unit, wait_for
 
 FIRST, SECOND = sorted(Path("build/debs").resolve().glob("ledd_*.deb"), key=lambda p: len(p.name))
+EARLIER = Path("build/earlier").resolve()
+STARTER = Path("config/starter.toml").read_text()
 BOARD = f"""
 [chip.main]
 type = "max8831"
@@ -24,9 +28,32 @@ raise = "key"
 """
 
 
+def install(package):
+    """As unattended as can be: a question would meet the end of the input, and fail."""
+    return run(f"DEBIAN_FRONTEND=noninteractive dpkg -i {package} </dev/null 2>&1")
+
+
+def purge():
+    """Returns what is left."""
+    run("dpkg --purge ledd")
+    assert run("grep -l ledd /proc/[0-9]*/comm", check=False).stdout == ""
+    return run("find /etc /run/ledd* /usr /var/lib/ledd* -xdev -name '*ledd*'", check=False).stdout
+
+
+def running_program():
+    return Path(f"/proc/{unit('MainPID')}/cmdline").read_text().split("\0")[1]
+
+
+def light(brightness):
+    member(f"echo {brightness} > backlight/brightness")
+    wait_for(lambda: level(1) == brightness)
+
+
 def test_it_installs_and_echo_reaches_the_chip():
     machine.give_the_stub_an_id()
-    run(f"dpkg -i {FIRST}; useradd -G leds member")
+    assert "ledd: warning" not in install(FIRST)
+    assert CONFIG.read_text() == STARTER
+    run("useradd -G leds member")
     assert run("systemctl is-enabled ledd ledd-sleep; systemctl is-active ledd").split() == [
         "enabled",
         "enabled",
@@ -44,7 +71,7 @@ def test_an_upgrade_disturbs_neither_a_lit_led_nor_a_kept_descriptor():
     kept, pid = os.open("/run/ledd/leds/backlight/brightness", os.O_RDWR), unit("MainPID")
     os.pwrite(kept, b"50", 0)
     wait_for(lambda: level(1) == 50)
-    assert machine.traced("smbus/smbus_write", lambda: run(f"dpkg -i {SECOND}")) == []
+    assert machine.traced("smbus/smbus_write", lambda: install(SECOND)) == []
     assert unit("MainPID") not in (pid, "0") and CONFIG.read_text() == BOARD
     assert int(os.pread(kept, 99, 0)) == 50
     os.pwrite(kept, b"7", 0)
@@ -66,12 +93,71 @@ def test_waiting_for_udev_is_no_error():
 
 
 def test_a_purge_leaves_nothing():
-    run("dpkg --purge ledd")
-    assert run("grep -l ledd /proc/[0-9]*/comm", check=False).stdout == ""
-    assert (
-        run("find /etc /run/ledd* /usr /var/lib/ledd* -xdev -name '*ledd*'", check=False).stdout
-        == ""
-    )
+    assert purge() == ""
+
+
+@pytest.mark.parametrize("is_edited", [True, False], ids=["edited", "unedited"])
+def test_over_the_released_package_and_its_conffile(is_edited):
+    released = next(EARLIER.glob("ledd_*.deb"), None)
+    if not released:
+        pytest.skip("this clone's history lacks the release")
+    install(released)
+    board = CONFIG if is_edited else Path("/etc/ledd/ledd.toml.d/board.toml")
+    board.parent.mkdir(exist_ok=True)
+    board.write_text(BOARD)
+    run("systemctl reload ledd")
+    light(41)
+    config = CONFIG.read_text()
+    pid = unit("MainPID")
+
+    assert machine.traced("smbus/smbus_write", lambda: install(FIRST)) == []
+    assert unit("MainPID") not in (pid, "0")
+    assert CONFIG.read_text() == config
+    assert list(CONFIG.parent.glob("*.dpkg-*")) == []
+    assert (level(1), read("leds/backlight/brightness")) == (41, "41")
+    light(42)
+
+    left = purge()
+    if is_edited:
+        assert left == ""
+    else:
+        assert left.split() == ["/etc/ledd", "/etc/ledd/ledd.toml.d"]
+        assert board.read_text() == BOARD
+        run("rm -r /etc/ledd")
+
+
+def test_over_a_pip_install_it_warns_and_its_advice_works():
+    # pip runs from its wheel, since installing it into the venv is slow under emulation.
+    run(f"""
+        python3 -m venv --without-pip --system-site-packages /opt/ledd
+        pip=$(echo /usr/share/python-wheels/pip-*.whl)/pip
+        /opt/ledd/bin/python $pip install --quiet --no-index --no-deps {EARLIER}/ledd-*.whl
+        ln -s /opt/ledd/bin/ledd /usr/local/bin/ledd
+        ledd install --early
+    """)
+    CONFIG.write_text(BOARD)
+    run("systemctl enable --now ledd")
+    light(33)
+
+    def change_over():
+        output = install(FIRST)
+        print(output)
+        assert "another install of ledd, in /usr/local, overrides this package" in output
+        assert running_program() == "/usr/local/bin/ledd"
+        advice = [line for line in output.splitlines() if line.startswith("    ")]
+        run("\n".join(advice))
+
+    assert machine.traced("smbus/smbus_write", change_over) == []
+    assert running_program() == "/usr/bin/ledd"
+    assert "/usr/local/bin" not in run("systemctl cat ledd ledd-sleep ledd-notify@")
+    assert run("systemctl is-enabled ledd ledd-sleep").split() == ["enabled", "enabled"]
+    assert run("find /etc/systemd -xtype l -name 'ledd*'") == ""
+    assert CONFIG.read_text() == BOARD
+    assert (level(1), read("leds/backlight/brightness")) == (33, "33")
+    light(34)
+
+    run("rm -r /opt/ledd /usr/local/share/doc/ledd /usr/local/lib/systemd/system/ledd.service.d")
+    assert purge() == ""
 
 
 def test_an_early_start_adds_only_its_drop_in():
