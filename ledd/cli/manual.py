@@ -33,6 +33,7 @@ _ledd() {
     case ${#words[@]}:${words[1]}:$word in
         2:*) names=(@COMMANDS@ --help --version) ;;
         *:*:-*) names=($options) ;;
+        3:help:*) names=(@COMMANDS@) ;;
         3:get:* | 3:set:* | 3:preview:*) names=("$root"/leds/*) ;;
         3:notify:* | 3:clear:*) names=("$root"/events/*) ;;
         4:get:* | 4:set:*) names=("$root/leds/${words[2]}"/*) ;;

@@ -69,7 +69,11 @@ COMMANDS = {
             _argument("--trace", "append a line to FILE for each transfer", metavar="FILE"),
         ),
     ),
-    "check": Command("check:check", "check the config and print what it sets up", (_CONFIG,)),
+    "check": Command(
+        "check:check",
+        "check the config and print what it sets up",
+        (_argument("file", "the same as --config FILE", nargs="?", metavar="FILE"), _CONFIG),
+    ),
     "probe": Command(
         "probe:probe",
         "say what answers on each configured bus, or print a config for the kernel's LEDs",
@@ -205,6 +209,34 @@ COMMANDS = {
         ),
     ),
 }
+COMMANDS["status"] = Command(
+    COMMANDS["list"].handler, "the same as list", COMMANDS["list"].arguments
+)
+COMMANDS["help"] = Command(
+    "parser:show_help",
+    "list the commands, or describe one",
+    (_argument("topic", "the command to describe", nargs="?", metavar="COMMAND"),),
+)
+
+# Words that are no command, and whose nearest in spelling would do something else.
+_MEANT = {
+    "start": "use 'systemctl start ledd', or 'ledd run' without systemd",
+    "stop": "use 'systemctl stop ledd'",
+    "restart": "use 'systemctl restart ledd', or 'ledd reload' after editing the config",
+    "on": "use 'ledd set LED 100%'",
+    "off": "use 'ledd set LED 0', or 'ledd dim 0' for night mode",
+    "toggle": "use 'ledd set LED toggle'",
+    "blink": "use 'ledd set LED trigger timer'",
+    "trigger": "use 'ledd set LED trigger NAME'",
+    "reset": "'ledd set LED trigger default' brings back an LED's defaults",
+    "raise": "use 'ledd notify EVENT'",
+    "test": "'ledd check' tests the config, and 'ledd selftest' the chips",
+    "version": "use 'ledd --version'",
+    "uninstall": "remove ledd with the package manager that installed it",
+    **dict.fromkeys(("ls", "show", "info"), "use 'ledd list'"),
+    **dict.fromkeys(("config", "validate"), "use 'ledd check'"),
+    **dict.fromkeys(("log", "logs"), "use 'journalctl -u ledd'"),
+}
 
 
 class _Parser(ArgumentParser):
@@ -242,23 +274,46 @@ def parse(argv: list[str]) -> Namespace:
         words = [f" {word}" if re.match(r"-[0-9]", word) else word for word in words]
     parser, is_mixed = command_parser(name), any(a[0] != "-" for a, _ in COMMANDS[name].arguments)
     options = parser.parse_intermixed_args(words) if is_mixed else parser.parse_args(words)
+    if name == "check" and options.file is not None:
+        if options.config is not None:
+            parser.error("name the config once: as FILE, or with --config")
+        options.config = options.file
     options.command = command
     options.given_root = getattr(options, "root", None) or os.environ.get("LEDD_ROOT")
     options.root = options.given_root or DEFAULT_ROOT
     return options
 
 
-def _no_command(argv: list[str]) -> NoReturn:
+def show_help(options: Namespace) -> None:
+    if options.topic is None:
+        _top_parser().print_help()
+    elif options.topic in COMMANDS:
+        command_parser(options.topic).print_help()
+    else:
+        _refuse_command(options.topic)
+
+
+def _top_parser() -> ArgumentParser:
     listing = "".join(f"\n  {name:<11}{command.summary}" for name, command in COMMANDS.items())
     parser = _new_parser(
         prog="ledd",
         usage="ledd COMMAND [options]",
         description=f"ledd: {SUMMARY}.\n\ncommands:{listing}",
-        epilog="Start with 'ledd demo'. 'ledd COMMAND --help' describes a command.",
+        epilog="Start with 'ledd demo'. 'ledd help COMMAND' describes a command.",
     )
     parser.add_argument("--version", action="version", version=f"ledd {__version__}")
+    return parser
+
+
+def _refuse_command(word: str) -> NoReturn:
+    advice = _MEANT.get(word.lower()) or suggest(word, COMMANDS)
+    _top_parser().error(f"there is no command {word}: {advice}")
+
+
+def _no_command(argv: list[str]) -> NoReturn:
     if argv and not argv[0].startswith("-"):
-        parser.error(f"there is no command {argv[0]}: {suggest(argv[0], COMMANDS)}")
+        _refuse_command(argv[0])
+    parser = _top_parser()
     parser.parse_args(argv)
     parser.print_help(sys.stderr)
     sys.exit(2)

@@ -72,12 +72,11 @@ class Device(NamedTuple):
 
 def probe(options: Namespace) -> int:
     path = options.config or DEFAULT_CONFIG
-    if _has_config(path):
+    is_first_try = options.config is None and _is_absent(path)
+    if not is_first_try and _sets_anything(path):
         if options.sysfs:
             raise UsageError(f"--sysfs is for use without a config: add --config {os.devnull}")
         return _probe_chips(path)
-    if options.config and not os.path.exists(path):
-        log.warning(f"{path} does not exist, so this is a config for the kernel's own LEDs")
     classes = os.path.abspath(options.sysfs or _CLASSES)
     if printable(classes) != classes:
         raise UsageError(f"--sysfs {classes}: use a path of printable characters")
@@ -86,13 +85,18 @@ def probe(options: Namespace) -> int:
     return 0
 
 
-def _has_config(path: str) -> bool:
-    files = reader.files_of(path)
+def _is_absent(path: str) -> bool:
+    """Drop-ins without it are a mistake, and so is a path that cannot be looked at."""
     try:
         os.lstat(path)
     except FileNotFoundError:
-        return files != [path]  # drop-ins without it are a mistake, which `load` names
-    table, _ = reader.read(files)
+        return reader.files_of(path) == [path]
+    return False
+
+
+def _sets_anything(path: str) -> bool:
+    """Raises ConfigError if it is missing, or cannot be read."""
+    table, _ = reader.read(reader.files_of(path))
     return bool(table)
 
 

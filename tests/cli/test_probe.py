@@ -130,10 +130,11 @@ def test_with_nothing_there_it_says_what_to_do(folder):
 def test_what_counts_as_no_config(folder):
     raspberry_pi(folder)
     config = folder / "ledd.toml"
-    missing = probe(folder, config)
-    assert "[led." in missing.stdout and "does not exist" in missing.stderr
+    for missing in (probe(folder, config), ledd("probe", "--config", config)):
+        assert (missing.returncode, missing.stdout) == (2, "")
+        assert f"{config}: no such file" in missing.stderr
     config.write_text((REPO / "config/starter.toml").read_text())
-    assert probe(folder, config).stdout == missing.stdout
+    assert probe(folder, config).stdout == probe(folder).stdout
     (folder / "ledd.toml.d").mkdir()
     (folder / "ledd.toml.d/a.toml").write_text('[chip.a]\ntype = "sysfs"\n')
     assert ledd("probe", "--config", config).stdout.startswith("chip a (sysfs")
