@@ -46,6 +46,10 @@ class StrictTree(Tree):
     def unsettle(self, entry: Entry, now: int) -> None:
         self._gates.unsettled[entry] = None
         self._loans.text_changed(entry, now)
+        # The new text comes at the end of the turn. A client that is let in before then, and so
+        # learns of the change, must not find the old one here.
+        if entry.named and entry.named.state is RESTING and not entry.named.has_the_text():
+            self._retry.attempt(self._gates.put_up, entry, now)
 
     def drop(self, entry: Entry) -> None:
         super().drop(entry)

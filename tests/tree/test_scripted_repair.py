@@ -317,11 +317,17 @@ def test_a_file_is_put_back_with_the_renamed_value_already_in_it(either, monkeyp
     seen = []
 
     def look():
-        [home] = stored(either, "lamp|brightness")
-        seen.append(home.read_text())
+        seen.append(os.pread(next(filter(is_home, either.daemon_fds())), 9, 0).decode())
 
+    def is_home(fd):
+        return os.fstat(fd).st_ino == home
+
+    def of_the_home(name, *_):
+        return (either.root / ".private" / name).stat().st_ino == home
+
+    home = either.path("brightness").stat().st_ino
     sed(either, "brightness", "7\n")
-    just_before(monkeypatch, "rename", look, lambda _, to: to == "brightness")
+    just_before(monkeypatch, "rename", look, of_the_home)
     either.turn()
     assert seen == ["7\n"]
 
