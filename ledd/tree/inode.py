@@ -36,7 +36,7 @@ class Inode:
         self.fd = -1
         self.is_writable = False  # through `fd`
         self.lease = NO_LEASE  # as we took it: a client may since have begun to break it
-        self.content = b""  # its head, when we last wrote or read it
+        self.content = b""  # as we last wrote it, or its head as we last read it
         self.is_stamped = False
         self.is_given_away = False  # by `chown`, so that we can no longer lease it
         self.state = DORMANT
@@ -92,9 +92,16 @@ class Inode:
 
     def release(self) -> None:
         """End the lease, and so let in whoever waits."""
-        if self.lease != NO_LEASE:
+        if self.lease == NO_LEASE:
+            return
+        try:
             leases.release(self.fd)
             self.lease = NO_LEASE
+        except PermissionError:  # after a `chown`, the lease ends only with its descriptor
+            self.is_given_away = True
+            self.close()
+            with suppress(OSError):
+                self.reopen(is_writable=False)
 
     def is_awaited(self) -> bool:
         return self.lease != NO_LEASE and leases.left_of(self.fd) != self.lease
@@ -114,7 +121,7 @@ class Inode:
 
     def is_intact(self) -> bool:
         """Whether it still holds what we last saw in it."""
-        return self.head() == self.content
+        return self.head() == self.content[:HEAD]
 
     def order_of_writing(self) -> tuple[int, bool]:
         """A key that sorts inodes by their last writes, where no events tell of those.
@@ -143,11 +150,12 @@ class Inode:
         see "5\n0\n" on the way from "100\n" to "5\n", so the tail is first covered by newlines.
         """
         self.is_stamped = False
+        may_go_on_unseen = len(self.content) >= HEAD
         covering = content.ljust(len(self.content), b"\n")
         if content:
             self._store.reserve.call(os.pwrite, self.fd, covering, 0)
             self.content = covering
-        if len(self.content) > len(content):
+        if len(self.content) > len(content) or may_go_on_unseen:
             os.ftruncate(self.fd, len(content))
         self.content = content
 

@@ -62,6 +62,10 @@ class Loans:
             self._retry.attempt(self._follow, inode, now)
 
     def _follow(self, inode: Inode, now: int) -> None:
+        if inode.is_given_away and inode.fd < 0:  # its new owner has shut us out
+            self._gates.unsettled[inode.entry] = None
+            self._pool.discard(inode)
+            return
         inode.reopen(is_writable=False)
         noted = self.notes.load(inode)
         if noted:

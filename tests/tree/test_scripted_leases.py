@@ -7,6 +7,7 @@ import os
 import pytest
 
 from ledd.linux import leases
+from mishaps import NOBODY, as_user
 from scripted import READ, SHELL, just_before
 
 
@@ -476,7 +477,7 @@ def test_in_a_burst_another_folder_is_brought_up_to_date_at_once(script):
         script.echo("brightness", level)
     script.other.set(7)
     script.turn()
-    assert script.at_rest("leds/other/twin") == b"7\n"
+    assert script.cat("leds/other/twin") == b"7\n"
 
 
 def test_a_stop_gives_a_kept_reader_of_a_gate_the_text(script):
@@ -549,8 +550,56 @@ def test_a_second_failure_while_mending_the_first_does_not_end_the_daemon(script
     writer = script.look_up("brightness", SHELL)
     assert not writer.enter()
     just_before(monkeypatch, "open", fail)
-    eagerly(monkeypatch, writer, lambda: writer.write(b"9\n").close())
-    script.turn()
-    just_before(monkeypatch, "fstat", fail)
+
+    def write():
+        writer.write(b"9\n").close()
+        just_before(monkeypatch, "fstat", fail)
+
+    eagerly(monkeypatch, writer, write)
     script.settle()
     assert script.lamp.values == [b"9\n"]
+
+
+def test_a_file_beyond_the_reach_is_gated_before_anyone_learns_of_its_change(script, monkeypatch):
+    """As `max_brightness` is after a reload, whose writer reads `error` and then looks."""
+    script.lamp.on_write = lambda *_: script.other.set(7)
+    script.echo("brightness", 7)
+    reader, seen = script.look_up("error", READ), []
+    assert not reader.enter()
+    eagerly(monkeypatch, reader, lambda: seen.append(script.is_gated("leds/other/actual")))
+    script.turn()
+    assert seen == [True]
+
+
+def test_a_text_of_any_length_is_not_taken_for_a_write(script):
+    for size in (100_000, 50_000, 3):
+        script.lamp.label = "x" * size
+        script.lamp.set(40)
+        script.settle()
+        assert script.path("label").read_bytes() == b"x" * size
+        script.stop()
+        script.lamp.label = "y" * (size - 1)
+        script.start().settle()
+        assert script.path("label").read_bytes() == b"y" * (size - 1)
+    assert script.lamp.writes == script.lamp.refusals == []
+
+
+@pytest.mark.parametrize("mode", [0o666, 0o600])
+def test_a_writer_that_comes_with_a_chown_is_let_in(script, monkeypatch, as_root, mode):
+    """Only a file's owner may end its lease, and the daemon has yet to hear of the chown."""
+    script.stop()
+    for path in (script.root.parent, script.root, *script.root.rglob("*")):
+        os.chown(path, NOBODY, 0)
+    with as_user(NOBODY):
+        script.start()
+    script.path("brightness").chmod(mode)
+    os.chown(script.path("brightness"), 1234, -1)
+    writer = script.look_up("brightness", SHELL)
+    assert not writer.enter()
+    with as_user(NOBODY):
+        script.turn()
+    write_now(writer, b"9\n")
+    with as_user(NOBODY):
+        script.settle()
+    assert script.lamp.values == ([b"9\n"] if mode == 0o666 else [])
+    assert script.path("brightness").stat().st_uid == NOBODY
