@@ -1,16 +1,43 @@
 """Draws current over time, in a terminal or as SVG."""
 
+import math
 import shutil
 from html import escape
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from ledd.text import has_unicode_output
 
 _ROWS = 8
-_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 760, 260, 70, 730, 60, 225
-_STROKES = {"red": "#c8352e", "green": "#2b8a3e", "blue": "#1c64c8"}
-_OTHER_STROKE = "#d07a00"
+_AXIS_COLUMNS = 14
+_FEWEST_COLUMNS = 20  # of the plot
+_MOST_COLUMNS = 120  # of the whole chart
+
+# The picture, and the edges of the plot within it, in pixels.
+_WIDTH, _HEIGHT = 760, 260
+_LEFT, _RIGHT = 70, 730
+_TOP, _BOTTOM = 60, 225
+_LEGEND_HEIGHT = 20
+_GRID_STEPS = 4
+_DASH = 6
+
+_STROKES = {
+    "red": "#c8352e",
+    "green": "#2b8a3e",
+    "blue": "#1c64c8",
+    "white": "#868e96",  # grey, as the paper is white
+    "amber": "#e69500",
+    "orange": "#e8590c",
+    "yellow": "#c9b400",
+    "lime": "#74b816",
+    "cyan": "#1098ad",
+    "violet": "#7048e8",
+    "purple": "#862e9c",
+    "magenta": "#c2259c",
+    "pink": "#f06595",
+}
+_INITIALS = {"r": "red", "g": "green", "b": "blue", "w": "white"}
+_OTHER_STROKES = ("#d07a00", "#343a40", "#0b7285", "#8d5524", "#5f3dc4")
 
 
 class Chart(NamedTuple):
@@ -26,49 +53,92 @@ class Chart(NamedTuple):
 
 
 def terminal(chart: Chart) -> str:
-    blocks = " ▁▂▃▄▅▆▇█" if has_unicode_output() else " ___..###"
-    width = max(20, min(shutil.get_terminal_size().columns, 120) - 14)
+    columns = min(shutil.get_terminal_size().columns, _MOST_COLUMNS)
+    width = max(_FEWEST_COLUMNS, columns - _AXIS_COLUMNS)
     lines = [chart.title]
     for label, samples in chart.traces.items():
-        edges = [column * len(samples) // width for column in range(width + 1)]
-        columns = [max(samples[edges[i] : edges[i + 1]]) for i in range(width)]
-        eighths = [-(-8 * _ROWS * value // chart.peak) for value in columns]
         if len(chart.traces) > 1:
             lines.append(label)
-        for row in reversed(range(_ROWS)):
-            axis = {_ROWS - 1: f"{chart.peak:g} {chart.unit}", 0: "0"}.get(row, "")
-            cells = "".join(blocks[int(max(0, min(8, height - 8 * row)))] for height in eighths)
-            lines.append(f"{axis:>11} |{cells}".rstrip())
+        lines += _plot(chart, samples, width)
+
     end = f"{chart.length_ms / 1000:g} s"
-    return "\n".join(
-        [*lines, f"{'':11} +{'-' * width}", f"{'':13}0{end:>{width - 1}}", chart.verdict]
-    )
+    lines.append(f"{'':11} +{'-' * width}")
+    lines.append(f"{'':13}0{end:>{width - 1}}")
+    return "\n".join([*lines, chart.verdict])
+
+
+def _plot(chart: Chart, samples: list[float], width: int) -> list[str]:
+    """Each column shows its highest sample, so that no short flash is missed."""
+    blocks = " ▁▂▃▄▅▆▇█" if has_unicode_output() else " ___..###"
+    edges = [column * len(samples) // width for column in range(width + 1)]
+    peak = chart.peak
+    highest = [max(samples[start:end]) for start, end in pairwise(edges)]
+    eighths = [math.ceil(8 * _ROWS * value / peak) for value in highest]
+    lines = []
+    for row in reversed(range(_ROWS)):
+        axis = {_ROWS - 1: f"{peak:g} {chart.unit}", 0: "0"}.get(row, "")
+        cells = "".join(blocks[max(0, min(8, height - 8 * row))] for height in eighths)
+        lines.append(f"{axis:>11} |{cells}".rstrip())
+    return lines
 
 
 def svg(chart: Chart) -> str:
-    def text(x: float, y: float, words: str, anchor: str = "start") -> str:
-        return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}">{escape(words)}</text>'
-
+    has_colors = len(chart.traces) > 1
+    height = _HEIGHT + _LEGEND_HEIGHT if has_colors else _HEIGHT
     parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{_HEIGHT}" '
-        f'viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" font-size="12">',
-        f'<rect width="{_WIDTH}" height="{_HEIGHT}" fill="white"/>',
-        f'<g font-weight="bold" font-size="14">{text(16, 22, chart.title)}</g>',
-        text(16, 41, chart.verdict),
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{height}" '
+        f'viewBox="0 0 {_WIDTH} {height}" font-family="sans-serif" font-size="12">',
+        f'<rect width="{_WIDTH}" height="{height}" fill="white"/>',
+        f'<g font-weight="bold" font-size="14">{_text(16, 22, chart.title)}</g>',
+        _text(16, 41, chart.verdict),
+        *_grid(chart),
     ]
-    for step in range(5):
-        x, y = _LEFT + (_RIGHT - _LEFT) * step / 4, _BOTTOM - (_BOTTOM - _TOP) * step / 4
-        parts.append(f'<path d="M{_LEFT} {y:g}H{_RIGHT}M{x:g} {_TOP}V{_BOTTOM}" stroke="#ddd"/>')
-        parts.append(text(_LEFT - 6, y + 4, f"{chart.peak * step / 4:.3g} {chart.unit}", "end"))
-        parts.append(text(x, _BOTTOM + 18, f"{chart.length_ms * step / 4000:.3g} s", "middle"))
-    for label, samples in chart.traces.items():
-        path, done = "", 0
-        for value, run in groupby(samples):
-            done += len(list(run))
-            y = _BOTTOM - (_BOTTOM - _TOP) * value / chart.peak
-            path += f"V{y:.1f}H{_LEFT + (_RIGHT - _LEFT) * done / len(samples):.1f}"
-        stroke = _STROKES.get(label, _OTHER_STROKE)
-        parts.append(
-            f'<path d="M{_LEFT} {_BOTTOM}{path}" fill="none" stroke="{stroke}" stroke-width="2"/>'
-        )
+    for index, (label, samples) in enumerate(chart.traces.items()):
+        stroke = _stroke(label, index)
+        line = f'fill="none" stroke="{stroke}" stroke-width="2"{_dashes(chart, label)}'
+        parts.append(f'<path d="{_path(samples, chart.peak)}" {line}/>')
+        if has_colors:
+            x = _LEFT + (_RIGHT - _LEFT) * index / len(chart.traces)
+            parts.append(f'<g fill="{stroke}">{_text(x, _HEIGHT + 6, label)}</g>')
     return "\n".join([*parts, "</svg>"])
+
+
+def _text(x: float, y: float, words: str, anchor: str = "start") -> str:
+    return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}">{escape(words)}</text>'
+
+
+def _grid(chart: Chart) -> list[str]:
+    parts = []
+    for step in range(_GRID_STEPS + 1):
+        share = step / _GRID_STEPS
+        x = _LEFT + (_RIGHT - _LEFT) * share
+        y = _BOTTOM - (_BOTTOM - _TOP) * share
+        parts.append(f'<path d="M{_LEFT} {y:g}H{_RIGHT}M{x:g} {_TOP}V{_BOTTOM}" stroke="#ddd"/>')
+        parts.append(_text(_LEFT - 6, y + 4, f"{chart.peak * share:.3g} {chart.unit}", "end"))
+        parts.append(_text(x, _BOTTOM + 18, f"{chart.length_ms * share / 1000:.3g} s", "middle"))
+    return parts
+
+
+def _path(samples: list[float], peak: float) -> str:
+    path = f"M{_LEFT} {_BOTTOM}"
+    done = 0
+    for value, run in groupby(samples):
+        done += len(list(run))
+        x = _LEFT + (_RIGHT - _LEFT) * done / len(samples)
+        y = _BOTTOM - (_BOTTOM - _TOP) * value / peak
+        path += f"V{y:.1f}H{x:.1f}"
+    return path
+
+
+def _stroke(label: str, index: int) -> str:
+    color = _INITIALS.get(label, label)
+    return _STROKES.get(color, _OTHER_STROKES[index % len(_OTHER_STROKES)])
+
+
+def _dashes(chart: Chart, label: str) -> str:
+    """Colours with the same trace take turns along it, or the last one would hide the others."""
+    alike = [each for each, samples in chart.traces.items() if samples == chart.traces[label]]
+    if len(alike) == 1:
+        return ""
+    gap = _DASH * (len(alike) - 1)
+    return f' stroke-dasharray="{_DASH} {gap}" stroke-dashoffset="{_DASH * alike.index(label)}"'

@@ -165,7 +165,7 @@ COMMANDS = {
             _argument("led", "an LED from the config", metavar="LED"),
             _argument(
                 "words",
-                "a trigger, a pattern in quotes, FILE=VALUE or event=NAME, applied in order",
+                "a level, trigger, pattern or colour, FILE=VALUE or event=NAME, applied in order",
                 nargs="*",
                 metavar="WHAT",
             ),

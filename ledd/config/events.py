@@ -119,12 +119,18 @@ def _level(section: Section, written: object, led: LedConfig) -> int:
     return top
 
 
+def color_mixes(colors: tuple[str, ...]) -> dict[str, dict[str, int]]:
+    """The named colours that an LED with these can show, each as a percentage of its own."""
+    mixes = {name: mix for name, mix in _MIXES.items() if mix.keys() <= set(colors)}
+    mixes.update({name: {name: 100} for name in colors})
+    return mixes
+
+
 def _intensity(section: Section, color: object, led: LedConfig) -> tuple[int, ...]:
     colors, top = led.traits.colors, led.traits.top
     if color is None or not colors:
         return (top,) * len(colors)
-    mixes = {name: mix for name, mix in _MIXES.items() if mix.keys() <= set(colors)}
-    mixes.update({name: {name: 100} for name in colors})
+    mixes = color_mixes(colors)
     if isinstance(color, str):
         if mix := mixes.get(color.lower()):
             return tuple(percent_of(top, mix.get(name, 0)) for name in colors)
