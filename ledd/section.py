@@ -1,7 +1,7 @@
 """Typed access to one table of the config. A bad value is noted, and its default stands in."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from ledd.errors import UsageError
@@ -41,9 +41,25 @@ def as_number(value: object) -> Any:
     )
 
 
+def meant_flag(value: object) -> str:
+    """The "true" or "false" that a word such as yes or Off stands for, or else ""."""
+    word = str(value).strip().lower()
+    if word in ("true", "yes", "on", "enabled"):
+        return "true"
+    if word in ("false", "no", "off", "disabled"):
+        return "false"
+    return ""
+
+
 class Findings:
-    def __init__(self, origins: Mapping[KeyPath, str]) -> None:
+    def __init__(
+        self,
+        origins: Mapping[KeyPath, str],
+        explain_key: Callable[[KeyPath, str, Collection[str]], str],
+    ) -> None:
+        """`explain_key` is given a table's path, an unknown key in it, and the keys it takes."""
         self.origins = origins
+        self.explain_key = explain_key
         self.errors: list[str] = []
         self.warnings: list[str] = []
 
@@ -170,7 +186,8 @@ class Section:
         """Report the keys that nothing asked for."""
         for key in self.values:
             if key not in self._known:
-                self.error(key, f"unknown key: {suggest(key, self._known)}")
+                advice = self.findings.explain_key(self.path, key, self._known)
+                self.error(key, f"unknown key: {advice}")
 
 
 def _show(value: object) -> str:

@@ -28,14 +28,24 @@ def quote(value: str | bytes) -> str:
     return f'"{printable(text[:_SHOWN])}{"..." if len(text) > _SHOWN else ""}"'
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """The nearest known word as a question or, if none is near, the choices."""
+def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
+    """The known word that is spelt most like this one, or "" if none is near enough."""
     from difflib import get_close_matches  # only errors need it
 
     names = {name.lower(): name for name in known}
-    if near := get_close_matches(word[:_SHOWN].lower(), names, 1):
-        return f"did you mean {quote(names[near[0]])}?"
+    near = get_close_matches(word[:_SHOWN].lower(), names, 1, likeness)
+    return names[near[0]] if near else ""
+
+
+def choices(known: Iterable[str]) -> str:
+    names = list(known)
     if not names:
         return "none is defined"
-    shown = ", ".join(list(names.values())[:_CHOICES])
-    return f"choose from {shown}{', ...' if len(names) > _CHOICES else ''}"
+    return f"choose from {', '.join(names[:_CHOICES])}{', ...' if len(names) > _CHOICES else ''}"
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The nearest known word as a question or, if none is near, the choices."""
+    names = list(dict.fromkeys(known))
+    near = nearest(word, names)
+    return f"did you mean {quote(near)}?" if near else choices(names)

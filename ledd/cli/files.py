@@ -9,10 +9,18 @@ from ledd.cli.client import Client
 from ledd.errors import LeddError, Refused, UsageError
 from ledd.policy import steps
 from ledd.policy.ladder import Ladder
-from ledd.text import printable
+from ledd.text import printable, quote
 
 _NO_STEPS = "the running daemon is older than this command, and has no step file: restart it"
 _SUSPEND_PATIENCE_S = 3
+# Names of files that people guess, and whose nearest in spelling is another thing.
+_GUESSED_FILES = {
+    "level": "use brightness",
+    "current": "use brightness; currents_ua lists the current at each level",
+    "blink": "use trigger=timer delay_on=500 delay_off=500",
+    "fade": "use ramp_up and ramp_down, in ms",
+    **dict.fromkeys(("color", "colour"), "a colour LED has multi_intensity, a level per colour"),
+}
 
 
 def get(options: Namespace) -> None:
@@ -29,6 +37,8 @@ def set_(options: Namespace) -> None:
     with client.turn():
         for named, value in _writes(words):
             file = steps.file_for(_kind(folder), named, value)
+            if file in _GUESSED_FILES and _kind(folder) == "leds":
+                raise LeddError(f"{folder} has no file {quote(file)}: {_GUESSED_FILES[file]}")
             if file == "step" and named != "step" and _has_only_brightness(client, folder):
                 client.write(folder, "brightness", str(_level_after(client, folder, value)))
             elif file == "step" and _predates_steps(client, folder):

@@ -9,20 +9,12 @@ from ledd.errors import Refused
 from ledd.planner.fit import Unfit
 from ledd.planner.plan import blink_outputs
 from ledd.policy import pattern
+from ledd.policy.colors import named_colors
 from ledd.policy.effects import Waveform
 from ledd.policy.events import SHIPPED_PATTERNS, EventSpec, Look
 from ledd.policy.values import UINT_MAX, percent_of
 from ledd.section import Section, as_number
 from ledd.text import suggest
-
-_MIXES = {  # percent of each channel's levels
-    "yellow": {"red": 100, "green": 100},
-    "orange": {"red": 100, "green": 50},
-    "cyan": {"green": 100, "blue": 100},
-    "magenta": {"red": 100, "blue": 100},
-    "purple": {"red": 50, "blue": 100},
-    "white": {"red": 100, "green": 100, "blue": 100},
-}
 
 
 def load_events(top: Section, leds: Mapping[str, LedConfig | None]) -> dict[str, EventSpec]:
@@ -95,6 +87,11 @@ def _named_pattern(section: Section, patterns: Mapping[str, pattern.Pairs]) -> p
         return ()
     if section.has("blink"):
         section.error("pattern", "an event has a blink or a pattern: remove one")
+    word = str(section.get("pattern"))
+    if word not in patterns and re.fullmatch(r"[][0-9,\s]+", word):
+        section.error("pattern", "put these in a [pattern.NAME] as its steps, and give NAME here")
+    if word not in patterns and word in ("blink", "timer"):
+        section.error("pattern", "use the key blink in its place, such as blink = [512, 2048]")
     return patterns.get(section.reference("pattern", "pattern", patterns), ())
 
 
@@ -119,21 +116,14 @@ def _level(section: Section, written: object, led: LedConfig) -> int:
     return top
 
 
-def color_mixes(colors: tuple[str, ...]) -> dict[str, dict[str, int]]:
-    """The named colours that an LED with these can show, each as a percentage of its own."""
-    mixes = {name: mix for name, mix in _MIXES.items() if mix.keys() <= set(colors)}
-    mixes.update({name: {name: 100} for name in colors})
-    return mixes
-
-
 def _intensity(section: Section, color: object, led: LedConfig) -> tuple[int, ...]:
     colors, top = led.traits.colors, led.traits.top
     if color is None or not colors:
         return (top,) * len(colors)
-    mixes = color_mixes(colors)
+    mixes = named_colors(colors, top)
     if isinstance(color, str):
         if mix := mixes.get(color.lower()):
-            return tuple(percent_of(top, mix.get(name, 0)) for name in colors)
+            return mix
         section.error("color", f"LED {led.name} cannot show that: {suggest(color, mixes)}")
         return (top,) * len(colors)
     highest = highest_level(led.channel, top, led.has_scale) if led.channel.is_device else top

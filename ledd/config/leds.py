@@ -6,11 +6,13 @@ from ledd.chips.contract import Channel, ChannelId
 from ledd.config.model import ChipConfig, LedConfig
 from ledd.errors import NotSelected
 from ledd.planner.direct import require_chip
+from ledd.policy.events import SHIPPED_PATTERNS
 from ledd.policy.led import Led, Request, Traits, with_levels
 from ledd.policy.light import Surroundings
+from ledd.policy.meanings import TRIGGER_FOR
 from ledd.policy.triggers import TRIGGERS
 from ledd.policy.values import UINT_MAX, carried
-from ledd.section import Section, is_safe_name
+from ledd.section import Section, is_safe_name, meant_flag
 
 _MAX_EXPORT_NAME = 63
 _CURVES = ("linear", "perceptual")
@@ -216,11 +218,20 @@ def _default(section: Section, level: int) -> Request:
             settings[name] = carried(" ".join(map(str, words)))
         else:
             table.error(name, "use a whole number or text, as you would write to the file")
-    return Request(
-        level or None,
-        section.choice("default_trigger", "none", TRIGGERS),
-        settings,
-    )
+    return Request(level or None, _default_trigger(section), settings)
+
+
+def _default_trigger(section: Section) -> str:
+    word = str(section.get("default_trigger")).strip().lower()
+    if word in TRIGGER_FOR:
+        section.error("default_trigger", f'the trigger for that is "{TRIGGER_FOR[word]}"')
+    elif word in SHIPPED_PATTERNS:
+        section.error(
+            "default_trigger",
+            'that is a pattern for an [event.NAME]: here use "pattern", with '
+            'trigger_settings = { pattern = "..." } for its pairs of level and ms',
+        )
+    return section.choice("default_trigger", "none", TRIGGERS)
 
 
 def _try_default(section: Section, config: LedConfig) -> None:
@@ -239,6 +250,10 @@ def _try_default(section: Section, config: LedConfig) -> None:
 
 def _export(section: Section, default: bool) -> str:
     name = section.get("export", default)
+    if str(name).strip().lower() in ("true", "false"):
+        name = section.flag("export", default)
+    elif flag := meant_flag(name):
+        section.warn(f'export = "{name}" exports it under that name: did you mean {flag}?')
     if name is False:
         return ""
     name = section.name if name is True else name

@@ -3,6 +3,7 @@
 from ledd.chips import TYPES, setup_class
 from ledd.config import reader
 from ledd.config.events import load_events
+from ledd.config.key_hints import explain_key
 from ledd.config.leds import load_leds
 from ledd.config.model import ChipConfig, Config, Found, InputConfig
 from ledd.config.rules import load_rules
@@ -17,7 +18,7 @@ def load(path: str, look_up_keys: bool = True) -> Config:
     """
     files = reader.files_of(path)
     table, origins = reader.read(files)
-    findings = Findings(origins)
+    findings = Findings(origins, explain_key)
     top = Section(findings, (), table)
 
     daemon, keys = top.table("daemon"), top.table("input")
@@ -65,7 +66,7 @@ def with_devices(config: Config, found: Found) -> Config:
 
     It is already in use, so whatever does not fit a device is only a warning.
     """
-    findings = Findings(config.origins)
+    findings = Findings(config.origins, explain_key)
     top = Section(findings, (), config.table)
     daemon = top.table("daemon")
     known = {name: {**chip.found, **found.get(name, {})} for name, chip in config.chips.items()}

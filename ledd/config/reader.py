@@ -6,6 +6,7 @@ import re
 import tomllib
 
 from ledd.config.signs import keep_plus_signs
+from ledd.config.syntax_hints import hint
 from ledd.section import ConfigError, KeyPath, Table
 from ledd.text import printable, quote
 
@@ -44,7 +45,7 @@ def read(files: list[str]) -> tuple[Table, dict[KeyPath, str]]:
             if len(data) > room:
                 raise ValueError(f"the config may take {MAX_BYTES // 1024} KiB at most")
             room -= len(data)
-            _merge(merged, parse(data), (), path, origins)
+            _merge(merged, parse(data, path), (), path, origins)
         except FileNotFoundError:
             problems.append(f"{path}: no such file: create it, or name another with --config")
         except OSError as error:
@@ -56,7 +57,7 @@ def read(files: list[str]) -> tuple[Table, dict[KeyPath, str]]:
     return merged, origins
 
 
-def parse(data: bytes) -> Table:
+def parse(data: bytes, path: str) -> Table:
     text = re.sub("\r+\n?", "\n", _decode(data).lstrip("\ufeff").rstrip("\x1a"))
     try:
         table = tomllib.loads(text)
@@ -67,7 +68,9 @@ def parse(data: bytes) -> Table:
         line = text.split("\n")[int(at[1]) - 1] if at else text.rstrip().rpartition("\n")[2]
         if _STRAY.search(line.partition("#")[0]):
             raise ValueError(_not_utf_8(text)) from None
-        raise ValueError(f"not valid TOML: {error}: {quote(line.strip())}{_hint(line)}") from None
+        problem = f"not valid TOML: {error}: {quote(line.strip())}"
+        cure = hint(str(error), line, path)
+        raise ValueError(f"{problem}: {cure}" if cure else problem) from None
     _check_size(table, ())
     if _STRAY.search(text) and _STRAY.search(_all_text(table)):  # in a comment it does no harm
         raise ValueError(_not_utf_8(text))
@@ -109,23 +112,6 @@ def _decode(data: bytes) -> str:
             f"line {line} is not {encoding.upper()} (byte {data[error.start]:#04x}): "
             "save the file as UTF-8"
         ) from None
-
-
-def _hint(line: str) -> str:
-    code = line.partition("#")[0]
-    if re.search("[\u2018\u2019\u201c\u201d]", code):
-        return ': use straight quotes (")'
-    if "\u00a0" in code:
-        return ": replace the no-break space with a plain one"
-    if re.search(r"=\s*(True|TRUE|False|FALSE|0X)", code):
-        return ": write true, false and 0x in lower case"
-    if re.search(r"=\s*\d+,\d", code):
-        return ": use a decimal point"
-    if re.search(r"=\s*(?!true|false)[A-Za-z/]", code):
-        return ": put text in quotes"
-    if re.match(r'\s*\[[^"]*[: ].*\]', code):
-        return ': put the name in quotes, as in [led."white:status"]'
-    return ""
 
 
 def _merge(into: Table, new: Table, at: KeyPath, file: str, origins: dict[KeyPath, str]) -> None:

@@ -11,6 +11,7 @@ from ledd.policy import flash, steps, values
 from ledd.policy.events import EventSpec
 from ledd.policy.led import RAMP_FILES, Led
 from ledd.policy.light import Surroundings
+from ledd.policy.meanings import meaning_of
 from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
 from ledd.section import Section
 from ledd.text import quote, suggest
@@ -47,10 +48,29 @@ def load_writes(rule: Section, targets: Targets) -> tuple[Write, ...]:
                 write = Write(folders[name], steps.file_for(kind, file, value), value)
                 trial.make(write)
             except Refused as reason:
-                section.error(key, str(reason))
+                section.error(
+                    key, f"{reason}{_advice(section.get(key), folders[name], file, targets)}"
+                )
             else:
                 writes.append(write)
     return tuple(writes)
+
+
+def _advice(value: object, folder: str, file: str | None, targets: Targets) -> str:
+    """What to add to the refusal of a value that has a meaning elsewhere."""
+    kind, _, name = folder.partition("/")
+    led = targets.leds.get(name) if kind == "leds" else None
+    if not led or not isinstance(value, str):
+        return ""
+    meaning = meaning_of(file or "brightness", value, led.traits, targets.events)
+    if meaning is None:
+        return ""
+    if meaning.event:
+        return f"; {meaning.what}: use raise = {quote(meaning.event)}"
+    if meaning.writes:
+        writes = ", ".join(f'{each} = "{text}"' for each, text in meaning.writes.items())
+        return f"; {meaning.what}: give this LED {{ {writes} }}"
+    return f"; {meaning.what}"
 
 
 def _folders(targets: Targets) -> dict[str, str]:

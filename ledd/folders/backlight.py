@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 from ledd.board.led import BoardLed
+from ledd.errors import Refused
 from ledd.folders.base import BaseFolder, Context, Reach
 from ledd.folders.led import LedFolder
 from ledd.policy import values
@@ -36,7 +37,10 @@ class BacklightFolder(BaseFolder):
 
     def accept(self, name: str, data: bytes, now: int) -> None:
         if name == "brightness":  # unlike the LED class, this one refuses a level over the top
-            data = b"%d" % values.prefixed(data, 0, self._led.config.traits.top)
+            try:
+                data = b"%d" % values.prefixed(data, 0, self._led.config.traits.top)
+            except Refused as reason:
+                raise self._twin.with_advice(reason, name, data) from None
         self.context.board.write(self._led, name, data, now)
 
     def form(self, name: str) -> Form:

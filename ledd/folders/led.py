@@ -1,10 +1,14 @@
 """An LED's folder."""
 
+import shlex
+
 from ledd.board.led import RUNNING, BoardLed
+from ledd.errors import Refused
 from ledd.folders.base import SHOWN_FILES, BaseFolder, Context, Reach
 from ledd.folders.forms import form_of
-from ledd.policy import flash
+from ledd.policy import flash, values
 from ledd.policy.led import RAMP_FILES
+from ledd.policy.meanings import meaning_of
 from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
 from ledd.tree.folder import READ_ONLY, Form
 
@@ -56,8 +60,25 @@ class LedFolder(BaseFolder):
     def accept(self, name: str, data: bytes, now: int) -> None:
         if name == "fault":
             self._rearm(self.led.chip, self.led.config.channels, data, now)
-        else:
+            return
+        try:
             self.context.board.write(self.led, name, data, now)
+        except Refused as reason:
+            raise self.with_advice(reason, name, data) from None
+
+    def with_advice(self, reason: Refused, name: str, data: bytes) -> Refused:
+        """The refusal, with the command that does what was meant if that can be told."""
+        config = self.led.config
+        meaning = meaning_of(name, values.text(data), config.traits, self.context.board.events)
+        if meaning is None:
+            return reason
+        if meaning.event:
+            command = ["ledd", "notify", meaning.event]
+        elif meaning.writes:
+            command = ["ledd", "set", config.name, *map("=".join, meaning.writes.items())]
+        else:
+            return Refused(f"{reason}; {meaning.what}")
+        return Refused(f"{reason}; {meaning.what}: {shlex.join(command)}")
 
     def form(self, name: str) -> Form:
         traits = self.led.config.traits

@@ -1,0 +1,120 @@
+"""The cure for a line that is not TOML.
+
+A cure has to lead to a config that means what its writer meant. Quotes would make any word valid
+TOML, but `export = "yes"` names an LED yes. So the cure goes by what the key takes.
+"""
+
+import os
+import re
+
+from ledd.section import meant_flag
+
+# Those that take a word, for which `off` is one of the choices or a name.
+_WORD_KEYS = frozenset(
+    {"on_stop", "on_suspend", "default_trigger", "trigger", "mode", "color", "pattern", "chip"}
+    | {"led", "raise", "clear", "group", "device", "key", "notification"}
+)
+_LIST_KEYS = ("channel", "blink", "blink_off_ms", "external_supply", "color", "multi_intensity")
+_UNITS = {"ma": "mA", "ms": "ms", "s": "seconds", "mv": "mV", "ohms": "ohms", "db": "dB"}
+_TIME_KEYS = ("delay_on", "delay_off", "duration", "interval", "blink")
+_LEVEL_KEYS = ("default_brightness", "max_brightness", "restore_floor", "step_floor")
+_REDEFINED = re.compile("Cannot (declare|overwrite|redefine|mutate)")
+_KEY = re.compile(r"""([\w-]+)["']?\s*=\s*""")
+_BEFORE_COMMENT = re.compile(r"""(?:"[^"]*"|'[^']*'|[^#])*""")
+
+
+def hint(error: str, line: str, path: str) -> str:
+    """For tomllib's error about this line of the file at `path`. Empty if nothing is known."""
+    code = _BEFORE_COMMENT.findall(line)[0]
+    if _REDEFINED.match(error):
+        return _for_repeat(code, path)
+    if cure := _for_line(code):
+        return cure
+
+    # An inline table has several keys, and the one at fault is the last before the error.
+    column = re.search(r"column (\d+)", error)
+    at = int(column[1]) if column else len(code)
+    keys = [key for key in _KEY.finditer(code) if key.start() < at]
+    if not keys:
+        return ""
+    value = re.split(r",\s*[\w\"-]+\s*=|\}", code[keys[-1].end() :])[0]
+    return _for_value(keys[-1][1], value.strip())
+
+
+def _for_repeat(code: str, path: str) -> str:
+    if not code.lstrip().startswith("["):
+        return "this key is already set above: keep one of the two"
+    folder = os.path.dirname(path)
+    if folder.endswith(".d") and os.path.isfile(folder.removesuffix(".d")):
+        place = f"a file of its own in {folder}"
+    else:
+        place = f"a new file such as {path}.d/local.toml"
+    return (
+        f"this file already has that table. To change it, move what you added to {place}, "
+        "whose keys win. To make a second one, give it another name"
+    )
+
+
+def _for_line(code: str) -> str:
+    if re.search("[\u2018\u2019\u201c\u201d]", code):
+        return 'use straight quotes (")'
+    if "\u00a0" in code:
+        return "replace the no-break space with a plain one"
+    if re.match(r"\s*```", code):
+        return "remove this line, which is Markdown around the config"
+    if re.match(r"\s*(;|//)", code) or re.search(r'["\d\]}e]\s+(;|//)[^"]*$', code):
+        return "start a comment with #"
+    if re.match(r'\s*\[\w+\.[^"]*[: ].*\]', code):
+        return 'put the name in quotes, as in [led."white:status"]'
+    if heading := re.match(r"\s*\[(chip|led|event|pattern|rule)[: ]+([\w-]+)\]", code):
+        return f"write [{heading[1]}.{heading[2]}]"
+    if re.match(r"\s*\w+\s*:[^=]*$", code):
+        return "write = between a key and its value"
+    return ""
+
+
+def _for_value(key: str, value: str) -> str:
+    """
+    >>> _for_value("backlight", "yes"), _for_value("on_stop", "off")
+    ('write true, in lower case with no quotes', 'put text in quotes: "off"')
+    """
+    if not value:
+        return "give it a value, or remove the line"
+    if value.count('"') % 2:
+        return "close the quotes"
+    if value.startswith(('"', "'", "{")):
+        return ""
+    if key == "address":
+        return "write it in hexadecimal after a lower-case 0x, such as 0x4d"
+    if key in _LEVEL_KEYS:
+        return "use a whole number, which is a level and not a percentage"
+    if re.fullmatch(r"\[?\d+([\s,]+\d+)+\]?", value) and key in _LIST_KEYS:
+        numbers = re.findall(r"\d+", value)
+        return f"write a list: [{', '.join(numbers)}]"
+    if re.fullmatch(r"\d+,\d+", value):
+        return "use a decimal point, and no comma between thousands"
+    if re.fullmatch(r"0\d+", value):
+        return "leave out the zero at the start"
+    if value.startswith("0X"):
+        return "write 0x in lower case"
+    if unit := unit_of(key):
+        return f"give the number of {unit}, with no unit after it"
+    return _for_words(key, value)
+
+
+def unit_of(key: str) -> str:
+    return "ms" if key in _TIME_KEYS else _UNITS.get(key.rpartition("_")[2], "")
+
+
+def _for_words(key: str, value: str) -> str:
+    flag = meant_flag(value)
+    if flag and key == "brightness":
+        return 'use a level, or a share such as "100%"'
+    if flag and key not in _WORD_KEYS:
+        return f"write {flag}, in lower case with no quotes"
+    if value.startswith("[") or "," in value:
+        is_bare = re.search(r"(^|[\[,])\s*[A-Za-z]", value)
+        return 'write a list with each word in quotes, as in ["a", "b"]' if is_bare else ""
+    if re.match(r"(true|false)\W", value) or re.search(r'["\\]', value):
+        return ""
+    return f'put text in quotes: "{value}"' if value.isprintable() else "put text in quotes"

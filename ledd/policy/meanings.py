@@ -1,0 +1,67 @@
+"""What was meant by a word that an LED's file refused, and the writes that would do it."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from ledd.policy import colors
+from ledd.policy.events import SHIPPED_PATTERNS
+from ledd.policy.led import Traits, with_levels
+from ledd.policy.triggers import TRIGGERS
+from ledd.policy.values import percent_of
+
+# Words for what a trigger does. By spelling, "on" is nearest to "none".
+TRIGGER_FOR = {
+    "on": "default-on",
+    "off": "none",
+    "cpu": "activity",
+    "disk": "disk-activity",
+    **dict.fromkeys(("blink", "blinking", "flash"), "timer"),
+    **dict.fromkeys(("network", "net", "ethernet", "wifi"), "netdev"),
+    **dict.fromkeys(("keyboard", "keys"), "input-events"),
+}
+_FULL = ("on", "true", "yes", "full", "max")
+_DARK = ("off", "false", "no")
+
+
+class Meaning(NamedTuple):
+    """One with neither `writes` nor `event` cannot be had on this LED."""
+
+    what: str  # such as "that is a trigger"
+    writes: Mapping[str, str] = {}
+    event: str = ""
+
+
+def meaning_of(file: str, text: str, traits: Traits, events: Collection[str]) -> Meaning | None:
+    """For a text that this file has refused. None if there is nothing to add to the refusal."""
+    if file not in ("brightness", "trigger", "multi_intensity"):
+        return None
+    word = text.lower()
+    if word in _FULL:
+        return Meaning("to light it fully", {"brightness": str(traits.top)})
+    if word in _DARK:
+        return Meaning("to turn it off", {"brightness": "0"})
+    if word == "toggle":
+        return Meaning("that is a step", {"step": word})
+    if word in TRIGGERS or word == "default":
+        return Meaning("that is a trigger", {"trigger": word})
+    if text in events:
+        return Meaning("that is an event", event=text)
+    if word in colors.NAMES or word in traits.colors:
+        return _color(word, traits)
+    if word in SHIPPED_PATTERNS:
+        in_percent = {"pattern": SHIPPED_PATTERNS[word]}
+        pattern = with_levels(in_percent, lambda share: percent_of(traits.top, share))
+        return Meaning("that is a pattern", {"trigger": "pattern", **pattern})
+    if word in TRIGGER_FOR:
+        return Meaning("a trigger does that", {"trigger": TRIGGER_FOR[word]})
+    return None
+
+
+def _color(word: str, traits: Traits) -> Meaning:
+    if not traits.colors:
+        return Meaning("that is a colour, and this is not a colour LED")
+    named = colors.named_colors(traits.colors, traits.top)
+    if word not in named:
+        return Meaning(f"that is a colour, but this LED has names only for {', '.join(named)}")
+    mix = " ".join(map(str, named[word]))
+    return Meaning("that is a colour", {"multi_intensity": mix, "brightness": str(traits.top)})
