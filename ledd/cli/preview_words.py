@@ -4,10 +4,10 @@ A word is FILE=VALUE, or else is taken by its look: a trigger, a colour, a level
 Two more files exist only here: `event` raises an event, and `color` names a mix.
 """
 
-from ledd.config.events import color_mixes
 from ledd.config.model import Config, LedConfig
 from ledd.errors import Refused
 from ledd.policy import steps
+from ledd.policy.colors import named_colors
 from ledd.policy.events import SHIPPED_PATTERNS
 from ledd.policy.led import RAMP_FILES, with_levels
 from ledd.policy.triggers import MULTILINE_FILES, TRIGGER_FILES, TRIGGERS
@@ -79,7 +79,7 @@ def _take_numbers(waiting: list[str], most: int) -> list[str]:
 def _file_by_look(word: str, led: LedConfig) -> str:
     if word.lower() in _TRIGGER_NAMES:
         return "trigger"
-    if word.lower() in color_mixes(led.traits.colors):
+    if word.lower() in named_colors(led.traits.colors, led.traits.top):
         return "color"
     if word[:1].isalpha():
         return "trigger"
@@ -92,11 +92,11 @@ def _intensities(color: str, led: LedConfig) -> str:
         raise Refused(f"LED {led.name} has no colours")
     if color[:1].isdecimal():
         return color
-    mixes = color_mixes(colors)
+    mixes = named_colors(colors, led.traits.top)
     mix = mixes.get(color.lower())
     if mix is None:
         raise Refused(f"LED {led.name} cannot show {quote(color)}: {suggest(color, mixes)}")
-    return " ".join(str(percent_of(led.traits.top, mix.get(name, 0))) for name in colors)
+    return " ".join(map(str, mix))
 
 
 def _events_of(led: LedConfig, config: Config) -> list[str]:

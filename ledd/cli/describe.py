@@ -1,0 +1,173 @@
+"""What a config sets up, in words, for `ledd check`."""
+
+from collections.abc import Iterator
+from textwrap import wrap
+
+from ledd.config.model import (
+    Config,
+    FaultMatch,
+    KeyMatch,
+    LedConfig,
+    Match,
+    NotificationMatch,
+    Rule,
+    SwitchMatch,
+    UdevMatch,
+)
+from ledd.policy import pattern
+from ledd.policy.events import EventSpec, Look
+from ledd.section import Table
+from ledd.text import printable
+
+_COLUMNS = 80
+
+
+def describe(config: Config) -> Iterator[str]:
+    """The lines to print. Only a word that is too long for any line is cut."""
+    for line in _lines(config):
+        yield from wrap(printable(line), _COLUMNS, subsequent_indent="    ", break_on_hyphens=False)
+
+
+def _lines(config: Config) -> Iterator[str]:
+    yield f"mode: {'relaxed' if config.relaxed else 'strict'}"
+    for name, chip in config.chips.items():
+        yield f"chip {name}: {chip.type} on {chip.setup.place}"
+        if chip.poll_ms and chip.setup.checked:
+            yield f"  is checked for faults every {chip.poll_ms / 1000:g} s while lit"
+        else:
+            yield "  is not polled for faults"
+    for led in config.leds.values():
+        yield _led_heading(led)
+        yield from (f"  {fact}" for fact in (*_nature(led), *_life(led), *_names(led)))
+    for event in config.events.values():
+        yield from _event(event)
+    for rule in config.rules:
+        yield from _rule(rule, config.table["rule"][rule.name])
+
+
+def _led_heading(led: LedConfig) -> str:
+    place = f"led {led.name}: {led.chip} channel {'+'.join(map(str, led.channels))}"
+    if led.awaits_range:
+        return f"{place}, max_brightness not known yet"
+    currents = led.channel.currents_ua
+    limit = f" ({currents[led.levels - 1] / 1000:g} mA)" if currents else ""
+    return f"{place}, max_brightness {led.traits.top}{limit}"
+
+
+def _nature(led: LedConfig) -> Iterator[str]:
+    if len(led.channels) > 1 and led.channel.currents_ua:
+        yield f"that current is for each of its {len(led.channels)} channels"
+    if led.traits.colors:
+        yield f"has the colours {', '.join(led.traits.colors)}"
+    if led.is_backlight:
+        yield "is a display's backlight"
+    if not led.master:
+        yield "ignores night mode"
+    if led.step_floor:
+        yield f"steps down no lower than {led.step_floor}"
+    if led.has_perceptual_steps:
+        yield "takes steps that look even to the eye"
+    if led.serves_reads:
+        yield "makes each read wait for the daemon"
+
+
+def _life(led: LedConfig) -> Iterator[str]:
+    default = led.traits.default
+    start = "starts"
+    if led.keeps_level:
+        start += " at the level that it already shows"
+    elif default.brightness or default.trigger == "none":
+        start += f" at {default.brightness or 0}"
+    start += " with no trigger" if default.trigger == "none" else f" with trigger {default.trigger}"
+    if default.settings:
+        settings = (f"{file}={value.strip()}" for file, value in default.settings.items())
+        start += f" ({', '.join(settings)})"
+    yield start
+    if led.restore:
+        yield "a saved level and trigger are restored in place of that"
+    else:
+        yield "a saved level and trigger are not restored"
+    at_stop = "stays lit" if led.keep_at_stop else "goes off"
+    asleep = "stays lit" if led.keep_in_suspend else "goes off"
+    yield f"{at_stop} when ledd stops; {asleep} while the system sleeps"
+
+
+def _names(led: LedConfig) -> Iterator[str]:
+    if led.aliases:
+        yield f"is also named {', '.join(led.aliases)}"
+    if led.export:
+        yield f"is exported as /sys/class/leds/{led.export}"
+
+
+def _event(event: EventSpec) -> Iterator[str]:
+    timeout = f", ends after {event.timeout_ms / 1000:g} s" if event.timeout_ms else ""
+    yield f"event {event.name}: priority {event.priority}{timeout}"
+    for name, look in event.looks.items():
+        yield f"  shows on {name} at level {look.level}"
+        yield from (f"    {fact}" for fact in _look(look))
+
+
+def _look(look: Look) -> Iterator[str]:
+    if look.intensity:
+        yield f"with the colour intensities {' '.join(map(str, look.intensity))}"
+    if look.blink:
+        yield f"blinks, {look.blink[0]} ms on and {look.blink[1]} ms off"
+    if look.pattern:
+        yield f"follows the pattern (percent and ms) {pattern.show(look.pattern)}"
+    if look.fade_in_ms:
+        yield f"fades in over {look.fade_in_ms} ms"
+    if look.fade_out_ms:
+        yield f"fades out over {look.fade_out_ms} ms"
+    if not look.master:
+        yield "ignores night mode"
+
+
+def _rule(rule: Rule, written: Table) -> Iterator[str]:
+    yield f"rule {rule.name}: {_source(rule.match, written)}"
+    if rule.repeats:
+        yield "  repeats while the key is held"
+    if rule.clears:
+        yield f"  clears {', '.join(rule.clears)}"
+    if rule.raises:
+        yield f"  raises {', '.join(rule.raises)}"
+    for write in rule.writes:
+        yield f"  sets {write.folder}/{write.file} to {write.value}"
+
+
+def _source(match: Match, written: Table) -> str:
+    """A match has only the codes of keys and urgencies, so their names are as `written`."""
+    match match:
+        case KeyMatch(codes, device):
+            keys = "any key" if codes is None else _either(written["key"])
+            return f"when {keys} is pressed{_on(device)}"
+        case SwitchMatch(_, state, device):
+            return f"while {written['switch']} is {'on' if state else 'off'}{_on(device)}"
+        case UdevMatch(subsystem, action, properties):
+            wanted = " and ".join(f"{name} {_either(list(each))}" for name, each in properties)
+            device = f"a device in {subsystem}" + (f" with {wanted}" if wanted else "")
+            if action:
+                return f"when udev announces {action} for {device}"
+            return f"while there is {device}"
+        case NotificationMatch():
+            return _notification(match, written)
+        case FaultMatch(chip):
+            return f"while {f'chip {chip}' if chip else 'any chip'} has a fault or is offline"
+
+
+def _notification(match: NotificationMatch, written: Table) -> str:
+    text = f"while a notification from {'any app' if match.app == '*' else match.app} is open"
+    if written.get("urgency"):
+        text += f", if its urgency is {_either(written['urgency'])}"
+    if match.category != "*":
+        text += f", if its category is {match.category}"
+    if match.linger:
+        text += ", and after it has expired unseen"
+    return text
+
+
+def _either(written: object) -> str:
+    return " or ".join(map(str, written)) if isinstance(written, list) else str(written)
+
+
+def _on(device: str) -> str:
+    return "" if device == "*" else f", on the device {device}"
