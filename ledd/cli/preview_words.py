@@ -130,7 +130,8 @@ def _check_name(file: str, value: str, led: LedConfig, config: Config) -> None:
     if hint := _pattern_hint(value, led, config):
         raise Refused(f"{refusal}: {hint}")
     if file == "trigger":
-        choices = [*_TRIGGER_NAMES, *(f"event={name}" for name in events or ["NAME"])]
+        choices = [*_TRIGGER_NAMES, *color_mixes(led.traits.colors)]
+        choices += [f"event={name}" for name in events or ["NAME"]]
         raise Refused(f"{refusal}: write one of {', '.join(choices)}")
 
 

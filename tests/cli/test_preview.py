@@ -73,6 +73,10 @@ def test_words_without_quotes_mean_the_same(preview, loose, exact):
     )
 
 
+def test_a_colour_leds_choices_include_its_colours(preview):
+    assert "orange" in preview(COLOUR, "rgb", "blu").stderr
+
+
 def test_the_current_of_two_strings_is_said_to_be_of_each(preview):
     assert "each of 2 strings" in preview(PLAIN, "display", "9").stdout
 
