@@ -110,6 +110,9 @@ class Max8821(I2cDriver):
             extra = (use.block.register for use in self._uses.values())
             for register in (*range(_ENABLE + 1), *extra):
                 self._image[register] = self._registers.load(register)[0]
+            for register in range(_CURRENT, _RAMP):
+                if self._image[register] == UNDRIVEN:  # written back, it would be full current
+                    self._image[register] = 0
             self._loaded = True
         return "it answers, and has no ID to check"
 

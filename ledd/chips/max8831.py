@@ -100,7 +100,10 @@ class Max8831(I2cDriver):
         if not self._loaded:
             self._ramps = [value & 0x3F for value in registers.load(_RAMP, 5)]
             currents = zip(registers.load(_CURRENT, 5), self._setup.channels, strict=True)
-            self._currents = [value % channel.levels for value, channel in currents]
+            # Written back, a read that nothing drove would be full current.
+            self._currents = [
+                0 if value == UNDRIVEN else value % channel.levels for value, channel in currents
+            ]
             self._blinks = [value & 0x5B for value in registers.load(_BLINK, 3)]
             registers.load(_BOOST)
             registers.load(_ENABLE)

@@ -14,7 +14,7 @@ _WRITE_US = 10
 
 class Max8631Simulator(Simulator):
     commands = ", stall MICROSECONDS [AFTER]"
-    doubts = ("no-dimming",)
+    doubts = ("no-dimming", "swapped-pins")
 
     def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         super().__init__(setup, clock)
@@ -70,6 +70,8 @@ class Max8631Simulator(Simulator):
         wire, ratio = "enf", _FLASH_RATIO * self.pins.get("enf", 0)
         if channel == "main":
             one, two = (self.pins.get(pin, self.pins.get("enm", 0)) for pin in ("enm1", "enm2"))
+            if "swapped-pins" in self.assumed:
+                one, two = two, one
             wire, ratio = "enm", _TWO_PIN_RATIO[one, two]
         pulses = 0 if "no-dimming" in self.assumed else self._pulses[wire] or 0
         return round(set_ua * ratio * (32 - pulses % 32) / 32)

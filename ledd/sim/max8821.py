@@ -17,7 +17,7 @@ _BITS = [0x3F] * 6 + [0xFF] * 5 + [0x3F, 0x3F, 0x7F]
 
 
 class Max8821Simulator(Simulator):
-    doubts = ("sync", *DOUBTS)
+    doubts = ("sync", "reads-ff", *DOUBTS)
 
     def __init__(self, setup: AnySetup, clock: Callable[[], float]) -> None:
         super().__init__(setup, clock)
@@ -38,6 +38,8 @@ class Max8821Simulator(Simulator):
         self.transfer()
         if count != 1 or register not in self.registers:
             self.violations.append(f"read of {count} from {register:#04x}")
+        if "reads-ff" in self.assumed:
+            return [0xFF] * count
         return [self.registers.get(register, 0)] * count
 
     def write(self, register: int, values: list[int]) -> None:

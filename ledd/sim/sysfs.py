@@ -44,6 +44,8 @@ class SysfsSimulator(Simulator):
 
     def read(self, name: str, file: str) -> str:
         self.transfer()
+        if file not in self.leds[name]:
+            raise FileNotFoundError(errno.ENOENT, "No such file or directory", f"{name}/{file}")
         text = self.leds[name][file]
         if file != "trigger":
             return text

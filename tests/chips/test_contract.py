@@ -2,6 +2,8 @@
 
 import pytest
 
+from ledd.chips import TYPES
+from onlooker import Run
 from support import HIGH_UA, TABLES, Rig, led, wait_for
 
 
@@ -32,7 +34,7 @@ class Subject(Rig):
         return [self.table.index(ua) for ua in self.currents(self.channel, *times)]
 
 
-@pytest.fixture(params=["max8831", "max8821", "max8631", "sysfs"])
+@pytest.fixture(params=TYPES)
 def make(request, back_ends):
     return lambda more="": Subject(request.param, *back_ends[request.param], more)
 
@@ -121,3 +123,18 @@ def test_one_daemon_runs_them_all(start, back_ends):
     assert daemon.simulator(chip="max8821")["LED5"] == "1 mA"
     assert daemon.simulator(chip="max8631")["main"] == "5.625 mA"
     assert daemon.simulator(chip="sysfs")["lamp"] == "9 none"
+
+
+@pytest.mark.parametrize("has_own_checks", [True, False])
+@pytest.mark.parametrize("kind", TYPES)
+def test_the_self_test_passes_it_and_leaves_it_dark(
+    tmp_path, back_ends, monkeypatch, kind, has_own_checks
+):
+    if not has_own_checks:  # as a type that has just been added
+        monkeypatch.setattr("ledd.chips.selftests.find_spec", lambda name: None)
+    keys, channel, _ = back_ends[kind]
+    config = f'[chip.main]\ntype = "{kind}"\n{keys}\n{led("led", channel)}'
+    run = Run(tmp_path, config)
+    assert run.status == 0 and run.verdict("LED led lights") == "ok"
+    assert run.sims["main"].current_ua(channel) == 0
+    assert ("no checks of its own" in run.output) != has_own_checks

@@ -1,4 +1,6 @@
 import signal
+import subprocess
+import sys
 
 import pytest
 
@@ -56,7 +58,7 @@ def test_the_line_that_it_gives_is_the_cure(run, doubt, point, line):
         (LIMITED, "assume no-ramp-change", "to a change of level"),
         (LIMITED, "assume no-ramp-off", "to turning off"),
         (LIMITED, "assume write-only", "reads back"),
-        (LIMITED, "assume other-id", "ignore_id = true"),
+        (LIMITED, "assume other-id", "its ID is 0x00"),
         (LIMITED, "open 3", "status lights on channel 3: the chip reports an open"),
         (LIMITED, "overvoltage 1 8", "panel lights on channel 1: the chip reports overvoltage"),
         (LIMITED, "unplug", "nothing answers"),
@@ -129,13 +131,20 @@ def test_it_touches_no_flash_and_no_ldo(run, watched):
     assert {(state[0x0B], state[0x0D]) for state in watched} == {(0, 5)}
 
 
-def test_it_refuses_to_run_beside_a_daemon_that_has_the_chip(daemon):
-    done = daemon.cli("selftest", "--simulate", "--auto", "--config", daemon.config)
+def test_only_a_simulated_run_may_be_beside_a_daemon_that_has_the_chip(daemon):
+    done = daemon.cli("selftest", "--auto", "--config", daemon.config)
     assert done.returncode == 1 and "stop it first" in done.stderr
-    (other := daemon.folder / "other.toml").write_text(BOARD.replace("bus = 1", "bus = 2"))
-    assert (
-        ledd(
-            "selftest", "--simulate", "--config", other, "--root", daemon.root, input=""
-        ).returncode
-        == 0
-    )
+    done = daemon.cli("selftest", "--simulate", "--auto", "--config", daemon.config)
+    assert done.returncode == 0 and "LED status lights" in done.stdout
+
+    other = daemon.folder / "other.toml"
+    other.write_text(BOARD.replace("bus = 1", 'bus = "/nonexistent/i2c"'))
+    done = ledd("selftest", "--config", other, "--root", daemon.root, input="")
+    assert "/nonexistent/i2c does not exist" in done.stdout
+
+
+def test_the_daemon_imports_none_of_it():
+    code = "import sys, ledd.cli.run, ledd.daemon.service, ledd.chips as c;"
+    code += "[c.setup_class(each) for each in c.TYPES]; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert "ledd.chips.max8831" in modules and "selftest" not in modules
