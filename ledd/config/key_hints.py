@@ -48,7 +48,7 @@ _GUESSES = {
         "current current_ma max_current limit max_ma led_max_microamp": (
             "to limit the current, use max_current_ma, in mA for each channel"
         ),
-        "min_brightness minimum floor min_current_ma": (
+        "min_brightness minimum floor min_current": (
             "step_floor is the lowest level for a step, and restore_floor the lowest at boot"
         ),
         "color default_color multi_intensity": (
@@ -70,6 +70,7 @@ _GUESSES = {
         "level default_brightness max_brightness": "for the event's level, use brightness",
         "trigger default_trigger": "an event has no trigger: use blink or pattern for how it "
         "looks, and a [rule.NAME] for when it is raised",
+        "colors": "for the event's colour, use color",
         "delay_on delay_off": "use blink = [ON, OFF], in ms",
         "duration time for": "to end it after a time, use timeout_s, in seconds",
         "fade fade_ms ramp_up_ms ramp_down_ms": "an event fades by fade_in_ms and fade_out_ms",
@@ -100,12 +101,12 @@ def explain_key(table: KeyPath, key: str, known: Collection[str]) -> str:
     advice = {**_elsewhere(), **_guesses(kind)}
     advice.update({name: f"did you mean {quote(name)}?" for name in known})
 
-    if word in known or word in _guesses(kind):
-        return advice[word]
-    if in_unit := _in_another_unit(word, known):
-        return f"use {in_unit}, and give the value in {unit_of(in_unit)}"
     if word in advice:
         return advice[word]
+    if _without_unit(word) in _guesses(kind):
+        return advice[_without_unit(word)]
+    if in_unit := _in_another_unit(word, known):
+        return f"use {in_unit}, and give the value in {unit_of(in_unit)}"
     meant = nearest(word, known, _LIKENESS)
     any_meant = nearest(word, advice, _LIKENESS)
     if any_meant in _guesses(kind):

@@ -16,7 +16,7 @@ _WORD_KEYS = frozenset(
 )
 _LIST_KEYS = ("channel", "blink", "blink_off_ms", "external_supply", "color", "multi_intensity")
 _UNITS = {"ma": "mA", "ms": "ms", "s": "seconds", "mv": "mV", "ohms": "ohms", "db": "dB"}
-_TIME_KEYS = ("delay_on", "delay_off", "duration", "interval", "blink")
+_TIME_KEYS = ("delay_on", "delay_off", "duration", "interval")
 _LEVEL_KEYS = ("default_brightness", "max_brightness", "restore_floor", "step_floor")
 _REDEFINED = re.compile("Cannot (declare|overwrite|redefine|mutate)")
 _KEY = re.compile(r"""([\w-]+)["']?\s*=\s*""")
@@ -91,6 +91,14 @@ def _for_value(key: str, value: str) -> str:
     if re.fullmatch(r"\[?\d+([\s,]+\d+)+\]?", value) and key in _LIST_KEYS:
         numbers = re.findall(r"\d+", value)
         return f"write a list: [{', '.join(numbers)}]"
+    if key == "blink":
+        return "give the on and off times in milliseconds, such as [512, 2048]"
+    if key == "priority":
+        return "use a whole number: the highest wins, and the default is 50"
+    if key == "channel" and re.fullmatch(r"[-+&\d\s]+", value):
+        return "give one channel, or list each of them, as in [1, 2, 3]"
+    if re.fullmatch(r"\.\d+", value):
+        return f"write 0{value}"
     if re.fullmatch(r"\d+,\d+", value):
         return "use a decimal point, and no comma between thousands"
     if re.fullmatch(r"0\d+", value):
