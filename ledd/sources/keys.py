@@ -71,6 +71,12 @@ def _is_key(match: KeyMatch, code: int) -> bool:
     return code not in _TOUCHES if match.codes is None else code in match.codes
 
 
+def _is_opposite(match: SwitchMatch, other: SwitchMatch) -> bool:
+    """Whether they are the two states of one switch."""
+    is_same_device = fnmatchcase(other.device, match.device) or other.device == match.device
+    return is_same_device and match.code == other.code and match.state != other.state
+
+
 def _subscribe(device: Device, listener: _Listener) -> bool:
     """Ask the device for what is wanted of it. False if that is nothing."""
     keys = set(filter(listener.wants, device.codes(EV_KEY)))
@@ -260,14 +266,26 @@ class Keys(Source[Wanted]):
         self._read_switches()
 
     def _read_switches(self) -> None:
-        true_of: dict[str, set[str]] = {}
+        true_of: dict[str, set[str]] = {rule.name: set() for rule in self._rules}
+        present: set[str] = set()
         for path, (device, listener) in self._open.items():
             for rule, match in listener.switches:
                 try:
                     if device.is_switch_on(match.code) == match.state:
-                        true_of.setdefault(rule.name, set()).add(path)
+                        true_of[rule.name].add(path)
                 except OSError:  # unplugged: its own read will find that out
                     continue
-        for rule in self._rules:
-            if isinstance(rule.match, SwitchMatch):
-                self._raiser.set(rule, true_of.get(rule.name, set()))
+                present.add(path)
+
+        rules = [(rule, rule.match) for rule in self._rules if isinstance(rule.match, SwitchMatch)]
+        lost = [
+            match
+            for rule, match in rules
+            if match.state and self._raiser.true_of(rule) - present and not true_of[rule.name]
+        ]
+        for rule, match in rules:
+            sets_anyway = bool(true_of[rule.name] - self._raiser.true_of(rule))
+            self._raiser.set(rule, true_of[rule.name])
+            # A lid that is unplugged while it is closed will never be heard to open.
+            if not sets_anyway and any(_is_opposite(match, each) for each in lost):
+                self._raiser.make_writes(rule)

@@ -41,6 +41,9 @@ class Raiser:
 
     def fire(self, rule: Rule) -> None:
         self._change_events(rule)
+        self.make_writes(rule)
+
+    def make_writes(self, rule: Rule) -> None:
         if rule.writes:
             self._write(rule)
 

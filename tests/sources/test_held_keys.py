@@ -162,6 +162,31 @@ def test_the_examples_lid(bench, is_closed):
     assert bench.rig.level(1) == shown[is_closed]
 
 
+@pytest.mark.parametrize("is_running", [True, False])
+def test_a_lid_that_is_unplugged_while_closed_gives_the_display_back(bench, is_running):
+    bench.boot(HANDHELD)
+    bench.move_lid(True)
+    bench.path.unlink()
+    bench.unplug() if is_running else bench.restart()
+    assert bench.rig.level(1) == 64
+
+
+@pytest.mark.parametrize(("is_closed", "level"), [(True, "2"), (False, "1")])
+def test_an_unplugged_switch_goes_off_once_and_raises_nothing(bench, is_closed, level):
+    bench.boot(
+        BOARD
+        + '[event.open]\nled = "backlight"\n'
+        + '[rule.on]\nswitch = "lid"\nset = { backlight = 1 }\n'
+        + '[rule.off]\nswitch = "lid"\nstate = false\nraise = "open"\nset = { status = "+1" }\n'
+    )
+    bench.move_lid(is_closed)
+    bench.path.unlink()
+    bench.unplug()
+    bench.reload()
+    bench.restart()
+    assert (bench.rig.read("status"), bench.rig.owner("backlight")) == (level, "user")
+
+
 def test_a_switch_that_has_not_moved_does_not_set_again(bench):
     bench.boot(BOARD + '[rule.r]\nswitch = "lid"\nset = { status = "+1" }\n')
     bench.move_lid(True)
