@@ -2,10 +2,11 @@
 
 The kernel has one lock, rtnl, for all changes to the network, and can hold it for seconds. Every
 question over rtnetlink waits for it, and so do `speed` and `duplex` in sysfs. Receiving
-notifications does not, and nor does /proc/net/dev.
+notifications does not, and nor do /proc/net/dev and the ioctls for a device's number and flags.
 """
 
 import errno
+import fcntl
 import os
 import socket
 import struct
@@ -16,6 +17,8 @@ from typing import NamedTuple
 _HEADER = struct.Struct("IHHII")  # nlmsghdr: length, type, flags, sequence, port
 _INFO = struct.Struct("BxHiII")  # ifinfomsg: family, type, index, flags, change
 _ATTRIBUTE = struct.Struct("HH")  # rtattr: length, type
+_NAMED_NUMBER = struct.Struct("16si20x")  # ifreq with ifr_ifindex, at its largest
+_NAMED_FLAGS = struct.Struct("16sH22x")  # ifreq with ifr_flags
 
 _ERROR = 2  # NLMSG_ERROR
 _DONE = 3  # NLMSG_DONE
@@ -30,6 +33,9 @@ _WIRELESS = 11  # IFLA_WIRELESS
 _OTHER_NAMES = 52  # IFLA_PROP_LIST
 _TYPE_MASK = 0x3FFF  # NLA_TYPE_MASK
 _LOWER_UP = 0x10000  # IFF_LOWER_UP
+_RUNNING = 0x40  # IFF_RUNNING
+_GET_FLAGS = 0x8913  # SIOCGIFFLAGS
+_GET_NUMBER = 0x8933  # SIOCGIFINDEX
 
 _BUFFER_BYTES = 32768
 _MOST_AT_ONCE = 64
@@ -58,6 +64,22 @@ def list_devices() -> Changes | None:
                 if kind == _DONE:
                     return found
                 found.update(_change(kind, body))
+    return None
+
+
+def glance(name: str) -> tuple[int, bool] | None:
+    """A device's number and whether it is running, or None if that is no device's own name.
+
+    This takes no lock. Running is a close guess at the carrier, whose flag the ioctl cuts off: a
+    radio that has yet to authenticate has a carrier, and is not running.
+    """
+    if not counters(name):  # asked about an unknown name, the kernel tries to load a module
+        return None
+    request = _NAMED_NUMBER.pack(os.fsencode(name), 0)
+    with suppress(OSError), _open() as sock:
+        _, number = _NAMED_NUMBER.unpack(fcntl.ioctl(sock, _GET_NUMBER, request))
+        _, flags = _NAMED_FLAGS.unpack(fcntl.ioctl(sock, _GET_FLAGS, request))
+        return number, bool(flags & _RUNNING)
     return None
 
 

@@ -11,7 +11,7 @@ class Link(NamedTuple):
     duplex: str = ""  # "half" or "full", where it is known
     number: int = 0  # the kernel's, which a rename does not change
     speed: str = ""  # in Mbit/s, where it is known
-    is_pending: bool = False  # the kernel has yet to answer, and `notify` will follow
+    is_pending: bool = False  # the kernel has yet to answer in full, and `notify` will follow
 
 
 class ProcessorTimes(NamedTuple):
@@ -37,8 +37,11 @@ class Surroundings:
         """The kernel's name for what has this path within /dev, which may be a link."""
         return device
 
-    def link(self, device: str, index: int) -> Link:
-        """The device of this name or, if there is none, of this number."""
+    def link(self, device: str, index: int, wants_speed: bool = False) -> Link:
+        """The device of this name or, if there is none, of this number.
+
+        `wants_speed`: its speed and duplex are worth a short wait.
+        """
         return Link()
 
     def counters(self, index: int) -> dict[str, int]:

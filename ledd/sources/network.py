@@ -2,6 +2,7 @@
 
 Notifications keep the table current. A helper thread asks what they do not tell: the list of
 devices, at first and after an overflow, and the speed and duplex of a link that an LED follows.
+Until the list comes, a device is asked directly for the little that needs no lock.
 
 An answer may be older than a notification that was read while it was awaited. So such news is laid
 over a list, and a speed that news has overtaken is asked for again.
@@ -37,25 +38,30 @@ class Network:
         self._retry = Retry(loop, self._list, _RETRY_MS)
         self._news: LinkNews | None = None
         self._entries: dict[int, _Entry] = {}
+        self._glanced: dict[int, str] = {}  # the names of those looked at before the list came
         self._is_wanted = False
         self._has_list = False
         self._is_listing = False
+        self._is_held_up = False  # one wait was in vain, so the next would be too
         self._news_since_asking: Changes | None = None  # None if no list is of use
 
     def link(self, name: str, index: int, patience_ms: int) -> Link:
         """The device of this name or, if there is none, of this number.
 
-        With no number this is a first look, which waits that long for a thread that was idle.
+        The number and the carrier come at once. It waits that long for the rest.
         """
-        if index or self._worker.is_busy:
-            patience_ms = 0
-        end = now() + patience_ms
+        if not self._worker.is_busy:
+            self._is_held_up = False
+        end = now() if self._is_held_up else now() + patience_ms
         if not self._is_wanted:
             self._is_wanted = True
             self._list()
+        if not self._has_list:
             self._wait_until(end)
         if not self._has_list:
-            return Link(is_pending=True)
+            number, is_running = netlink.glance(name) or (index, False)
+            self._glanced[number] = name
+            return Link(carrier=is_running, number=number, is_pending=True)
 
         named = (number for number, entry in self._entries.items() if name in entry.device.names)
         number = next(named, index)
@@ -67,7 +73,7 @@ class Network:
 
         if (entry.is_speed_stale or not index) and not entry.is_asking:
             self._ask_speed(entry)
-            self._wait_until(end)
+        self._wait_until(end)
         if entry.speed_and_duplex is None:
             return Link(carrier=True, number=number, is_pending=True)
         speed, duplex = entry.speed_and_duplex
@@ -76,7 +82,7 @@ class Network:
     def counters(self, index: int) -> dict[str, int]:
         entry = self._entries.get(index)
         if entry is None:
-            return {}
+            return netlink.counters(self._glanced[index]) if index in self._glanced else {}
         # Just after a rename we have the wrong name, which must not look like traffic.
         entry.counters = netlink.counters(entry.device.names[0]) or entry.counters
         return entry.counters
@@ -87,6 +93,7 @@ class Network:
             self._news.close()
         self._news = None
         self._entries = {}
+        self._glanced = {}
         self._is_wanted = False
         self._has_list = False
         self._news_since_asking = None
@@ -95,6 +102,7 @@ class Network:
     def _wait_until(self, end: int) -> None:
         if end > now():
             self._worker.wait(end - now())
+            self._is_held_up = self._worker.is_busy
 
     def _list(self) -> None:
         if self._news is None:
@@ -122,6 +130,7 @@ class Network:
         else:
             self._retry.cancel()
             self._has_list = True
+            self._glanced = {}
             all_gone: Changes = dict.fromkeys(self._entries)
             self._apply(all_gone | devices | news)
 

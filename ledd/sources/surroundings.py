@@ -10,7 +10,7 @@ from ledd.policy.light import Link, ProcessorTimes, Surroundings
 if TYPE_CHECKING:
     from ledd.sources.network import Network
 
-# Chosen: time for a kernel that is not busy to answer, so that `brightness` reads right at once.
+# Chosen: time for a kernel that is not busy to give a speed, so that `brightness` reads right.
 _PATIENCE_MS = 10
 # Chosen: nobody is served yet, and going on without the answer could blank an LED that is lit.
 _PATIENCE_AT_START_MS = 250
@@ -50,14 +50,17 @@ class Machine(Surroundings):
             return device
         return os.path.normpath(os.path.join(os.path.dirname(path), target)).removeprefix("/dev/")
 
-    def link(self, device: str, index: int) -> Link:
+    def link(self, device: str, index: int, wants_speed: bool = False) -> Link:
         if self._loop is None:
             return Link()
         if self._network is None:
             from ledd.sources.network import Network
 
             self._network = Network(self._loop, lambda: self.on_link_news())
-        patience_ms = _PATIENCE_AT_START_MS if self.is_starting else _PATIENCE_MS
+        if self.is_starting:
+            patience_ms = _PATIENCE_AT_START_MS
+        else:
+            patience_ms = _PATIENCE_MS if wants_speed else 0
         return self._network.link(device, index, patience_ms)
 
     def counters(self, index: int) -> dict[str, int]:

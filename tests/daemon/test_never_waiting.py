@@ -156,6 +156,27 @@ def test_a_first_look_at_a_link_holds_nothing_up(networked):
     assert networked.falls_asleep()
 
 
+@pytest.mark.parametrize(("state", "level"), [("up", "32"), ("down", "0")])
+def test_a_first_look_is_right_at_once_and_the_full_answer_undoes_nothing(networked, state, level):
+    inside(networked, f"ip link set lo {state}")
+    hold(networked, "network")
+    networked.sh("echo netdev > trigger; echo 1 > link; echo lo > device_name")
+    assert networked.read("status/brightness") == level
+    networked.write("status/brightness", 7)
+    release(networked, "network")
+    networked.falls_asleep(0.1)
+    assert networked.read("status/brightness") == "7"
+
+
+def test_traffic_shows_before_the_devices_are_listed(networked):
+    inside(networked, "ip link set lo up")
+    hold(networked, "network")
+    networked.sh("echo netdev > trigger; echo lo > device_name; echo 1 > rx")
+    assert networked.read("status/rx") == "1"
+    inside(networked, "echo > /dev/udp/127.0.0.1/9")
+    wait_for(lambda: networked.levels(3)[:2] == [32, 0])
+
+
 def test_the_link_and_its_traffic_show_while_the_lock_is_held(networked):
     networked.sh("echo netdev > trigger; echo lo > device_name; echo 1 > link; echo 1 > rx")
     networked.falls_asleep(0.1)

@@ -29,7 +29,7 @@ class World(Surroundings):
     def processor_times(self):
         return ProcessorTimes(self.rig.now * self.load, self.rig.now, self.cores)
 
-    def link(self, device, index):
+    def link(self, device, index, wants_speed):
         return Link(True, speed=self.speed)
 
 

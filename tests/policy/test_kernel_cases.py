@@ -13,7 +13,7 @@ CONFIG = load_text(CHIP + led("status", 3))
 
 
 class Loopback(Surroundings):
-    def link(self, device, index):
+    def link(self, device, index, wants_speed):
         return Link(device == "lo")
 
 

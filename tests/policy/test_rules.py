@@ -16,7 +16,7 @@ class World(Surroundings):
     def load_average(self):
         return self.load
 
-    def link(self, device, index):
+    def link(self, device, index, wants_speed):
         return Link(self.carrier and device == "eth0", "full")
 
     def counters(self, device):

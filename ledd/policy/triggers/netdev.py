@@ -8,7 +8,8 @@ from ledd.policy.triggers.base import Trigger
 
 _TRAFFIC = ("rx", "tx", "rx_err", "tx_err")
 _SPEEDS = ("link_10", "link_100", "link_1000", "link_2500", "link_5000", "link_10000")
-MODES = ("link", *_SPEEDS, "half_duplex", "full_duplex", *_TRAFFIC)
+_DUPLEXES = ("half_duplex", "full_duplex")
+MODES = ("link", *_SPEEDS, *_DUPLEXES, *_TRAFFIC)
 _MAX_NAME = 15
 
 
@@ -42,7 +43,7 @@ class Netdev(Trigger):
             if modes["link"] and any(modes[speed] for speed in _SPEEDS):
                 raise Refused("link and a speed cannot be set together: write 0 to the other")
             self._modes = modes
-        self._link = self._look()
+        self._link = self._look(wants_speed=self._shows_speed())
         self._settle(now)
 
     def set_level(self, level: int, now: int) -> None:
@@ -52,7 +53,7 @@ class Netdev(Trigger):
             self._flash(flash.start)
         else:
             super().set_level(level, now)
-            if self._link.is_pending:
+            if self._is_in_doubt():
                 self._level_meanwhile = level
 
     def move_level(self, level: int, now: int) -> None:
@@ -62,16 +63,20 @@ class Netdev(Trigger):
 
     def rest_at(self, level: int, now: int) -> None:
         still_fits = self._is_lit() == bool(level) or not any(self._modes.values())
-        if self._link.is_pending:
+        if self._is_in_doubt():
             self._level_meanwhile = level
-        if still_fits or self._link.is_pending:
+        if still_fits or self._is_in_doubt():
             super().rest_at(level, now)
 
     def notify(self, now: int) -> None:
-        link = self._look()
+        link = self._look(wants_speed=False)
         if link == self._link:
             return
+        is_as_thought = (link.number, link.carrier) == (self._link.number, self._link.carrier)
+        only_confirms = self._link.is_pending and is_as_thought and not self._is_in_doubt()
         self._link = link
+        if only_confirms:
+            return
         level = self._level_meanwhile
         self._settle(now)
         if level is not None:
@@ -86,12 +91,17 @@ class Netdev(Trigger):
             self.light.adopt_level(due)
             self._flash(due)
 
-    def _look(self) -> Link:
-        return (
-            self.light.surroundings.link(self._device, self._link.number)
-            if self._device
-            else Link()
-        )
+    def _look(self, wants_speed: bool) -> Link:
+        if not self._device:
+            return Link()
+        return self.light.surroundings.link(self._device, self._link.number, wants_speed)
+
+    def _shows_speed(self) -> bool:
+        return any(self._modes[mode] for mode in (*_SPEEDS, *_DUPLEXES))
+
+    def _is_in_doubt(self) -> bool:
+        """Whether the kernel has yet to say something that the LED depends on."""
+        return self._link.is_pending and (self._shows_speed() or not self._link.number)
 
     def _settle(self, now: int) -> None:
         self._level_meanwhile = None
