@@ -42,5 +42,9 @@ def in_scale_of(config: LedConfig, request: Request) -> Request:
     settings = with_levels(request.settings, lambda level: rescale(level, new, old))
     level, rests_at, blink = map(moved, (request.brightness, request.rests_at, request.blink_level))
     return request._replace(
-        brightness=level, settings=settings, rests_at=rests_at, blink_level=blink
+        brightness=level,
+        settings=settings,
+        rests_at=rests_at,
+        blink_level=blink,
+        interlude_level=moved(request.interlude_level),
     )

@@ -41,12 +41,19 @@ class Request(NamedTuple):
     awaits_level: int | None = None  # 1 for a display whose level is still to be read
     awaits_floor: int | None = None  # 1 if `restore_floor` is still to be applied
     stepped: int | None = None  # 1 if a step gave its level to a trigger that would light at full
+    interlude_level: int | None = None  # written over a running pattern
+    interlude_ends: int | None = None  # when the pattern takes over again, by this boot's clock
     last_on: "Request | None" = None  # while it is off, what `toggle` brings back, on this scale
 
     def after_reboot(self) -> "Request":
-        """A level that lit an idle activity light stays as the level of its flashes."""
+        """A level that lit an idle activity light stays as the level of its flashes.
+
+        One that was written over a pattern goes, as its end is a time on the old boot's clock.
+        """
         if self.last_on:
             return self._replace(last_on=self.last_on.after_reboot())
+        if self.interlude_ends is not None:
+            return self._replace(interlude_level=None, interlude_ends=None)
         if not TRIGGERS[self.trigger].rests_by_itself:
             return self
         return self._replace(brightness=self.rests_at or self.brightness, rests_at=None)
@@ -180,6 +187,7 @@ class Led:
         }
         level = self.brightness(now) if trigger.steady else self.light.blink_level
         kept = self.light.blink_level if trigger.steady else self.light.top
+        interlude_level, interlude_ends = trigger.interlude(now) or (None, None)
         return Request(
             level,
             trigger.name,
@@ -187,6 +195,8 @@ class Led:
             rests_at=self.rests_at(now),
             blink_level=None if kept == self.light.top else kept,
             stepped=1 if trigger.is_stepped else None,
+            interlude_level=interlude_level,
+            interlude_ends=interlude_ends,
         )
 
     def rests_at(self, now: int) -> int | None:
@@ -219,6 +229,9 @@ class Led:
         self.trigger.set_up(now)
         if request.rests_at is not None:
             self.trigger.rest_at(min(request.rests_at, self.light.top), now)
+        if request.interlude_level and request.interlude_ends and request.interlude_ends > now:
+            level = min(request.interlude_level, self.light.top)
+            self.trigger.resume_interlude(level, request.interlude_ends)
         return refusals
 
     def _is_on(self, now: int) -> bool:

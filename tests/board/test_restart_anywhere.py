@@ -116,6 +116,20 @@ def test_a_stop_does_not_light_what_was_held_dark(before):
     assert rig.level(1) == 0
 
 
+@pytest.mark.parametrize(
+    ("down_ms", "is_same_boot", "shown"),
+    [(100, True, [(0, 20), (600, 5)]), (700, True, [(0, 5)]), (100, False, [(0, 5)])],
+)
+def test_a_level_written_over_a_pattern_lasts_as_long_as_it_would(down_ms, is_same_boot, shown):
+    rig = Rig(CONFIG)
+    rig.write("l1", trigger="pattern", pattern="5 1000 5 0 9 1000 9 0")
+    rig.run(300)
+    rig.write("l1", 20)
+    rig.now += down_ms
+    rig.restart(CONFIG, is_same_boot)
+    assert rig.timeline(1, 900) == shown
+
+
 def test_a_string_that_was_left_off_is_not_tried_again_by_a_restart():
     rig = Rig(CONFIG)
     rig.sim.command("overvoltage 3")

@@ -72,6 +72,13 @@ class Trigger:
         """Take up what `rests_at` gave."""
         self.light.effect = Steady(level)
 
+    def interlude(self, now: int) -> tuple[int, int] | None:
+        """A written level that shows until the trigger next sets one, and when that will be."""
+        return None
+
+    def resume_interlude(self, level: int, ends: int) -> None:
+        """Take up what `interlude` gave."""
+
     def tick(self, now: int) -> None:
         """The deadline has come."""
 

@@ -40,9 +40,18 @@ class Pattern(Trigger):
         if self._playing is None or self._playing.is_over(now):
             super().set_level(level, now)
             return
-        self.light.effect = Steady(level, sharp=True)  # until the pattern next sets a level
         segment, began = self._playing.segment_at(now)
-        self.deadline = began + segment.sample(now - began)[1]
+        self.resume_interlude(level, ends=began + segment.sample(now - began)[1])
+
+    def interlude(self, now: int) -> tuple[int, int] | None:
+        if self.deadline is None:
+            return None
+        return level_at(self.light.effect, now), self.deadline
+
+    def resume_interlude(self, level: int, ends: int) -> None:
+        if self._playing:
+            self.light.effect = Steady(level, sharp=True)
+            self.deadline = ends
 
     def lights_at(self, now: int) -> int:
         if self._follows_pattern(now):
