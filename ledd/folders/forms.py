@@ -30,11 +30,15 @@ def _is_step(value: bytes) -> bool:
     return value == value.strip() and not (step.action == "to" and re.match(rb"0[0-9]", value))
 
 
+def _is_relative_step(value: bytes) -> bool:
+    return _is_step(value) and steps.parse(value.decode()).is_relative
+
+
 _BIT, _LIT = _matching(1, rb"[01]"), Form(1, (b"0", b"1").__contains__, b"0")
 _HOLDER = _matching(256, rb"((name=[^\s=]+|pid=[0-9]+|for=[0-9]+)( +|$))+")
 _BY_NAME = {
     "trigger": _words(*TRIGGERS, "default", dark="none"),
-    "step": Form(_LONGEST_STEP, _is_step, b"0", adds_up=True),
+    "step": Form(_LONGEST_STEP, _is_step, b"0", adds_up=True, may_repeat=_is_relative_step),
     "bl_power": Form(1, re.compile(rb"[0-4]").fullmatch, b"4"),
     "fault": _words("none", "0"),
     "repeat": _matching(10, rb"-1|[1-9][0-9]*"),

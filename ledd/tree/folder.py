@@ -22,6 +22,7 @@ class Form(NamedTuple):
     dark: bytes = b""  # the value to prefer when in doubt, if there is one
     spans_lines: bool = False
     adds_up: bool = False  # a value written twice does more than one written once
+    may_repeat: Callable[[bytes], bool] = lambda value: False  # in place of one that was lost
 
 
 class Folder(Protocol):

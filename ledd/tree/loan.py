@@ -49,6 +49,7 @@ class Loan:
         self._untidy_bytes = 0
         self._delivered = 0
         self._last_value = b""
+        self._have_values_differed = False
         self._has_wiped_a_write = False
         self._has_reported_a_guess = False
         self._is_flooded = False  # it sent an overlong value, so all that follows is discarded
@@ -80,7 +81,10 @@ class Loan:
         # `slow-command > brightness` opens now and writes much later (promise 2). So may a writer
         # that has been let in, and has yet to get the processor.
         is_slow = self.habit.truncates or self.tally.opens < 1
-        return self.pace.gates_until(is_value_to_come=is_slow and not self._has_begun())
+        is_first_to_come = is_slow and not self._has_begun()
+        # One writer has written and gone, so whoever is left was let in with it, and is behind.
+        has_straggler = self._delivered > 0 and self.tally.closes > 0
+        return self.pace.gates_until(is_value_to_come=is_first_to_come or has_straggler)
 
     def next_look(self, now: int) -> int | None:
         if self.has_news:
@@ -131,9 +135,10 @@ class Loan:
         """Every writer has gone. Where values add up, deliver one for each of them.
 
         Writers that were let in together wrote over each other, so three of `echo +1 >` leave one
-        "+1". The lost ones are taken to be like the last, as they are under a held key.
+        "+1". The lost ones are taken to be like the last, as they are under a held key. That
+        is not assumed of writers that were seen to differ, nor of `toggle`, which undoes itself.
         """
-        if not self._form.adds_up or not self._last_value:
+        if self._have_values_differed or not self._form.may_repeat(self._last_value.strip()):
             return
         for _ in range(self.tally.finished_echoes() - self._delivered):
             self.inode.entry.deliver(self._last_value)
@@ -213,6 +218,8 @@ class Loan:
         for value in values:
             if self.inode.fd >= 0:  # or else a write has removed its own folder
                 entry.deliver(value)
+                if self._delivered and value.strip() != self._last_value.strip():
+                    self._have_values_differed = True
                 self._delivered += 1
                 self._last_value = value
 
@@ -275,7 +282,7 @@ def _appended_lines(held: bytes, holds: bytes) -> list[bytes]:
     >>> _appended_lines(b"   ", b"   +1\n-2\n")
     [b'+1\n', b'-2\n']
     """
-    if not held or not holds.rstrip(b" ").endswith(b"\n"):
+    if not holds.rstrip(b" ").endswith(b"\n"):
         return []
     # The quickest append before we do, so theirs lie on what we take to be the room.
     is_only_room = not held.strip()
@@ -284,7 +291,7 @@ def _appended_lines(held: bytes, holds: bytes) -> list[bytes]:
     added = holds if is_only_room else holds[len(held) :]
     lines = [line.lstrip(b" ") for line in added.splitlines(keepends=True) if line.strip()]
     # If it has not grown, "+1\n0\n" may be a "+1\n" on top of a "+100\n".
-    has_grown = len(holds) > len(held)
+    has_grown = 0 < len(held) < len(holds)
     return lines if has_grown or len(set(lines)) == 1 else []
 
 

@@ -99,8 +99,12 @@ class Tally:
         return self.is_overlap_known or self.opens > 1 or self.closes > 1 or wrote_after_a_close
 
     def finished_echoes(self) -> int:
-        """How many writers can have truncated, written and closed."""
-        return min(self._closes_ever, self._writes_ever // 2)
+        """How many writers have truncated, written and closed, at the least.
+
+        Each may have truncated without a value, as `: > step` does, so that much proves nothing.
+        """
+        beyond_truncations = self._writes_ever - self._closes_ever
+        return min(beyond_truncations, self._closes_ever, self._writes_ever // 2)
 
     def has_last_writer_been_alone(self) -> bool:
         """Whether the last of several writers truncated, wrote and closed after the others left."""

@@ -1,0 +1,85 @@
+"""Writers of `step` that are let in together, in scripted orders."""
+
+import os
+import random
+
+import pytest
+
+from ledd.folders.forms import form_of
+from scripted import SHELL
+
+APPEND = os.O_WRONLY | os.O_APPEND
+UP = (SHELL, b"+1\n")
+SEEDS = range(40)
+
+
+def race(script, writers, seed):
+    """What is delivered for these, each a pair of flags and data, in an order that `seed` picks."""
+    script.lamp.form = lambda name: form_of("step")
+    delivered = []
+    script.lamp.write = lambda name, data: delivered.append(data.strip())
+    chance = random.Random(seed)
+
+    def acts(client, data):
+        client.wait()
+        yield
+        if data:
+            client.write(data)
+        yield
+        client.close()
+
+    clients = [(script.look_up("label", flags), data) for flags, data in writers]
+    under_way = [acts(client, data) for client, data in clients]
+    # A real writer that waits in `open` already counts as having the file open.
+    pin = script.look_up("label", SHELL).wait()
+    while under_way:
+        each = chance.choice(under_way)
+        if next(each, "done"):
+            under_way.remove(each)
+        if chance.random() < 0.3:
+            script.run(chance.choice([0, 0, 1, 3]))
+    pin.close()
+    script.settle()
+    return [value for value in delivered if value]
+
+
+@pytest.mark.parametrize("writer", [UP, (SHELL, b"+1"), (APPEND, b"+1\n")])
+def test_each_of_several_like_steps_counts(script, writer):
+    for seed in SEEDS:
+        assert race(script, [writer] * 5, seed) == [b"+1"] * 5
+
+
+def test_a_crowd_is_counted_however_late_the_daemon_looks(script):
+    script.lamp.form = lambda name: form_of("step")
+    clients = [script.look_up("label", SHELL) for _ in range(100)]
+    for client in clients:
+        client.wait()
+    for client in clients:
+        client.write(b"+1\n").close()
+    script.settle()
+    assert script.lamp.values == [b"+1\n"] * 100
+
+
+@pytest.mark.parametrize("flags", [SHELL, APPEND, os.O_RDWR])
+@pytest.mark.parametrize("steps", [1, 2])
+def test_writers_that_write_nothing_add_no_step(script, flags, steps):
+    for seed in SEEDS:
+        assert len(race(script, [UP] * steps + [(flags, b"")] * 4, seed)) <= steps
+
+
+@pytest.mark.parametrize("other", [b"toggle", b"cycle 0 50%"])
+def test_only_a_step_up_or_down_stands_in_for_a_lost_one(script, other):
+    for seed in SEEDS:
+        delivered = race(script, [UP, UP, (SHELL, other + b"\n")], seed)
+        assert len(delivered) <= 3
+        assert delivered.count(other) <= 1
+
+
+def test_a_writer_that_is_slow_to_follow_the_others_still_reads_its_write(script):
+    quick, slow = (script.look_up("brightness", SHELL) for _ in range(2))
+    quick.wait()
+    slow.wait()
+    quick.write(b"5\n").close()
+    script.run(200)
+    slow.write(b"7\n").close()
+    assert script.cat("brightness") == b"7\n"
