@@ -110,7 +110,7 @@ def test_a_dark_netdev_led_stays_dark_and_then_lights_at_the_new_level():
     assert press(rig, "status", "-10%") == [(0, 0)]
     rig.restart(BOARD)
     assert (trigger(rig), rig.level(3)) == ("netdev", 0)
-    world.link = lambda device, index: Link(carrier=True)
+    world.link = lambda device, index, wants_speed: Link(carrier=True)
     rig.do("notify", "network", rig.now)
     assert rig.level(3) == 13
 

@@ -73,3 +73,19 @@ def test_a_kept_descriptor_goes_on_working(old, how, habit):
             old.falls_asleep(0.05)
             kept.write(following)
     wait_for(lambda: old.last_level(1) == 0)
+
+
+@releases
+@endings
+def test_a_tree_without_step_files_gains_them(old, how):
+    old.write("backlight/brightness", 77)
+    old.sh("echo timer > trigger; echo 16 > brightness")
+    old.falls_asleep(0.3)
+    old.stop(how)
+    old.start()
+    old.write("backlight/step", "+3")
+    assert old.level(1) == 80
+    assert (
+        old.sh("echo -3 > step; echo toggle > step; echo toggle > step; cat brightness") == "13\n"
+    )
+    assert old.trigger("status") == "timer" and "warning" not in old.log
