@@ -1,5 +1,6 @@
 """The [rule.NAME] tables, each of which ties one source to events and writes."""
 
+import re
 from collections.abc import Callable, Collection
 from functools import partial
 
@@ -17,11 +18,12 @@ from ledd.config.writes import Targets, load_writes
 from ledd.errors import Refused
 from ledd.linux.key_names import key_names
 from ledd.section import Section
-from ledd.text import suggest
+from ledd.text import quote, suggest
 
 _ACTIONS = ("add", "remove", "change", "move", "bind", "unbind", "online", "offline")
 _URGENCIES = ("low", "normal", "critical")
 _NO_CODE = -1
+_SIGNS = str.maketrans({"\u2264": "<=", "\u2265": ">=", "\u2260": "!="})
 _CodeOf = Callable[[Section, str, object, tuple[str, ...]], int]
 
 
@@ -104,12 +106,27 @@ def _udev(section: Section) -> Match:
     for name in table.values:
         wanted = table.sequence(name)
         if wanted and all(type(each) in (str, int) for each in wanted):
-            properties[name.upper()] = tuple(map(str, wanted))
+            properties[name.upper()] = tuple(_condition(table, str(each)) for each in wanted)
         else:
             table.error(name, 'use text such as "Charging", "sd*" or "<= 15", or a list of them')
     return UdevMatch(
         subsystem.lower(), section.choice("action", "", _ACTIONS), tuple(properties.items())
     )
+
+
+def _condition(table: Section, written: str) -> str:
+    """A property's value. A comparison is tidied, or it would be text that never matches."""
+    tidy = written.translate(_SIGNS).strip()
+    if tidy.startswith("!="):
+        return tidy
+    if re.fullmatch(r"[<>]=?\s*-?[0-9]{1,18}", tidy):
+        return " ".join(tidy.split())
+    if tidy.startswith(("<", ">", "=")):
+        table.warn(
+            f"{quote(written)} is matched as text: a comparison is <, <=, > or >= and a whole "
+            'number, such as "<= 15"'
+        )
+    return written
 
 
 def _notification(section: Section) -> Match:

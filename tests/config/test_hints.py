@@ -166,3 +166,18 @@ def test_the_command_in_a_refusal_does_what_was_meant(start):
         'status: brightness: refused "heartbeat": write a whole number from 0 to 32; '
         "that is a trigger: ledd set status trigger=heartbeat"
     )
+
+
+BATTERY = EVENT + '[rule.r]\nudev = "power_supply"\nraise = "message"\nproperties.CAPACITY = '
+
+
+@pytest.mark.parametrize("written", ["<=\u00a015", " <= 15 ", "\u2264 15", "<=\t15"])
+def test_a_comparison_is_read_however_it_is_spaced(written):
+    [rule] = load_text(f'{BATTERY}"{written}"').rules
+    assert rule.match.properties == (("CAPACITY", ("<= 15",)),)
+
+
+@pytest.mark.parametrize("written", ["<= 15%", "=< 15", "== 15", "< 1.5"])
+def test_what_only_looks_like_a_comparison_gets_a_warning(written):
+    [warning] = load_text(f'{BATTERY}"{written}"').warnings
+    assert written in warning and "matched as text" in warning
