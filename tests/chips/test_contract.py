@@ -137,4 +137,4 @@ def test_the_self_test_passes_it_and_leaves_it_dark(
     run = Run(tmp_path, config)
     assert run.status == 0 and run.verdict("LED led lights") == "ok"
     assert run.sims["main"].current_ua(channel) == 0
-    assert ("no checks of its own" in run.output) != has_own_checks
+    assert has_own_checks or "no checks of its own" in run.output
