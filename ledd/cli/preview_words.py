@@ -130,7 +130,7 @@ def _check_name(file: str, value: str, led: LedConfig, config: Config) -> None:
     if hint := _pattern_hint(value, led, config):
         raise Refused(f"{refusal}: {hint}")
     if file == "trigger":
-        choices = [*_TRIGGER_NAMES, *color_mixes(led.traits.colors)]
+        choices = [*_TRIGGER_NAMES, *named_colors(led.traits.colors, led.traits.top)]
         choices += [f"event={name}" for name in events or ["NAME"]]
         raise Refused(f"{refusal}: write one of {', '.join(choices)}")
 
