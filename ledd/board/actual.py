@@ -42,5 +42,5 @@ class Actual:
                 self.take(channel, level, out_of=self._config.levels)
 
     def take(self, channel: ChannelId, level: int, out_of: int) -> None:
-        top = self._config.traits.top
+        top = self._config.spec.top
         self.known[channel] = min(rescale(level, top, out_of), top)

@@ -386,7 +386,7 @@ class Board:
             request = request.at_least(config.restore_floor)._replace(awaits_floor=None)
         has_level = request is not None and not request.awaits_level
         if request and not has_level and not config.keeps_level:  # it has been given a default
-            request = request._replace(brightness=config.traits.default.brightness, rests_at=None)
+            request = request._replace(brightness=config.spec.default.brightness, rests_at=None)
         earlier_top = old.config.levels if old else saved and (saved.levels or saved.brightness)
         if (earlier_top or 0) > config.levels:
             led.hurry_down(now)
@@ -425,7 +425,7 @@ class Board:
 
     def _last_shown(self, leds: Iterable[BoardLed]) -> dict[str, list[int]]:
         return {
-            place: [level, led.config.traits.top]
+            place: [level, led.config.spec.top]
             for led in leds
             for place, level in zip(self._places(led), led.actual.known.values(), strict=True)
             if level

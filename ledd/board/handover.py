@@ -14,8 +14,8 @@ chooses a level, each string stays exactly as it was found.
 from collections.abc import Sequence
 
 from ledd.config.model import LedConfig
-from ledd.planner.plan import Lamp
-from ledd.policy.led import Led
+from ledd.planner.plan import PlannerLed
+from ledd.policy.led import UserLed
 from ledd.policy.values import rescale
 
 _LEVEL_FILES = ("brightness", "step", "trigger", "multi_intensity")
@@ -24,7 +24,7 @@ _LEVEL_FILES = ("brightness", "step", "trigger", "multi_intensity")
 class Handover:
     """One LED's. Lists of levels are on the chip's scale, with an item for each channel."""
 
-    def __init__(self, config: LedConfig, user: Led) -> None:
+    def __init__(self, config: LedConfig, user: UserLed) -> None:
         self.is_waiting = False  # it has no level until its chip answers
         self._config = config
         self._user = user
@@ -38,7 +38,7 @@ class Handover:
         config = self._config
         level = self._user.request(now).brightness or 0
         levels = config.lamp(self._user.intensity, 0, 0).levels(level)
-        has_color_per_channel = config.traits.colors and not config.channel.colors
+        has_color_per_channel = config.spec.colors and not config.channel.colors
         return levels if has_color_per_channel else [max(levels)] * len(config.channels)
 
     def wait(self, now: int) -> None:
@@ -49,7 +49,7 @@ class Handover:
     def take(self, found: Sequence[int | None], now: int) -> None:
         """Carry on at these levels, within the limit and the floor. None is not known."""
         config = self._config
-        top = config.traits.top
+        top = config.spec.top
         floor = rescale(config.restore_floor, config.levels, top)
         guess = floor or rescale(config.levels, 1, 2)
         known = [guess if level is None else level for level in found]
@@ -82,7 +82,7 @@ class Handover:
             self._exact = []
             self.is_waiting = False
 
-    def as_found(self, index: int, level: int, lamp: Lamp) -> int:
+    def as_found(self, index: int, level: int, lamp: PlannerLed) -> int:
         """A channel's exact level, if this one is the nearest to it that its user has."""
         if not self._exact or level != lamp.levels(self._level)[0]:
             return level
@@ -91,7 +91,7 @@ class Handover:
     def _start_at(self, level: int, was_lit: bool, now: int) -> None:
         user = self._user
         is_default = user.is_default
-        request = user.traits.default if is_default else user.request(now)
+        request = user.spec.default if is_default else user.request(now)
         if was_lit or request.trigger == "none":
             request = request._replace(brightness=level)
         else:  # with no level to keep, a trigger works at full brightness as on any LED

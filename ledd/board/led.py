@@ -10,7 +10,7 @@ from ledd.chips.contract import ChannelId, Output
 from ledd.chips.supervisor import Chip
 from ledd.config.model import LedConfig
 from ledd.planner.direct import require_chip
-from ledd.planner.plan import Lamp, Origin, Plan, following, plan
+from ledd.planner.plan import Origin, Plan, PlannerLed, following, plan
 from ledd.policy import flash, values
 from ledd.policy.arbiter import Arbiter
 from ledd.policy.effects import (
@@ -25,7 +25,7 @@ from ledd.policy.effects import (
     lit_level,
 )
 from ledd.policy.ladder import Ladder
-from ledd.policy.led import Led, Request
+from ledd.policy.led import Request, UserLed
 from ledd.policy.light import Surroundings
 
 RUNNING, SUSPENDED, STOPPED = "running", "suspended", "stopped"
@@ -35,7 +35,7 @@ class BoardLed:
     def __init__(self, config: LedConfig, chip: Chip, surroundings: Surroundings) -> None:
         self.config = config
         self.chip = chip
-        self.user = Led(config.traits, surroundings, self._require_chip, self._ladder)
+        self.user = UserLed(config.spec, surroundings, self._require_chip, self._ladder)
         self.handover = Handover(config, self.user)
         self.unchecked: Unchecked | None = None  # while its device is not known
         self.arbiter = Arbiter(config.name, self.user)
@@ -168,7 +168,7 @@ class BoardLed:
             min(step.deadline, other) if step.deadline and other else step.deadline or other
         )
 
-    def lamp(self, intensity: tuple[int, ...], percent: int = 100) -> Lamp:
+    def lamp(self, intensity: tuple[int, ...], percent: int = 100) -> PlannerLed:
         return self.config.lamp(intensity, self.user.ramp_up, self.user.ramp_down, percent)
 
     def request(self, now: int) -> Request:
@@ -176,7 +176,7 @@ class BoardLed:
         request = self.user.request(now)
         if config.has_scale or config.channel.is_device:
             levels = config.levels if config.channel.is_known else None
-            request = request._replace(scale=config.traits.top, levels=levels)
+            request = request._replace(scale=config.spec.top, levels=levels)
         if self.unchecked:
             request = self.unchecked.lay_over(request)
         if self.handover.is_waiting:
@@ -189,7 +189,7 @@ class BoardLed:
             levels = [max(levels)]
         return dict(zip(self.config.channels, cycle(levels)))
 
-    def _ceilings(self, effect: Effect, lamp: Lamp) -> dict[ChannelId, int]:
+    def _ceilings(self, effect: Effect, lamp: PlannerLed) -> dict[ChannelId, int]:
         ceilings = self._by_channel(lamp.levels(highest_asked(effect)))
         if self.config.keeps_level and self.arbiter.owner is None:
             for index, channel in enumerate(self.config.channels):
@@ -197,7 +197,7 @@ class BoardLed:
                 ceilings[channel] = max(ceilings[channel], found)
         return ceilings
 
-    def _origin(self, fade: Fade, lamp: Lamp, now: int) -> Origin:
+    def _origin(self, fade: Fade, lamp: PlannerLed, now: int) -> Origin:
         """Where a fade starts from. It starts afresh if night mode or the colour changes."""
         before = self._lamp
         is_under_way = fade is self.effect
@@ -219,14 +219,14 @@ class BoardLed:
             most = list(map(min, most, cycle(limits)))
         return Origin(now, tuple(least), tuple(most))
 
-    def _override(self, lamp: Lamp, now: int) -> list[int] | None:
+    def _override(self, lamp: PlannerLed, now: int) -> list[int] | None:
         shown, own = _headed_for(self.effect, now), self.user.brightness(now)
         if shown == own and lamp.intensity == self.user.intensity and lamp.percent == 100:
             return None
         levels = lamp.dimmed_shares(shown)
         return None if levels == self.lamp(self.user.intensity).shares(own) else levels
 
-    def _lit_levels(self, lamp: Lamp, now: int) -> dict[ChannelId, int]:
+    def _lit_levels(self, lamp: PlannerLed, now: int) -> dict[ChannelId, int]:
         """What each string is to show once any ramp is over, on the user's scale."""
         config = self.config
         level = _headed_for(self.effect, now)
@@ -237,14 +237,14 @@ class BoardLed:
             found = [self.handover.as_found(index, common, lamp) for index in range(len(lit))]
             for channel, exact in zip(config.channels, found, strict=True):
                 if exact < max(found):
-                    lit[channel] = values.rescale(exact, config.traits.top, config.levels)
+                    lit[channel] = values.rescale(exact, config.spec.top, config.levels)
         return lit
 
     def _is_kept(self, mode: str) -> bool:
         keep = self.config.keep_at_stop if mode == STOPPED else self.config.keep_in_suspend
         return keep and not self.flash
 
-    def _hurried(self, lamp: Lamp, until: int, now: int) -> Lamp:
+    def _hurried(self, lamp: PlannerLed, until: int, now: int) -> PlannerLed:
         if now < until:
             return lamp._replace(ramp_down=lamp.channel.ramps_ms[0])
         self._hurry_until = None
@@ -266,7 +266,7 @@ class BoardLed:
         # A kernel backlight may say that its own levels already look even.
         is_even_already = self.chip.driver.scale(config.channels[0]) == "non-linear"
         return Ladder(
-            top=config.traits.top,
+            top=config.spec.top,
             levels=config.levels,
             floor=config.step_floor,
             is_perceptual=config.has_perceptual_steps and not is_even_already,

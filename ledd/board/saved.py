@@ -28,7 +28,7 @@ class Saved(NamedTuple):
 
 def in_scale_of(config: LedConfig, request: Request) -> Request:
     """Each level keeps its share. With no scale on either side, it keeps its current."""
-    old, new = request.scale or config.levels, config.traits.top
+    old, new = request.scale or config.levels, config.spec.top
     is_of_unknown_range = not request.scale and not config.channel.is_known
     if old == new or is_of_unknown_range:
         return request

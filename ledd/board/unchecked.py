@@ -18,7 +18,7 @@ from ledd.policy.led import LEVEL_SETTINGS, Request
 class Unchecked:
     def __init__(self, config: LedConfig, given: Request | None, shown: Request) -> None:
         """`given` is what the LED started from, if not its default, and `shown` what it took."""
-        self._given = given or config.traits.default
+        self._given = given or config.spec.default
         self._shown = shown
         self._awaits_floor = self._given.awaits_floor
         if given:

@@ -12,7 +12,7 @@ from functools import partial
 
 from ledd import log
 from ledd.chips.contract import Channel, ChannelId, DeviceDriver, Output
-from ledd.chips.link import Link, State
+from ledd.chips.link import Link, LinkState
 from ledd.chips.supervisor import Chip
 from ledd.errors import Absent, ChipError
 
@@ -63,12 +63,12 @@ class DeviceChip(Chip):
 
     @property
     def is_faulty(self) -> bool:
-        return any(link.state is State.OFFLINE for link in self.links.values())
+        return any(link.state is LinkState.OFFLINE for link in self.links.values())
 
     @property
     def is_retrying(self) -> bool:
         failing = [link for link in self.links.values() if link.retry_at is not None]
-        return any(link.state is State.RETRYING for link in failing)
+        return any(link.state is LinkState.RETRYING for link in failing)
 
     def fault_of(self, channels: Iterable[ChannelId]) -> str:
         return next(filter(None, self._problems(channels)), "")
@@ -123,7 +123,7 @@ class DeviceChip(Chip):
 
     def _retry_times(self) -> Iterable[int]:
         for channel, link in self.links.items():
-            is_missing = link.state is State.OFFLINE and channel in self._absent
+            is_missing = link.state is LinkState.OFFLINE and channel in self._absent
             if link.retry_at is not None and not (is_missing and self.is_announced()):
                 yield link.retry_at
 

@@ -22,12 +22,12 @@ _MOST_WAITS = 180_000 // _WAIT_MS  # by then udev has given up on an event
 _FIRST_BACK_OFF_MS, _LONGEST_BACK_OFF_MS = 250, 10_000
 _SLOW_MS, _SLOW_SHARE = 20, 50
 
-State = Enum("State", "UP RETRYING WAITING OFFLINE")
+LinkState = Enum("LinkState", "UP RETRYING WAITING OFFLINE")
 
 
 class Link:
     def __init__(self, driver: Driver, warn: Callable[[str], None]) -> None:
-        self.state = State.UP
+        self.state = LinkState.UP
         self.problem = ""  # why it is offline
         self.retry_at: int | None = None
         self.is_open = False
@@ -55,27 +55,27 @@ class Link:
 
     def succeeded(self, is_proof: bool) -> None:
         self.retry_at = None
-        if is_proof and self.state is not State.UP:
-            if self.state is State.OFFLINE:
+        if is_proof and self.state is not LinkState.UP:
+            if self.state is LinkState.OFFLINE:
                 self._warn("is online")
-            self.state, self.problem = State.UP, ""
+            self.state, self.problem = LinkState.UP, ""
             self._failures = self._back_off_ms = self._waits = self._grace_end = 0
 
     def failed(self, error: OSError | ChipError, now: int, took_ms: int) -> None:
         quick = () if isinstance(error, ChipError) and not self._has_answered else QUICK_RETRIES_MS
         if self._awaits_udev(error, now):
             wait, self._waits = _WAIT_MS, self._waits + 1
-            if self.state is not State.OFFLINE:
-                self.state, self.problem = State.WAITING, "waiting for udev"
+            if self.state is not LinkState.OFFLINE:
+                self.state, self.problem = LinkState.WAITING, "waiting for udev"
         elif self._failures < len(quick) and not self.problem:
-            self.state, wait = State.RETRYING, quick[self._failures]
+            self.state, wait = LinkState.RETRYING, quick[self._failures]
         else:
             wait = min(2 * self._back_off_ms or _FIRST_BACK_OFF_MS, _LONGEST_BACK_OFF_MS)
             reason = explain(error, self._driver)
             is_news = isinstance(error, ChipError) and reason != self.problem
-            if self.state is not State.OFFLINE or is_news:
+            if self.state is not LinkState.OFFLINE or is_news:
                 self._warn(f"is offline, and will be waited for: {reason}")
-            self.state, self.problem, self._back_off_ms = State.OFFLINE, reason, wait
+            self.state, self.problem, self._back_off_ms = LinkState.OFFLINE, reason, wait
         if took_ms >= _SLOW_MS:
             wait = max(wait, took_ms * (_SLOW_SHARE if self.problem else 2))
         self._failures += 1

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from ledd.chips.contract import Channel, ChannelId, Output, Report
 
-Wanted = Mapping[ChannelId, Output]
+WantedOutputs = Mapping[ChannelId, Output]
 
 MAX_FAILURES = 4
 _FIRST_WAIT_MS, _LONGEST_HALT_MS, _FORGIVEN_MS = 500, 60_000, 600_000
@@ -73,7 +73,7 @@ class Recovery:
         self._spared: Container[ChannelId] = ()
         self._searching = False
 
-    def allow(self, wanted: Wanted, now: int, may_retry: bool) -> tuple[Wanted, bool]:
+    def allow(self, wanted: WantedOutputs, now: int, may_retry: bool) -> tuple[WantedOutputs, bool]:
         """What may be shown, and whether a retry has just begun."""
         if not self._suspects and self._halt_ends is None:
             return wanted, False
@@ -98,7 +98,7 @@ class Recovery:
             allowed[self.trial.channel] = self.trial.output
         return allowed, retrying
 
-    def deadline(self, wanted: Wanted) -> int | None:
+    def deadline(self, wanted: WantedOutputs) -> int | None:
         if self._halt_ends is not None:
             return self._halt_ends
         if self.trial or not self._suspects:
@@ -106,7 +106,7 @@ class Recovery:
         return min((due for _, due in self._waiting(wanted)), default=None)
 
     def learn(
-        self, report: Report, peaks: Mapping[ChannelId, int], wanted: Wanted, now: int
+        self, report: Report, peaks: Mapping[ChannelId, int], wanted: WantedOutputs, now: int
     ) -> None:
         """`peaks` has the highest level of each channel that was lit since the last check."""
         tried = self.trial.channel if self.trial else None
@@ -212,7 +212,7 @@ class Recovery:
             return Trial(channel, output, suspect.hold_ms)
         return Trial(channel, output, self._unexplained.hold_ms if self._unexplained else 0)
 
-    def _waiting(self, wanted: Wanted) -> list[tuple[ChannelId, int]]:
+    def _waiting(self, wanted: WantedOutputs) -> list[tuple[ChannelId, int]]:
         return [
             (channel, suspect.due)
             for channel, suspect in self._suspects.items()

@@ -16,7 +16,7 @@ from contextlib import suppress
 from ledd import log
 from ledd.chips.checks import Checks
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report
-from ledd.chips.link import QUICK_RETRIES_MS, Link, State
+from ledd.chips.link import QUICK_RETRIES_MS, Link, LinkState
 from ledd.chips.ramps import Ramps
 from ledd.chips.recovery import Fault, Recovery
 from ledd.errors import ChipError
@@ -72,11 +72,11 @@ class Chip:
 
     @property
     def is_faulty(self) -> bool:
-        return bool(self.faults) or self._link.state is State.OFFLINE
+        return bool(self.faults) or self._link.state is LinkState.OFFLINE
 
     @property
     def is_retrying(self) -> bool:
-        return self.is_failing and self._link.state is State.RETRYING
+        return self.is_failing and self._link.state is LinkState.RETRYING
 
     def expect_change(self) -> None:
         """Someone asked for something: if that turns a channel on, check it."""

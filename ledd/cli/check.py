@@ -1,15 +1,13 @@
-"""Commands that work from the config, with no daemon."""
+"""`ledd check`, which works from the config, with no daemon."""
 
 import os
 from argparse import Namespace
 
 from ledd import log
-from ledd.chips.link import explain
 from ledd.cli.describe import describe
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.config import reader
 from ledd.config.load import load
-from ledd.errors import ChipError
 
 
 def check(options: Namespace) -> None:
@@ -29,15 +27,3 @@ def _config_with_drop_in(path: str) -> str:
     path = os.path.abspath(path)
     whole = os.path.dirname(path).removesuffix(".d")
     return whole if os.path.isfile(whole) and path in reader.files_of(whole) else ""
-
-
-def make_safe(options: Namespace) -> int:
-    status = 0
-    for name, chip in load(options.config or DEFAULT_CONFIG).chips.items():
-        driver = chip.setup.driver(chip.setup.port(), None)
-        try:
-            driver.make_safe()
-        except (OSError, ChipError) as error:
-            log.error(f"chip {name}: {explain(error, driver)}")
-            status = 1
-    return status

@@ -17,7 +17,9 @@ from contextlib import contextmanager, suppress
 
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.errors import LeddError, Refused, UsageError
-from ledd.linux.presence import LOCK, has_systemd, is_served
+from ledd.linux.init_system import has_systemd
+from ledd.linux.presence import is_served
+from ledd.names import COMMANDS_LOCK
 from ledd.policy.values import as_written
 from ledd.text import printable, quote, suggest
 
@@ -58,7 +60,7 @@ class Client:
     def turn(self, is_needed: bool = True) -> Iterator[None]:
         """Keeps other commands out, so that each reads its own result and steps add up."""
         try:
-            fd = -1 if self._has_turn else os.open(f"{self.root}/{LOCK}", os.O_RDONLY)
+            fd = -1 if self._has_turn else os.open(f"{self.root}/{COMMANDS_LOCK}", os.O_RDONLY)
         except OSError:  # someone whom a chmod let in
             fd = -1
         if fd < 0:
@@ -163,7 +165,7 @@ class Client:
                 if os.stat(path).st_nlink > 1:
                     return not os.path.isdir(path)
         # A daemon from before an upgrade gives no second names, and has no lock either.
-        return os.path.isfile(path) and not os.path.exists(f"{self.root}/{LOCK}")
+        return os.path.isfile(path) and not os.path.exists(f"{self.root}/{COMMANDS_LOCK}")
 
     def _wait_until_taken(self, path: str) -> None:
         """The daemon sets a file's time back when it has read it."""

@@ -51,14 +51,14 @@ def _led_heading(led: LedConfig) -> str:
         return f"{place}, max_brightness not known yet"
     currents = led.channel.currents_ua
     limit = f" ({currents[led.levels - 1] / 1000:g} mA)" if currents else ""
-    return f"{place}, max_brightness {led.traits.top}{limit}"
+    return f"{place}, max_brightness {led.spec.top}{limit}"
 
 
 def _nature(led: LedConfig) -> Iterator[str]:
     if len(led.channels) > 1 and led.channel.currents_ua:
         yield f"that current is for each of its {len(led.channels)} channels"
-    if led.traits.colors:
-        yield f"has the colours {', '.join(led.traits.colors)}"
+    if led.spec.colors:
+        yield f"has the colours {', '.join(led.spec.colors)}"
     if led.is_backlight:
         yield "is a display's backlight"
     if not led.master:
@@ -72,7 +72,7 @@ def _nature(led: LedConfig) -> Iterator[str]:
 
 
 def _life(led: LedConfig) -> Iterator[str]:
-    default = led.traits.default
+    default = led.spec.default
     start = "starts"
     if led.keeps_level:
         start += " at the level that it already shows"

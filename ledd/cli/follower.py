@@ -16,8 +16,8 @@ from typing import NamedTuple
 from ledd.cli import status
 from ledd.cli.client import Client
 from ledd.errors import LeddError
+from ledd.linux.claims import is_claimed
 from ledd.linux.inotify import ATTRIB, CLOSE_NOWRITE, CREATE, DELETE, MODIFY, MOVED_TO, Inotify
-from ledd.linux.presence import is_claimed
 
 _CHANGES = MOVED_TO | MODIFY | CREATE | DELETE | ATTRIB
 _WRITABLE_FILES_READ = ("brightness", "trigger", "multi_intensity", "fault", "bl_power", "ramp_up")

@@ -180,7 +180,7 @@ COMMANDS = {
         ),
     ),
     "bridge": Command(
-        "bridge:bridge",
+        "bridge.main:bridge",
         "raise events for the desktop notifications on your session bus",
         (_DAEMONS_CONFIG, _ROOT),
     ),
@@ -188,7 +188,7 @@ COMMANDS = {
     "suspend": Command("files:suspend", "apply each LED's suspend policy", (_ROOT,)),
     "resume": Command("files:resume", "undo suspend, and write every register again", (_ROOT,)),
     "make-safe": Command(
-        "check:make_safe", "turn any flash off, after the daemon has died", (_CONFIG,)
+        "make_safe:make_safe", "turn any flash off, after the daemon has died", (_CONFIG,)
     ),
     "grant": Command(
         "grant:grant", "give the configured buses to their group, ahead of udev", (_CONFIG,)

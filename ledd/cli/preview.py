@@ -67,7 +67,7 @@ class _Rehearsal:
         simulator = self.board.simulators[config.chip]
         shown = [simulator.current_ua(channel) / 1000 for channel in config.channels]
         if not config.channel.colors:
-            return dict(zip(config.traits.colors or [config.name], shown, strict=False))
+            return dict(zip(config.spec.colors or [config.name], shown, strict=False))
 
         # A kernel multicolour LED is one channel, for which we are told the brightest colour.
         assert isinstance(simulator, SysfsSimulator)
@@ -75,7 +75,7 @@ class _Rehearsal:
         intensities = map(int, files["multi_intensity"].split())
         mix = dict(zip(files["multi_index"].split(), intensities, strict=True))
         brightest = max(mix.values()) or 1
-        return {color: round(shown[0] * mix[color] / brightest) for color in config.traits.colors}
+        return {color: round(shown[0] * mix[color] / brightest) for color in config.spec.colors}
 
     def verdict(self) -> str:
         led = self.led
@@ -125,6 +125,6 @@ def preview(options: Namespace) -> None:
 
 def _title(options: Namespace, led: LedConfig) -> str:
     words = [f"{options.led}:", *options.words]
-    if len(led.channels) > 1 and not led.traits.colors:
+    if len(led.channels) > 1 and not led.spec.colors:
         words.append(f"(each of {len(led.channels)} strings)")
     return printable(" ".join(words))

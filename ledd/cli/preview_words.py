@@ -39,7 +39,7 @@ def read_words(words: list[str], led: LedConfig, config: Config) -> list[tuple[s
 
     is_only_a_color = {file for file, _ in writes} == {"multi_intensity"}
     if is_only_a_color:  # which a dark LED would not show
-        writes.append(("brightness", str(led.traits.top)))
+        writes.append(("brightness", str(led.spec.top)))
     return writes
 
 
@@ -65,7 +65,7 @@ def _take_write(waiting: list[str], led: LedConfig) -> tuple[str, str]:
                 'write pairs of level and milliseconds, such as "0 500 1 500"'
             )
     elif file in ("multi_intensity", "color", "colour"):
-        numbers += _take_numbers(waiting, len(led.traits.colors) - 1)
+        numbers += _take_numbers(waiting, len(led.spec.colors) - 1)
     return file, " ".join(numbers)
 
 
@@ -79,7 +79,7 @@ def _take_numbers(waiting: list[str], most: int) -> list[str]:
 def _file_by_look(word: str, led: LedConfig) -> str:
     if word.lower() in _TRIGGER_NAMES:
         return "trigger"
-    if word.lower() in named_colors(led.traits.colors, led.traits.top):
+    if word.lower() in named_colors(led.spec.colors, led.spec.top):
         return "color"
     if word[:1].isalpha():
         return "trigger"
@@ -87,12 +87,12 @@ def _file_by_look(word: str, led: LedConfig) -> str:
 
 
 def _intensities(color: str, led: LedConfig) -> str:
-    colors = led.traits.colors
+    colors = led.spec.colors
     if not colors:
         raise Refused(f"LED {led.name} has no colours")
     if color[:1].isdecimal():
         return color
-    mixes = named_colors(colors, led.traits.top)
+    mixes = named_colors(colors, led.spec.top)
     mix = mixes.get(color.lower())
     if mix is None:
         raise Refused(f"LED {led.name} cannot show {quote(color)}: {suggest(color, mixes)}")
@@ -130,7 +130,7 @@ def _check_name(file: str, value: str, led: LedConfig, config: Config) -> None:
     if hint := _pattern_hint(value, led, config):
         raise Refused(f"{refusal}: {hint}")
     if file == "trigger":
-        choices = [*_TRIGGER_NAMES, *named_colors(led.traits.colors, led.traits.top)]
+        choices = [*_TRIGGER_NAMES, *named_colors(led.spec.colors, led.spec.top)]
         choices += [f"event={name}" for name in events or ["NAME"]]
         raise Refused(f"{refusal}: write one of {', '.join(choices)}")
 
@@ -141,7 +141,7 @@ def _pattern_hint(name: str, led: LedConfig, config: Config) -> str:
     in_percent = own[name]["steps"] if name in own else SHIPPED_PATTERNS.get(name)
     if in_percent is None:
         return ""
-    scaled = with_levels({"pattern": in_percent}, lambda share: percent_of(led.traits.top, share))
+    scaled = with_levels({"pattern": in_percent}, lambda share: percent_of(led.spec.top, share))
     tables = config.table.get("event", {})
     users = [each for each in _events_of(led, config) if tables[each].get("pattern") == name]
     event = f"event={users[0]}" if users else "event=NAME for an event that has it"

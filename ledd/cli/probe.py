@@ -49,7 +49,7 @@ notification = "any"
 raise = "message\""""
 
 
-class Device(NamedTuple):
+class FoundDevice(NamedTuple):
     name: str
     is_backlight: bool
     levels: int | None
@@ -127,7 +127,7 @@ def _config(classes: str) -> Iterator[str]:
 
     channels = {each: channel for each in devices if (channel := _channel(each, all_names))}
     for_event = _choose_for_event(channels)
-    names: dict[Device, str] = {}
+    names: dict[FoundDevice, str] = {}
     yield _comment(f"The LEDs and backlights in {classes}. Save this, and give it to --config.")
     yield ""
     yield "[chip.kernel]"
@@ -163,7 +163,7 @@ def _is_export(folder: str) -> bool:
     return os.path.dirname(os.path.realpath(folder)).endswith("/misc/uleds")
 
 
-def _read_device(folder: str) -> Device:
+def _read_device(folder: str) -> FoundDevice:
     def read(file: str) -> str:
         try:
             with open(f"{folder}/{file}", encoding="utf-8", errors="replace") as stream:
@@ -175,7 +175,7 @@ def _read_device(folder: str) -> Device:
     level = min(digits(read("brightness")) or 0, levels or 0)
     if set(read("multi_intensity").split()) == {"0"}:
         level = 0
-    return Device(
+    return FoundDevice(
         name=os.path.basename(folder),
         is_backlight=os.path.dirname(folder).endswith("/backlight"),
         levels=levels,
@@ -186,7 +186,7 @@ def _read_device(folder: str) -> Device:
     )
 
 
-def _channel(device: Device, all_names: list[str]) -> str:
+def _channel(device: FoundDevice, all_names: list[str]) -> str:
     """What names this device and no other, after a reboot too if possible. Empty if nothing."""
     is_hidden_by_led = device.is_backlight and all_names.count(device.name) > 1
     if not device.levels:
@@ -202,8 +202,8 @@ def _channel(device: Device, all_names: list[str]) -> str:
     return ""
 
 
-def _choose_for_event(devices: Collection[Device]) -> Device | None:
-    def rank(device: Device) -> tuple[bool, int, bool]:
+def _choose_for_event(devices: Collection[FoundDevice]) -> FoundDevice | None:
+    def rank(device: FoundDevice) -> tuple[bool, int, bool]:
         name = device.name.lower()
         places = (n for n, pattern in enumerate(_IN_SIGHT) if fnmatchcase(name, pattern))
         place = next(places, len(_IN_SIGHT))
@@ -226,7 +226,7 @@ def _led_name(channel: str, taken: Collection[str]) -> str:
     return name
 
 
-def _describe(device: Device) -> str:
+def _describe(device: FoundDevice) -> str:
     kind = "a backlight" if device.is_backlight else "an LED"
     facts = [f"{device.name}: {kind}"]
     if device.colors:
@@ -236,7 +236,7 @@ def _describe(device: Device) -> str:
     return ", ".join(facts)
 
 
-def _led(device: Device, name: str, channel: str, is_for_event: bool) -> Iterator[str]:
+def _led(device: FoundDevice, name: str, channel: str, is_for_event: bool) -> Iterator[str]:
     table = [f"[led.{_string(name)}]", 'chip = "kernel"', f"channel = {_string(channel)}"]
     if device.is_backlight:
         table.append("backlight = true")

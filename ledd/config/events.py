@@ -42,7 +42,7 @@ def load_events(top: Section, leds: Mapping[str, LedConfig | None]) -> dict[str,
         if len(looks) > 1 and not _chip_keeps_step(looks, leds):
             looks = {name: each._replace(in_software=True) for name, each in looks.items()}
         shown_on = [led for name in looks if (led := leds[name])]
-        may_have_color = any(led.traits.colors or not led.channel.is_known for led in shown_on)
+        may_have_color = any(led.spec.colors or not led.channel.is_known for led in shown_on)
         if color is not None and looks and not may_have_color:
             section.warn("color does nothing, since none of its LEDs has colors")
         priority = section.integer("priority", 50, -1_000_000, 1_000_000)
@@ -106,7 +106,7 @@ def _blink(section: Section) -> tuple[int, int] | None:
 
 
 def _level(section: Section, written: object, led: LedConfig) -> int:
-    top = led.traits.top
+    top = led.spec.top
     if type(written) is int and 0 <= written <= highest_level(led.channel, top, led.has_scale):
         return within_limit(section, "brightness", written, top, led.channel, led.has_scale)
     percent = re.fullmatch(r"([0-9]{1,3}) ?%", written) if isinstance(written, str) else None
@@ -117,7 +117,7 @@ def _level(section: Section, written: object, led: LedConfig) -> int:
 
 
 def _intensity(section: Section, color: object, led: LedConfig) -> tuple[int, ...]:
-    colors, top = led.traits.colors, led.traits.top
+    colors, top = led.spec.colors, led.spec.top
     if color is None or not colors:
         return (top,) * len(colors)
     mixes = named_colors(colors, top)

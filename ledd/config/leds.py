@@ -7,7 +7,7 @@ from ledd.config.model import ChipConfig, LedConfig
 from ledd.errors import NotSelected
 from ledd.planner.direct import require_chip
 from ledd.policy.events import SHIPPED_PATTERNS
-from ledd.policy.led import Led, Request, Traits, with_levels
+from ledd.policy.led import LedSpec, Request, UserLed, with_levels
 from ledd.policy.light import Surroundings
 from ledd.policy.meanings import TRIGGER_FOR
 from ledd.policy.triggers import TRIGGERS
@@ -122,7 +122,7 @@ def _load(
         chip=str(section.get("chip")),
         channels=tuple(channels),
         channel=channel,
-        traits=Traits(top, channel.ramps_ms, colors, default, *ramps),
+        spec=LedSpec(top, channel.ramps_ms, colors, default, *ramps),
         levels=levels,
         has_scale=has_scale,
         flash_levels=allowed if channel.flash_limit_ms else 0,
@@ -236,13 +236,13 @@ def _default_trigger(section: Section) -> str:
 
 def _try_default(section: Section, config: LedConfig) -> None:
     """Make the default's writes to a spare LED, so that a bad one is found now."""
-    traits = config.traits
+    spec = config.spec
     if config.awaits_range:  # only what no device could take is wrong
-        traits = traits._replace(top=_ANY_LEVEL)
+        spec = spec._replace(top=_ANY_LEVEL)
     lamp = config.lamp((), 0, 0)
-    led = Led(traits, Surroundings(), lambda wave: require_chip(wave, lamp))
+    led = UserLed(spec, Surroundings(), lambda wave: require_chip(wave, lamp))
     for name, reason in led.restore(None, 0).items():
-        if name == "multi_intensity" and not (traits.colors or config.channel.is_known):
+        if name == "multi_intensity" and not (spec.colors or config.channel.is_known):
             continue
         fix = ", with default_trigger" if isinstance(reason, NotSelected) else ""
         section.table("trigger_settings").error(name, f"{reason}{fix}")

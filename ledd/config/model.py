@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from ledd.chips.contract import AnySetup, Channel, ChannelId
-from ledd.planner.plan import Lamp
+from ledd.planner.plan import PlannerLed
 from ledd.policy.events import EventSpec
-from ledd.policy.led import Traits
+from ledd.policy.led import LedSpec
 from ledd.policy.values import rescale
 from ledd.section import KeyPath, Table
 
@@ -37,8 +37,8 @@ class LedConfig(NamedTuple):
     chip: str
     channels: tuple[ChannelId, ...]
     channel: Channel  # what each of them can do
-    traits: Traits
-    levels: int  # of the chip's, how many `traits.top` stands for
+    spec: LedSpec
+    levels: int  # of the chip's, how many `spec.top` stands for
     has_scale: bool  # the config gives its max_brightness
     flash_levels: int  # 0 unless it is a flash
     offload: bool
@@ -62,13 +62,13 @@ class LedConfig(NamedTuple):
 
     def lamp(
         self, intensity: tuple[int, ...], ramp_up: int, ramp_down: int, percent: int = 100
-    ) -> Lamp:
-        tops = self.traits.top, self.levels
-        return Lamp(self.channel, *tops, intensity, ramp_up, ramp_down, self.offload, percent)
+    ) -> PlannerLed:
+        tops = self.spec.top, self.levels
+        return PlannerLed(self.channel, *tops, intensity, ramp_up, ramp_down, self.offload, percent)
 
     def currents_ua(self) -> Sequence[int]:
         """At each of its user's levels, or of a strobe's. Empty if not known."""
-        currents, top = self.channel.currents_ua, self.traits.top
+        currents, top = self.channel.currents_ua, self.spec.top
         if not currents or not self.has_scale:
             return currents[: self.flash_levels or top]
         return [currents[rescale(level, self.levels, top) - 1] for level in range(1, top + 1)]

@@ -9,7 +9,7 @@ from ledd.errors import NotSelected, Refused
 from ledd.planner.direct import require_chip
 from ledd.policy import flash, steps, values
 from ledd.policy.events import EventSpec
-from ledd.policy.led import RAMP_FILES, Led
+from ledd.policy.led import RAMP_FILES, UserLed
 from ledd.policy.light import Surroundings
 from ledd.policy.meanings import meaning_of
 from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
@@ -62,7 +62,7 @@ def _advice(value: object, folder: str, file: str | None, targets: Targets) -> s
     led = targets.leds.get(name) if kind == "leds" else None
     if not led or not isinstance(value, str):
         return ""
-    meaning = meaning_of(file or "brightness", value, led.traits, targets.events)
+    meaning = meaning_of(file or "brightness", value, led.spec, targets.events)
     if meaning is None:
         return ""
     if meaning.event:
@@ -131,7 +131,7 @@ class _Trial:
     def __init__(self, rule: Section, targets: Targets) -> None:
         self._rule = rule
         self._targets = targets
-        self._selected: dict[str, Led] = {}  # those whose trigger this rule has chosen
+        self._selected: dict[str, UserLed] = {}  # those whose trigger this rule has chosen
         self._unselected: dict[str, str] = {}  # by LED, a file written to whatever trigger it had
 
     def make(self, write: Write) -> None:
@@ -170,7 +170,7 @@ class _Trial:
         elif file in flash.FILES:
             currents = led.channel.currents_ua[: led.flash_levels]
             flash.Flash(currents, led.channel.flash_limit_ms).write(file, data, 0)
-        elif file == "multi_intensity" and not led.traits.colors:
+        elif file == "multi_intensity" and not led.spec.colors:
             return  # its device will say what colours it has
         elif file == "trigger":
             if earlier := self._unselected.get(led.name):
@@ -200,7 +200,7 @@ class _Trial:
                 refusal = reason
         else:
             raise refusal
-        if led.traits.default.trigger not in owners:
+        if led.spec.default.trigger not in owners:
             self._rule.warn(
                 f"{file} is refused unless {led.name} has the trigger {' or '.join(owners)} "
                 "at the time: to be sure of that, set trigger first"
@@ -209,7 +209,7 @@ class _Trial:
 
 def _files_of(led: LedConfig) -> list[str]:
     files = ["brightness", "step", "trigger", *TRIGGER_FILES, *RAMP_FILES, "fault"]
-    if led.traits.colors or led.channel.is_device:
+    if led.spec.colors or led.channel.is_device:
         files.append("multi_intensity")
     if led.flash_levels:
         files += flash.FILES
@@ -219,14 +219,14 @@ def _files_of(led: LedConfig) -> list[str]:
 def _top(led: LedConfig) -> int:
     """A kernel device may be swapped for one of another range, and ledd must still start."""
     if led.channel.is_device:
-        return highest_level(led.channel, led.traits.top, led.has_scale)
-    return led.traits.top
+        return highest_level(led.channel, led.spec.top, led.has_scale)
+    return led.spec.top
 
 
-def _spare(led: LedConfig) -> Led:
+def _spare(led: LedConfig) -> UserLed:
     lamp = led.lamp((), 0, 0)
-    traits = led.traits._replace(top=_top(led))
-    return Led(traits, Surroundings(), lambda wave: require_chip(wave, lamp))
+    spec = led.spec._replace(top=_top(led))
+    return UserLed(spec, Surroundings(), lambda wave: require_chip(wave, lamp))
 
 
 def _try_backlight(led: LedConfig, file: str, data: bytes) -> None:

@@ -18,7 +18,7 @@ from ledd.board.board import Board
 from ledd.board.saved import Saved
 from ledd.daemon.state_file import StateFile
 from ledd.linux.loop import Loop, now
-from ledd.linux.retry import Retry
+from ledd.linux.retry import RetryTimer
 from ledd.linux.worker import Worker
 
 LASTING_DELAY_MS = 4000  # promised, and it spares the flash
@@ -34,7 +34,7 @@ class Keeper:
         self._board = board
         self._recent = StateFile(f"{private}/state.json", durable=False)
         self._recent_timer = loop.timer(self.save_recent)
-        self._recent_retry = Retry(loop, self.save_recent, _RETRY_MS)
+        self._recent_retry = RetryTimer(loop, self.save_recent, _RETRY_MS)
         self._recent_at = 0
         self._burst = 0
         self._is_stale = False  # there is a change that we have not tried to save yet
@@ -43,7 +43,7 @@ class Keeper:
 
         self._lasting = StateFile(f"{state_dir}/state.json", durable=True) if state_dir else None
         self._lasting_timer = loop.timer(self._save_lasting)
-        self._lasting_retry = Retry(loop, self._save_lasting, _RETRY_MS)
+        self._lasting_retry = RetryTimer(loop, self._save_lasting, _RETRY_MS)
         self._worker = Worker(loop, "ledd-save")
         self._stored: Saved | None = Saved()  # None after a failure, which may have come half way
 

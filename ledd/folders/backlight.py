@@ -15,7 +15,7 @@ class BacklightFolder(BaseFolder):
         self._twin, self._led = twin, twin.led
         config = twin.led.config
         self._fixed = {
-            "max_brightness": f"{config.traits.top}\n",
+            "max_brightness": f"{config.spec.top}\n",
             "type": "raw\n",
         }
         self._scale_of_currents = _scale(twin.led)
@@ -38,7 +38,7 @@ class BacklightFolder(BaseFolder):
     def accept(self, name: str, data: bytes, now: int) -> None:
         if name == "brightness":  # unlike the LED class, this one refuses a level over the top
             try:
-                data = b"%d" % values.prefixed(data, 0, self._led.config.traits.top)
+                data = b"%d" % values.prefixed(data, 0, self._led.config.spec.top)
             except Refused as reason:
                 raise self._twin.with_advice(reason, name, data) from None
         self.context.board.write(self._led, name, data, now)

@@ -18,15 +18,15 @@ class LedFolder(BaseFolder):
         config = led.config
         currents = config.currents_ua()
         self._fixed = {
-            "max_brightness": f"{config.traits.top}\n",
+            "max_brightness": f"{config.spec.top}\n",
             "step_floor": f"{config.step_floor}\n",
             "chip": f"{config.chip}\n",
             "channels": " ".join(map(str, config.channels)) + "\n",
             "currents_ua": " ".join(map(str, currents)) + "\n" if currents else "",
         }
         writable = ["brightness", "step", "trigger", *TRIGGER_FILES, *RAMP_FILES, "fault"]
-        if config.traits.colors:
-            self._fixed["multi_index"] = " ".join(config.traits.colors) + "\n"
+        if config.spec.colors:
+            self._fixed["multi_index"] = " ".join(config.spec.colors) + "\n"
             writable.append("multi_intensity")
         read_only = [*self._fixed, *SHOWN_FILES]
         if led.flash:
@@ -69,7 +69,7 @@ class LedFolder(BaseFolder):
     def with_advice(self, reason: Refused, name: str, data: bytes) -> Refused:
         """The refusal, with the command that does what was meant if that can be told."""
         config = self.led.config
-        meaning = meaning_of(name, values.text(data), config.traits, self.context.board.events)
+        meaning = meaning_of(name, values.text(data), config.spec, self.context.board.events)
         if meaning is None:
             return reason
         if meaning.event:
@@ -81,8 +81,8 @@ class LedFolder(BaseFolder):
         return Refused(f"{reason}; {meaning.what}: {shlex.join(command)}")
 
     def form(self, name: str) -> Form:
-        traits = self.led.config.traits
-        return form_of(name, traits.top, len(traits.colors))
+        spec = self.led.config.spec
+        return form_of(name, spec.top, len(spec.colors))
 
     def reach(self, name: str) -> Reach:
         # Each file named here costs two renames, so the usual write names as few as it can.

@@ -27,7 +27,7 @@ def request(number: int, size: int, is_read: bool, machine: str = os.uname().mac
     return direction | size << 16 | ord("E") << 8 | number
 
 
-class Device:
+class InputDevice:
     def __init__(self, path: str) -> None:
         self.path = path
         self.fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK)

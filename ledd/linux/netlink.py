@@ -43,12 +43,12 @@ _MOST_QUEUED = 4096  # more than a socket's buffer holds
 _COUNTER_COLUMNS = {"rx": 1, "rx_err": 2, "tx": 9, "tx_err": 10}
 
 
-class Device(NamedTuple):
+class NetworkDevice(NamedTuple):
     names: tuple[str, ...]  # its own, then its alternative ones
     has_carrier: bool
 
 
-Changes = dict[int, Device | None]  # by number, and None for one that has gone
+Changes = dict[int, NetworkDevice | None]  # by number, and None for one that has gone
 
 
 def list_devices() -> Changes | None:
@@ -176,4 +176,4 @@ def _change(kind: int, body: bytes) -> Changes:
         return {index: None}
     others = [name for _, name in _attributes(attributes.get(_OTHER_NAMES, b""))]
     names = [os.fsdecode(name.rstrip(b"\0")) for name in (attributes.get(_NAME, b""), *others)]
-    return {index: Device(tuple(names), has_carrier=bool(flags & _LOWER_UP))}
+    return {index: NetworkDevice(tuple(names), has_carrier=bool(flags & _LOWER_UP))}

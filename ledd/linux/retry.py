@@ -6,7 +6,7 @@ from ledd.linux.loop import Callback, Loop, now
 _LONGEST_GAP_MS = 15 * 60_000
 
 
-class Retry:
+class RetryTimer:
     def __init__(self, loop: Loop, attempt: Callback, first_gap_ms: int) -> None:
         self._timer = loop.timer(attempt)
         self._first_gap_ms = first_gap_ms

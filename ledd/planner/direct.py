@@ -3,12 +3,12 @@
 from ledd.chips.contract import Channel
 from ledd.errors import Refused
 from ledd.planner.fit import Pulse, Unfit, as_pulse, fit_ramp, nearest, ramp_time
-from ledd.planner.plan import Lamp, blink_outputs, plan
+from ledd.planner.plan import PlannerLed, blink_outputs, plan
 from ledd.policy import pattern
 from ledd.policy.effects import Waveform
 
 
-def why_not_offloaded(wave: Waveform, lamp: Lamp) -> str | None:
+def why_not_offloaded(wave: Waveform, lamp: PlannerLed) -> str | None:
     ramps = [segment for segment in wave.segments if segment.level != segment.target]
     try:
         if wave.end is not None and len(ramps) == 1 and (lamp.offload or wave.direct):
@@ -22,16 +22,16 @@ def why_not_offloaded(wave: Waveform, lamp: Lamp) -> str | None:
     return None
 
 
-def require_chip(wave: Waveform, lamp: Lamp) -> None:
+def require_chip(wave: Waveform, lamp: PlannerLed) -> None:
     if reason := why_not_offloaded(wave, lamp):
         raise Refused(f"{reason}; {_nearest(wave, lamp)}")
 
 
-def _steps(lamp: Lamp, level: int, target: int) -> int:
+def _steps(lamp: PlannerLed, level: int, target: int) -> int:
     return abs(max(lamp.levels(target)) - max(lamp.levels(level))) or 1
 
 
-def _nearest(wave: Waveform, lamp: Lamp) -> str:
+def _nearest(wave: Waveform, lamp: PlannerLed) -> str:
     channel, first = lamp.channel, wave.segments[0]
     is_fade = wave.end is not None and len(wave.segments) <= 2 and first.level != first.target
     if channel.blink_on_ms and not is_fade:
@@ -44,7 +44,7 @@ def _nearest(wave: Waveform, lamp: Lamp) -> str:
     return "write it to pattern instead"
 
 
-def _nearest_pulse(pulse: Pulse, lamp: Lamp) -> str:
+def _nearest_pulse(pulse: Pulse, lamp: PlannerLed) -> str:
     channel, steps = lamp.channel, _steps(lamp, 0, pulse.level)
     on, off = nearest(channel.blink_on_ms, pulse.on), nearest(channel.blink_off_ms, pulse.off)
     rise = _nearest_ramp(channel, steps, pulse.rise, on) if pulse.rise else 0

@@ -28,7 +28,7 @@ class Origin(NamedTuple):
     most: tuple[int, ...]  # higher only for a string that the chip was blinking
 
 
-class Lamp(NamedTuple):
+class PlannerLed(NamedTuple):
     """An LED as the planner sees it. A colour LED has an intensity for each of its channels."""
 
     channel: Channel
@@ -77,7 +77,7 @@ class Plan(NamedTuple):
     offloaded: bool = False
 
 
-def plan(effect: Effect, lamp: Lamp, now: int, previous: Outputs) -> Plan:
+def plan(effect: Effect, lamp: PlannerLed, now: int, previous: Outputs) -> Plan:
     if isinstance(effect, Steady):
         return Plan(lamp.steady(effect.level, effect.sharp))
     if lamp.origin and any(lamp.origin.most):  # even at 0%, what is lit has to fade out
@@ -94,7 +94,7 @@ def plan(effect: Effect, lamp: Lamp, now: int, previous: Outputs) -> Plan:
     return _played(effect, lamp, now, previous)
 
 
-def following(wave: Waveform, lamp: Lamp, first: Plan) -> list[Plan]:
+def following(wave: Waveform, lamp: PlannerLed, first: Plan) -> list[Plan]:
     """The next plans, last first, if each is on time. They are cheaper to make together."""
     plans = [first]
     while (at := plans[-1].deadline) and len(plans) <= _BATCH and not wave.is_over(at):
@@ -102,7 +102,7 @@ def following(wave: Waveform, lamp: Lamp, first: Plan) -> list[Plan]:
     return plans[:0:-1]
 
 
-def _played(effect: Waveform, lamp: Lamp, now: int, previous: Outputs) -> Plan:
+def _played(effect: Waveform, lamp: PlannerLed, now: int, previous: Outputs) -> Plan:
     outputs, deadline = _step(effect, lamp, now, previous)
     for _ in range(_LOOK_AHEAD):  # sleep through steps that change nothing
         if deadline is None:
@@ -117,7 +117,7 @@ def _played(effect: Waveform, lamp: Lamp, now: int, previous: Outputs) -> Plan:
     return Plan(outputs, deadline)
 
 
-def blink_outputs(wave: Waveform, lamp: Lamp) -> Outputs:
+def blink_outputs(wave: Waveform, lamp: PlannerLed) -> Outputs:
     """The outputs with which the chip repeats the waveform alone. Raises Unfit."""
     if not lamp.offload and not wave.direct:
         raise Unfit("the config turns offloading off")
@@ -136,7 +136,9 @@ def blink_outputs(wave: Waveform, lamp: Lamp) -> Outputs:
     )
 
 
-def _step(wave: Waveform, lamp: Lamp, now: int, previous: Outputs) -> tuple[Outputs, int | None]:
+def _step(
+    wave: Waveform, lamp: PlannerLed, now: int, previous: Outputs
+) -> tuple[Outputs, int | None]:
     if wave.end is not None and now >= wave.end:
         return _after_end(wave, wave.end, lamp, now, previous)
     if isinstance(wave, Fade) and lamp.origin:
@@ -163,7 +165,7 @@ def _step(wave: Waveform, lamp: Lamp, now: int, previous: Outputs) -> tuple[Outp
     return lamp.steady(level, sharp=True), began + lasts
 
 
-def _fade_step(fade: Fade, lamp: Lamp, origin: Origin, now: int) -> tuple[Outputs, int]:
+def _fade_step(fade: Fade, lamp: PlannerLed, origin: Origin, now: int) -> tuple[Outputs, int]:
     ms = fade.end - origin.at
     targets = lamp.levels(fade.final)
     if not lamp.intensity:
@@ -186,7 +188,7 @@ def _fade_step(fade: Fade, lamp: Lamp, origin: Origin, now: int) -> tuple[Output
 
 
 def _after_end(
-    wave: Waveform, end: int, lamp: Lamp, now: int, previous: Outputs
+    wave: Waveform, end: int, lamp: PlannerLed, now: int, previous: Outputs
 ) -> tuple[Outputs, int | None]:
     """The user's ramp times come back, but not before the last edge or ramp is complete."""
     if wave.loose:
@@ -198,7 +200,7 @@ def _after_end(
     return lamp.steady(wave.final, sharp=False), None
 
 
-def _hold(lamp: Lamp, level: int, previous: Outputs) -> Outputs:
+def _hold(lamp: PlannerLed, level: int, previous: Outputs) -> Outputs:
     return previous if _shows(previous, lamp.levels(level)) else lamp.steady(level, sharp=True)
 
 

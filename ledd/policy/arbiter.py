@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ledd.policy.effects import DARK, FLOOR_MS, Effect, Fade, Steady, level_at
 from ledd.policy.events import Event, Look
-from ledd.policy.led import Led
+from ledd.policy.led import UserLed
 
 
 class Showing(NamedTuple):
@@ -18,7 +18,7 @@ class Showing(NamedTuple):
 
 
 class Arbiter:
-    def __init__(self, name: str, led: Led) -> None:
+    def __init__(self, name: str, led: UserLed) -> None:
         self.events: Sequence[Event] = ()
         self.owner: Event | None = None
         self.deadline: int | None = None

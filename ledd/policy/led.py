@@ -15,7 +15,7 @@ from ledd.errors import NotSelected, Refused
 from ledd.policy import steps, values
 from ledd.policy.effects import DARK, Waveform, lit_level
 from ledd.policy.ladder import Ladder
-from ledd.policy.light import Light, Surroundings
+from ledd.policy.light import Surroundings, TriggerLed
 from ledd.policy.triggers import MULTILINE_FILES, TRIGGERS
 from ledd.policy.triggers.base import Trigger
 from ledd.text import suggest
@@ -81,7 +81,7 @@ def with_levels(settings: Mapping[str, str], change: Callable[[int], int]) -> di
     return changed
 
 
-class Traits(NamedTuple):
+class LedSpec(NamedTuple):
     top: int  # on the scale that its user sees
     ramps_ms: tuple[int, ...]  # what the chip offers, fastest first
     colors: tuple[str, ...]
@@ -90,28 +90,28 @@ class Traits(NamedTuple):
     ramp_down: int
 
 
-class Led:
+class UserLed:
     def __init__(
         self,
-        traits: Traits,
+        spec: LedSpec,
         surroundings: Surroundings,
         require_chip: Callable[[Waveform], None],
         ladder: Callable[[], Ladder] | None = None,
     ) -> None:
         """Without a `ladder` it takes no steps."""
-        self.traits = traits
+        self.spec = spec
         self._ladder = ladder
-        self.light = Light(traits.top, surroundings, require_chip)
+        self.light = TriggerLed(spec.top, surroundings, require_chip)
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        traits = self.traits
-        self.light.effect, self.light.blink_level = DARK, traits.top
+        spec = self.spec
+        self.light.effect, self.light.blink_level = DARK, spec.top
         self.trigger = Trigger(self.light)
         self.is_default = True  # nobody has written to it, so there is nothing to save
-        self.ramp_up = self._nearest_ramp(traits.ramp_up)
-        self.ramp_down = self._nearest_ramp(traits.ramp_down)
-        self.intensity = (traits.top,) * len(traits.colors)
+        self.ramp_up = self._nearest_ramp(spec.ramp_up)
+        self.ramp_down = self._nearest_ramp(spec.ramp_down)
+        self.intensity = (spec.top,) * len(spec.colors)
         self._own_settings: dict[str, None] = {}  # written by the user, and not the trigger's
         self.last_on: Request | None = None
 
@@ -205,7 +205,7 @@ class Led:
     def restore(self, saved: Request | None, now: int) -> dict[str, Refused]:
         """Start afresh from this, or from the default. Returns the reason for each file refused."""
         self._start_afresh()
-        refusals = self._take_up(saved or self.traits.default, now, is_default=saved is None)
+        refusals = self._take_up(saved or self.spec.default, now, is_default=saved is None)
         self.is_default = saved is None
         self.last_on = saved.last_on if saved else None
         return refusals
@@ -303,11 +303,11 @@ class Led:
         self.trigger.start(now)
 
     def _nearest_ramp(self, ms: int) -> int:
-        return min(self.traits.ramps_ms, key=lambda offered: abs(offered - ms))
+        return min(self.spec.ramps_ms, key=lambda offered: abs(offered - ms))
 
     def _intensities(self, data: bytes) -> tuple[int, ...]:
         numbers = [values.digits(word) for word in values.text(data).split()]
         if len(numbers) != len(self.intensity) or None in numbers:
-            colors = ", ".join(self.traits.colors)
+            colors = ", ".join(self.spec.colors)
             raise Refused(f"write a number from 0 to {self.light.top} for each of {colors}")
         return tuple(min(number or 0, self.light.top) for number in numbers)

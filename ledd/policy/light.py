@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ledd.policy.effects import DARK, Effect, Waveform, level_at
 
 
-class Link(NamedTuple):
+class NetworkLink(NamedTuple):
     carrier: bool = False
     duplex: str = ""  # "half" or "full", where it is known
     number: int = 0  # the kernel's, which a rename does not change
@@ -37,19 +37,19 @@ class Surroundings:
         """The kernel's name for what has this path within /dev, which may be a link."""
         return device
 
-    def link(self, device: str, index: int, wants_speed: bool = False) -> Link:
+    def link(self, device: str, index: int, wants_speed: bool = False) -> NetworkLink:
         """The device of this name or, if there is none, of this number.
 
         `wants_speed`: its speed and duplex are worth a short wait.
         """
-        return Link()
+        return NetworkLink()
 
     def counters(self, index: int) -> dict[str, int]:
         """Packets and errors so far, under "rx", "tx", "rx_err" and "tx_err"."""
         return {}
 
 
-class Light:
+class TriggerLed:
     def __init__(
         self, top: int, surroundings: Surroundings, require_chip: Callable[[Waveform], None]
     ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ledd.policy import colors
 from ledd.policy.events import SHIPPED_PATTERNS
-from ledd.policy.led import Traits, with_levels
+from ledd.policy.led import LedSpec, with_levels
 from ledd.policy.triggers import TRIGGERS
 from ledd.policy.values import percent_of
 
@@ -31,13 +31,13 @@ class Meaning(NamedTuple):
     event: str = ""
 
 
-def meaning_of(file: str, text: str, traits: Traits, events: Collection[str]) -> Meaning | None:
+def meaning_of(file: str, text: str, spec: LedSpec, events: Collection[str]) -> Meaning | None:
     """For a text that this file has refused. None if there is nothing to add to the refusal."""
     if file not in ("brightness", "trigger", "multi_intensity"):
         return None
     word = text.lower()
     if word in _FULL:
-        return Meaning("to light it fully", {"brightness": str(traits.top)})
+        return Meaning("to light it fully", {"brightness": str(spec.top)})
     if word in _DARK:
         return Meaning("to turn it off", {"brightness": "0"})
     if word == "toggle":
@@ -46,22 +46,22 @@ def meaning_of(file: str, text: str, traits: Traits, events: Collection[str]) ->
         return Meaning("that is a trigger", {"trigger": word})
     if text in events:
         return Meaning("that is an event", event=text)
-    if word in colors.NAMES or word in traits.colors:
-        return _color(word, traits)
+    if word in colors.NAMES or word in spec.colors:
+        return _color(word, spec)
     if word in SHIPPED_PATTERNS:
         in_percent = {"pattern": SHIPPED_PATTERNS[word]}
-        pattern = with_levels(in_percent, lambda share: percent_of(traits.top, share))
+        pattern = with_levels(in_percent, lambda share: percent_of(spec.top, share))
         return Meaning("that is a pattern", {"trigger": "pattern", **pattern})
     if word in TRIGGER_FOR:
         return Meaning("a trigger does that", {"trigger": TRIGGER_FOR[word]})
     return None
 
 
-def _color(word: str, traits: Traits) -> Meaning:
-    if not traits.colors:
+def _color(word: str, spec: LedSpec) -> Meaning:
+    if not spec.colors:
         return Meaning("that is a colour, and this is not a colour LED")
-    named = colors.named_colors(traits.colors, traits.top)
+    named = colors.named_colors(spec.colors, spec.top)
     if word not in named:
         return Meaning(f"that is a colour, but this LED has names only for {', '.join(named)}")
     mix = " ".join(map(str, named[word]))
-    return Meaning("that is a colour", {"multi_intensity": mix, "brightness": str(traits.top)})
+    return Meaning("that is a colour", {"multi_intensity": mix, "brightness": str(spec.top)})

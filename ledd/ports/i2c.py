@@ -10,7 +10,7 @@ from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Protocol
 
 from ledd.errors import ChipError, Denied, Missing
-from ledd.linux import presence
+from ledd.linux import claims
 
 if TYPE_CHECKING:
     from smbus2 import SMBus
@@ -105,13 +105,13 @@ class SmbusPort:
             raise _why_not(path, error) from None
         self._bus = bus
         if bus.fd is not None:
-            presence.claim(bus.fd, self._address)
+            claims.claim(bus.fd, self._address)
         self._has_blocks = bus.funcs & _BLOCK_TRANSFERS == _BLOCK_TRANSFERS
 
     def is_in_use(self) -> bool:
         """Whether another ledd has this address open."""
         self.open()
-        return bool(self._bus and self._bus.fd and presence.is_claimed(self._bus.fd, self._address))
+        return bool(self._bus and self._bus.fd and claims.is_claimed(self._bus.fd, self._address))
 
     def close(self) -> None:
         if self._bus is not None:

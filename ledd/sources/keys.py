@@ -25,7 +25,7 @@ from ledd.linux.input import (
     KEY_RELEASED,
     KEY_REPEATED,
     SYN_DROPPED,
-    Device,
+    InputDevice,
 )
 from ledd.linux.key_names import key_names
 from ledd.linux.loop import now
@@ -77,7 +77,7 @@ def _is_opposite(match: SwitchMatch, other: SwitchMatch) -> bool:
     return is_same_device and match.code == other.code and match.state != other.state
 
 
-def _subscribe(device: Device, listener: _Listener) -> bool:
+def _subscribe(device: InputDevice, listener: _Listener) -> bool:
     """Ask the device for what is wanted of it. False if that is nothing."""
     keys = set(filter(listener.wants, device.codes(EV_KEY)))
     types = {EV_KEY} if keys else set()
@@ -90,26 +90,26 @@ def _subscribe(device: Device, listener: _Listener) -> bool:
     return bool(types)
 
 
-class Wanted(NamedTuple):
+class KeyNeeds(NamedTuple):
     rules: tuple[Rule, ...]
     activity: InputConfig | None  # if a trigger follows it
 
 
-class Keys(Source[Wanted]):
+class Keys(Source[KeyNeeds]):
     label = "keys"
 
     @staticmethod
-    def needs(config: Config, board: Board) -> list[Wanted]:
+    def needs(config: Config, board: Board) -> list[KeyNeeds]:
         rules = tuple(r for r in config.rules if isinstance(r.match, KeyMatch | SwitchMatch))
         activity = config.input if "keys" in board.needs() else None
-        return [Wanted(rules, activity)] if rules or activity else []
+        return [KeyNeeds(rules, activity)] if rules or activity else []
 
-    def __init__(self, host: Host, need: Wanted) -> None:
+    def __init__(self, host: Host, need: KeyNeeds) -> None:
         self._loop = host.loop
         self._board = host.board
         self._raiser = host.raiser
         self._rules, self._activity = need
-        self._open: dict[str, tuple[Device, _Listener]] = {}
+        self._open: dict[str, tuple[InputDevice, _Listener]] = {}
         self._repeater = Repeater(host.loop)
         self._was_refused = is_early = udev.is_at_work()  # so a refusal is no news yet
         self._monitor = Monitor(host.loop, "input", self._hotplug)
@@ -122,7 +122,7 @@ class Keys(Source[Wanted]):
         for path in list(self._open):
             self._drop(path)
 
-    def take_on(self, need: Wanted) -> bool:
+    def take_on(self, need: KeyNeeds) -> bool:
         """A key's own rule may select or leave `input-events`. Its device has to stay open."""
         if need.rules != self._rules:
             return False
@@ -176,7 +176,7 @@ class Keys(Source[Wanted]):
 
     def _listen(self, path: str) -> None:
         try:
-            device = Device(path)
+            device = InputDevice(path)
         except OSError as error:
             if isinstance(error, PermissionError) and not self._was_refused:
                 self._was_refused = True
@@ -212,7 +212,7 @@ class Keys(Source[Wanted]):
             self._board.notify("keys", now())
 
     def _handle(
-        self, device: Device, listener: _Listener, kind: int, code: int, value: int
+        self, device: InputDevice, listener: _Listener, kind: int, code: int, value: int
     ) -> bool:
         """True if the event shows that someone is using the device."""
         if kind == EV_SYN:
@@ -246,7 +246,7 @@ class Keys(Source[Wanted]):
                 listener.down.add(code)
                 self._raiser.fire(rule)
 
-    def _hold(self, device: Device, listener: _Listener, code: int) -> None:
+    def _hold(self, device: InputDevice, listener: _Listener, code: int) -> None:
         rules = [rule for rule, match in listener.keys if rule.repeats and _is_key(match, code)]
 
         def repeat() -> None:
@@ -258,7 +258,7 @@ class Keys(Source[Wanted]):
         if rules and self._board.mode == RUNNING:
             self._repeater.press(device.path, code, repeat, needs_timer=not listener.repeats_itself)
 
-    def _catch_up(self, device: Device, listener: _Listener) -> None:
+    def _catch_up(self, device: InputDevice, listener: _Listener) -> None:
         down = device.keys_down()
         for code in down - listener.down:
             self._press(listener, code)

@@ -13,16 +13,16 @@ from functools import partial
 from ledd import log
 from ledd.linux import netlink
 from ledd.linux.loop import Callback, Loop, now
-from ledd.linux.netlink import Changes, Device, LinkNews
-from ledd.linux.retry import Retry
+from ledd.linux.netlink import Changes, LinkNews, NetworkDevice
+from ledd.linux.retry import RetryTimer
 from ledd.linux.worker import Worker
-from ledd.policy.light import Link
+from ledd.policy.light import NetworkLink
 
 _RETRY_MS = 100  # chosen: the usual cause is a device that came or went during the listing
 
 
 class _Entry:
-    def __init__(self, device: Device) -> None:
+    def __init__(self, device: NetworkDevice) -> None:
         self.device = device
         self.speed_and_duplex: tuple[str, str] | None = None
         self.is_speed_stale = True
@@ -35,7 +35,7 @@ class Network:
         self._loop = loop
         self._worker = Worker(loop, "ledd-network")
         self._announce = loop.timer(on_news)  # by a timer, as an answer can come within `link`
-        self._retry = Retry(loop, self._list, _RETRY_MS)
+        self._retry = RetryTimer(loop, self._list, _RETRY_MS)
         self._news: LinkNews | None = None
         self._entries: dict[int, _Entry] = {}
         self._glanced: dict[int, str] = {}  # the names of those looked at before the list came
@@ -45,7 +45,7 @@ class Network:
         self._is_held_up = False  # one wait was in vain, so the next would be too
         self._news_since_asking: Changes | None = None  # None if no list is of use
 
-    def link(self, name: str, index: int, patience_ms: int) -> Link:
+    def link(self, name: str, index: int, patience_ms: int) -> NetworkLink:
         """The device of this name or, if there is none, of this number.
 
         The number and the carrier come at once. It waits that long for the rest.
@@ -61,23 +61,23 @@ class Network:
         if not self._has_list:
             number, is_running = netlink.glance(name) or (index, False)
             self._glanced[number] = name
-            return Link(carrier=is_running, number=number, is_pending=True)
+            return NetworkLink(carrier=is_running, number=number, is_pending=True)
 
         named = (number for number, entry in self._entries.items() if name in entry.device.names)
         number = next(named, index)
         entry = self._entries.get(number)
         if entry is None:
-            return Link()
+            return NetworkLink()
         if not entry.device.has_carrier:
-            return Link(number=number)
+            return NetworkLink(number=number)
 
         if (entry.is_speed_stale or not index) and not entry.is_asking:
             self._ask_speed(entry)
         self._wait_until(end)
         if entry.speed_and_duplex is None:
-            return Link(carrier=True, number=number, is_pending=True)
+            return NetworkLink(carrier=True, number=number, is_pending=True)
         speed, duplex = entry.speed_and_duplex
-        return Link(carrier=True, duplex=duplex, number=number, speed=speed)
+        return NetworkLink(carrier=True, duplex=duplex, number=number, speed=speed)
 
     def counters(self, index: int) -> dict[str, int]:
         entry = self._entries.get(index)

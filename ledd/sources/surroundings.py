@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ledd.linux.loop import Callback, Loop
-from ledd.policy.light import Link, ProcessorTimes, Surroundings
+from ledd.policy.light import NetworkLink, ProcessorTimes, Surroundings
 
 if TYPE_CHECKING:
     from ledd.sources.network import Network
@@ -50,9 +50,9 @@ class Machine(Surroundings):
             return device
         return os.path.normpath(os.path.join(os.path.dirname(path), target)).removeprefix("/dev/")
 
-    def link(self, device: str, index: int, wants_speed: bool = False) -> Link:
+    def link(self, device: str, index: int, wants_speed: bool = False) -> NetworkLink:
         if self._loop is None:
-            return Link()
+            return NetworkLink()
         if self._network is None:
             from ledd.sources.network import Network
 

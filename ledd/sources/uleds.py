@@ -28,7 +28,7 @@ class Export(Source[tuple[str, str, int]]):
     @staticmethod
     def needs(config: Config, board: Board) -> list[tuple[str, str, int]]:
         leds = [led.config for led in board.leds.values()]
-        return [(led.name, led.export, led.traits.top) for led in leds if led.export]
+        return [(led.name, led.export, led.spec.top) for led in leds if led.export]
 
     def __init__(self, host: Host, need: tuple[str, str, int]) -> None:
         self._loop, self._board = host.loop, host.board

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from ledd.linux.presence import LOCK, announce
+from ledd.linux.presence import announce
+from ledd.names import COMMANDS_LOCK
 from ledd.tree.folder import TreeError
 from ledd.tree.reserve import Reserve
 
@@ -81,7 +82,7 @@ class Root:
         return fd
 
     def _make_the_commands_lock(self) -> None:
-        fd = os.open(LOCK, os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600, dir_fd=self.fd)
+        fd = os.open(COMMANDS_LOCK, os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600, dir_fd=self.fd)
         os.fchown(fd, -1, self.gid)
         os.fchmod(fd, 0o660)  # so that only writers can keep a command waiting
         os.close(fd)

@@ -11,7 +11,7 @@ import pytest
 from ledd.cli.files import set_
 from ledd.errors import Refused
 from ledd.policy.ladder import Ladder
-from ledd.policy.light import Link, Surroundings
+from ledd.policy.light import NetworkLink, Surroundings
 from ledd.policy.steps import parse
 from ledd.policy.triggers import TRIGGERS
 from support import BOARD, CHIP, HIGH_UA, Rig, led, wait_for
@@ -110,7 +110,7 @@ def test_a_dark_netdev_led_stays_dark_and_then_lights_at_the_new_level():
     assert press(rig, "status", "-10%") == [(0, 0)]
     rig.restart(BOARD)
     assert (trigger(rig), rig.level(3)) == ("netdev", 0)
-    world.link = lambda device, index, wants_speed: Link(carrier=True)
+    world.link = lambda device, index, wants_speed: NetworkLink(carrier=True)
     rig.do("notify", "network", rig.now)
     assert rig.level(3) == 13
 

@@ -48,7 +48,7 @@ def kernel(path):
 
 def test_leds_and_backlights_are_found(sysfs):
     board = run(led("act", "green:act") + led("panel", "panel"))
-    assert [each.config.traits.top for each in board.leds.values()] == [1, 19200]
+    assert [each.config.spec.top for each in board.leds.values()] == [1, 19200]
     write(board, "panel", brightness=5000)
     assert kernel("backlight/panel/brightness") == "5000"
 

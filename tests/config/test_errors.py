@@ -102,7 +102,7 @@ def test_check_prints_the_effective_set_up():
 def test_a_level_over_the_current_limit_is_lowered_with_a_warning():
     more = 'max_current_ma = 1\ndefault_brightness = 32\n[event.e]\nled = "status"\nbrightness = 20'
     config = load_text(BOARD + more)
-    assert config.leds["status"].traits.default.brightness == 12
+    assert config.leds["status"].spec.default.brightness == 12
     assert config.events["e"].looks["status"].level == 12 and len(config.warnings) == 2
 
 

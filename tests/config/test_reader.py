@@ -51,7 +51,7 @@ def test_what_cannot_be_read_names_the_cause(config, content, words):
 
 def test_a_stray_byte_in_a_comment_does_no_harm(config):
     config.write_bytes(b"# 50 \xb5A\n" + BOARD.encode() + b"default_brightness = 3 # \x93dim\x94")
-    assert load(str(config)).leds["status"].traits.default.brightness == 3
+    assert load(str(config)).leds["status"].spec.default.brightness == 3
 
 
 def said(config):
@@ -80,7 +80,7 @@ def test_drop_ins_win_key_by_key_in_name_order(config):
     for name, level in (("20.toml", 2), ("10.toml", 1), ("30.toml~", 3), (".40.toml", 4)):
         Path(f"{config}.d/{name}").write_text(f"[led.status]\ndefault_brightness = {level}")
     status = load(str(config)).leds["status"]
-    assert (status.channels, status.traits.default.brightness) == ((3,), 2)
+    assert (status.channels, status.spec.default.brightness) == ((3,), 2)
 
 
 LINES = [path.read_text().split("\n") for path in sorted((REPO / "config").iterdir())]

@@ -10,7 +10,7 @@ import pytest
 
 from ledd.daemon.state_file import decode
 from ledd.errors import Refused
-from ledd.policy.light import Link, ProcessorTimes, Surroundings
+from ledd.policy.light import NetworkLink, ProcessorTimes, Surroundings
 from ledd.sources.surroundings import Machine
 from support import BOARD, CHIP, DATA, Rig, led, wait_for
 
@@ -30,7 +30,7 @@ class World(Surroundings):
         return ProcessorTimes(self.rig.now * self.load, self.rig.now, self.cores)
 
     def link(self, device, index, wants_speed):
-        return Link(True, speed=self.speed)
+        return NetworkLink(True, speed=self.speed)
 
 
 def rig_in(world):

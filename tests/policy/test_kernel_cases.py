@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from ledd.policy.light import Link, Surroundings
+from ledd.policy.light import NetworkLink, Surroundings
 from support import CHIP, DATA, Rig, led, load_text
 
 CASES = json.loads((DATA / "kernel-cases.json").read_text())["cases"]
@@ -14,7 +14,7 @@ CONFIG = load_text(CHIP + led("status", 3))
 
 class Loopback(Surroundings):
     def link(self, device, index, wants_speed):
-        return Link(device == "lo")
+        return NetworkLink(device == "lo")
 
 
 def replay(case, is_refused, wait, read):

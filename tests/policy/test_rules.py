@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from ledd.errors import Refused
-from ledd.policy.light import Link, Surroundings
+from ledd.policy.light import NetworkLink, Surroundings
 from support import BOARD, CHIP, Rig, led, wait_for
 
 
@@ -17,7 +17,7 @@ class World(Surroundings):
         return self.load
 
     def link(self, device, index, wants_speed):
-        return Link(self.carrier and device == "eth0", "full")
+        return NetworkLink(self.carrier and device == "eth0", "full")
 
     def counters(self, device):
         self.polls += 1

@@ -28,7 +28,7 @@ class Bench:
         self.device = Device(str(self.path), "gpio-keys", codes, lid=False)
         self.codes, self.opens = codes, 0
         monkeypatch.setattr(keys, "FOLDER", str(folder))
-        monkeypatch.setattr(keys, "Device", self._open)
+        monkeypatch.setattr(keys, "InputDevice", self._open)
         monkeypatch.setattr(keys, "Monitor", lambda *_: SimpleNamespace(close=lambda: None))
         for module in (faults, keys, raiser, repeat):
             monkeypatch.setattr(module, "now", lambda: self.rig.now)

@@ -27,7 +27,7 @@ class Desk:
         self.rig, self.watched, self.devices, self.activity = Rig(config), {}, {}, 0
         self.folder = tmp_path
         monkeypatch.setattr(keys, "FOLDER", str(tmp_path))
-        monkeypatch.setattr(keys, "Device", self._open)
+        monkeypatch.setattr(keys, "InputDevice", self._open)
         monkeypatch.setattr(
             keys, "Monitor", lambda loop, subsystem, heard: setattr(self, "udev", heard)
         )
@@ -35,7 +35,7 @@ class Desk:
         loop.timer = lambda callback: Timer({}, callback)
         monkeypatch.setattr(self.rig.board, "notify", self._count)
         host = Host(loop, self.rig.board, Raiser(self.rig.board), machine=None)
-        keys.Keys(host, keys.Wanted(tuple(config.rules), config.input))
+        keys.Keys(host, keys.KeyNeeds(tuple(config.rules), config.input))
 
     def _count(self, source, now):
         self.activity += 1

@@ -9,11 +9,11 @@ from ledd.policy.triggers.input_events import InputEvents
 from ledd.policy.triggers.netdev import Netdev
 from ledd.policy.triggers.oneshot import Oneshot
 from ledd.policy.triggers.pattern import Pattern
-from ledd.policy.triggers.timer import Timer
+from ledd.policy.triggers.timer import TimerTrigger
 from ledd.policy.triggers.transient import Transient
 
 _ALL: tuple[type[Trigger], ...] = (
-    Trigger, DefaultOn, Timer, Oneshot, Transient, Heartbeat, Pattern, Netdev, InputEvents,
+    Trigger, DefaultOn, TimerTrigger, Oneshot, Transient, Heartbeat, Pattern, Netdev, InputEvents,
     Activity, DiskActivity, DiskRead, DiskWrite, *MMC,
 )  # fmt: skip
 

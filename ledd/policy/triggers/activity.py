@@ -6,7 +6,7 @@ that they lengthen. The load is sampled once for each flash.
 
 from ledd.policy import values
 from ledd.policy.effects import Waveform, hold
-from ledd.policy.light import Light
+from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 
 
@@ -16,7 +16,7 @@ class Activity(Trigger):
     steady = False
     polls = True
 
-    def __init__(self, light: Light) -> None:
+    def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._invert = False
         self._times = light.surroundings.processor_times()

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from ledd.policy.effects import Steady, lit_level, relit
-from ledd.policy.light import Light
+from ledd.policy.light import TriggerLed
 
 
 class Trigger:
@@ -19,7 +19,7 @@ class Trigger:
     # Its settings say whether it is lit while idle. A written level lights it only for the present.
     rests_by_itself: ClassVar[bool] = False
 
-    def __init__(self, light: Light) -> None:
+    def __init__(self, light: TriggerLed) -> None:
         self.light = light
         self.deadline: int | None = None
         self.is_stepped = False  # a step has changed what it takes for fully on

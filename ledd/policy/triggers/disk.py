@@ -6,7 +6,7 @@ from typing import ClassVar
 from ledd.errors import Refused
 from ledd.policy import values
 from ledd.policy.effects import Steady, Waveform, hold
-from ledd.policy.light import Light
+from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 
 _FLASH_MS = 30  # as in the kernel
@@ -24,7 +24,7 @@ class DiskActivity(Trigger):
     disks: ClassVar[str] = _DISKS  # whole ones, and no loop or other device that stands on one
     ways: ClassVar[tuple[int, ...]] = (0, 1)  # reads and writes
 
-    def __init__(self, light: Light) -> None:
+    def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._device = ""
         self._invert = False

@@ -2,7 +2,7 @@
 
 from ledd.policy import values
 from ledd.policy.effects import Waveform, hold
-from ledd.policy.light import Light
+from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 
 _BEAT_MS = 70
@@ -14,7 +14,7 @@ class Heartbeat(Trigger):
     steady = False
     polls = True
 
-    def __init__(self, light: Light) -> None:
+    def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._invert = False
         self._shown_inverted = False

@@ -2,7 +2,7 @@
 
 from ledd.policy import values
 from ledd.policy.effects import FLOOR_MS, Steady, fade, level_at
-from ledd.policy.light import Light
+from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 
 _DEFAULTS = {"idle_ms": 5000, "idle_brightness": 0, "fade_in_ms": 250, "fade_out_ms": 1000}
@@ -14,7 +14,7 @@ class InputEvents(Trigger):
     needs = "keys"
     steady = False
 
-    def __init__(self, light: Light) -> None:
+    def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._settings = dict(_DEFAULTS)
 

@@ -3,7 +3,7 @@
 from ledd.errors import Refused
 from ledd.policy import values
 from ledd.policy.effects import FLOOR_MS, Steady, Waveform, hold
-from ledd.policy.light import Light, Link
+from ledd.policy.light import NetworkLink, TriggerLed
 from ledd.policy.triggers.base import Trigger
 
 _TRAFFIC = ("rx", "tx", "rx_err", "tx_err")
@@ -21,12 +21,12 @@ class Netdev(Trigger):
     polls = True
     rests_by_itself = True
 
-    def __init__(self, light: Light) -> None:
+    def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._device = ""
         self._interval = 50
         self._modes = dict.fromkeys(MODES, 0)
-        self._link = Link()
+        self._link = NetworkLink()
         self._count = 0
         self._level_meanwhile: int | None = None  # shown until a pending link is known
 
@@ -35,7 +35,7 @@ class Netdev(Trigger):
 
     def write(self, name: str, data: bytes, now: int) -> None:
         if name == "device_name":
-            self._device, self._link = _device_name(data), Link()
+            self._device, self._link = _device_name(data), NetworkLink()
         elif name == "interval":
             self._interval = values.prefixed(data, 5, 10000)
         else:
@@ -91,9 +91,9 @@ class Netdev(Trigger):
             self.light.adopt_level(due)
             self._flash(due)
 
-    def _look(self, wants_speed: bool) -> Link:
+    def _look(self, wants_speed: bool) -> NetworkLink:
         if not self._device:
-            return Link()
+            return NetworkLink()
         return self.light.surroundings.link(self._device, self._link.number, wants_speed)
 
     def _shows_speed(self) -> bool:

@@ -2,7 +2,7 @@
 
 from ledd.policy import values
 from ledd.policy.effects import DARK, Steady, Waveform, hold
-from ledd.policy.light import Light
+from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 from ledd.policy.triggers.timer import DEFAULT_MS
 
@@ -14,7 +14,7 @@ class Oneshot(Trigger):
     steady = False
     rests_by_itself = True
 
-    def __init__(self, light: Light) -> None:
+    def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._delays = {"delay_on": 0, "delay_off": 0}
         self._invert = False

@@ -3,7 +3,7 @@
 from ledd.errors import Refused
 from ledd.policy import pattern, values
 from ledd.policy.effects import FOREVER, Steady, Waveform, level_at
-from ledd.policy.light import Light
+from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 
 _MAX_REPEAT = 2**31 - 1
@@ -15,7 +15,7 @@ class Pattern(Trigger):
     files = ("repeat", *multiline)
     steady = False
 
-    def __init__(self, light: Light) -> None:
+    def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._file = "pattern"
         self._pairs: pattern.Pairs = ()

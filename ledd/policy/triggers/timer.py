@@ -6,18 +6,18 @@ in the phase that it was selected in, which is where the kernel's two toggles br
 
 from ledd.policy import values
 from ledd.policy.effects import DARK, Steady, Waveform, hold
-from ledd.policy.light import Light
+from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 
 DEFAULT_MS = 500
 
 
-class Timer(Trigger):
+class TimerTrigger(Trigger):
     name = "timer"
     files = ("delay_on", "delay_off")
     steady = False
 
-    def __init__(self, light: Light) -> None:
+    def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._delays = dict.fromkeys(self.files, DEFAULT_MS)
         self._began: int | None = None

@@ -2,7 +2,7 @@
 
 from ledd.policy import values
 from ledd.policy.effects import Steady, Waveform, hold, lit_level
-from ledd.policy.light import Light
+from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 
 
@@ -12,7 +12,7 @@ class Transient(Trigger):
     commands = ("activate",)
     steady = False
 
-    def __init__(self, light: Light) -> None:
+    def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._duration = 0
         self._state = False

@@ -17,9 +17,9 @@ from jeepney.bus_messages import Monitoring, message_bus
 from jeepney.io.blocking import DBusConnection, open_dbus_connection
 
 from ledd import log
-from ledd.cli.bridge_holds import Holds
+from ledd.cli.bridge.holds import Holds
+from ledd.cli.bridge.notifications import MATCH_RULES, SERVICES, Notifications
 from ledd.cli.client import config_path
-from ledd.cli.notifications import MATCH_RULES, SERVICES, Notifications
 from ledd.config.load import load
 from ledd.config.model import NotificationMatch
 from ledd.errors import LeddError, UsageError
