@@ -183,3 +183,14 @@ def test_a_lit_device_with_one_level_is_not_asked_to_dim(tmp_path):
         tmp_path, config, prepare=lambda sim: [sim.write(n, "brightness", "1") for n in sim.leds]
     )
     assert run.prompts[0].startswith("Is it lit?") and "brighten again" in run.prompts[1]
+
+
+def test_one_bus_error_anywhere_leaves_a_kernel_display_at_its_level(tmp_path):
+    config = f'[chip.main]\ntype = "sysfs"\npath = "{tmp_path}"\n' + led("panel", "lcd")
+
+    def prepare(sim):
+        sim.leds["lcd"]["brightness"] = "77"
+
+    for transfer in range(Run(tmp_path, config, prepare=prepare).sims["main"].transfers):
+        run = Run(tmp_path, config, f"error 5 1 {transfer}", prepare=prepare)
+        assert run.sims["main"].leds["lcd"]["brightness"] == "77", transfer

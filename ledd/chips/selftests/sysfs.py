@@ -10,6 +10,7 @@ from ledd.chips.sysfs_devices import Devices
 from ledd.errors import Absent
 from ledd.ports.sysfs import SysfsPort, current_trigger
 
+_READ_ATTEMPTS = 3  # chosen: a display is not left dark for one glitch on its bus
 _STEADY_TRIGGERS = ("none", "default-on", "backlight")
 
 
@@ -42,7 +43,8 @@ class SysfsSubject(Subject):
         for name, files in self._found.items():
             try:
                 for file, text in files.items():
-                    if self._read(name, file) != text:
+                    # A level may be unreadable. Writing a trigger again would restart it.
+                    if file == "brightness" or self._read(name, file) != text:
                         self._devices.write(name, file, text)
             except OSError as error:  # one device must not keep the others from their turn
                 errors.append(error)
@@ -56,13 +58,18 @@ class SysfsSubject(Subject):
         if trigger == "timer":
             found |= {file: self._read(name, file) for file in ("delay_on", "delay_off")}
         if trigger in _STEADY_TRIGGERS:
-            level = "0"
-            with suppress(OSError):  # some drivers cannot tell
-                level = self._read(name, "brightness")
+            level = self._read_level(name)
             if level != "0" or trigger == "none":  # a write of 0 would remove the trigger
                 found["brightness"] = level
         found["bl_power"] = self._read(name, "bl_power")
         return {file: text for file, text in found.items() if text}
+
+    def _read_level(self, name: str) -> str:
+        """0 if its driver cannot tell."""
+        for _ in range(_READ_ATTEMPTS):
+            with suppress(OSError):
+                return self._read(name, "brightness")
+        return "0"
 
     def _read(self, name: str, file: str) -> str:
         """Empty if the device has no such file."""
