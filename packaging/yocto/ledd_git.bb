@@ -8,13 +8,23 @@ LICENSE = "CLOSED"
 # Set these in local.conf or a bbappend: ledd's repository with no scheme, and a commit in it.
 LEDD_REPO ?= ""
 LEDD_REPO_OPTIONS ?= "protocol=https;branch=main"
-LEDD_COMMIT ?= "${AUTOREV}"
+LEDD_COMMIT ?= ""
 
 PV = "0.2.0+git"
 SRC_URI = "git://${LEDD_REPO};${LEDD_REPO_OPTIONS};destsuffix=${BP}"
 SRCREV = "${LEDD_COMMIT}"
 
-inherit python_hatchling systemd useradd
+inherit features_check python_hatchling systemd useradd
+
+REQUIRED_DISTRO_FEATURES = "systemd"
+
+# An error here would halt the parsing of every recipe, even for an image without ledd.
+# nooelint: oelint.task.noanonpython
+python __anonymous() {
+    for name in ("LEDD_REPO", "LEDD_COMMIT"):
+        if not d.getVar(name):
+            raise bb.parse.SkipRecipe("%s is not set: set it in local.conf or a bbappend" % name)
+}
 
 # meta-python has no jeepney, so "bridge" needs a layer that does.
 PACKAGECONFIG ??= "i2c keys udev"
@@ -43,6 +53,8 @@ FILES:${PN} += "\
     ${nonarch_libdir}/sysusers.d \
     ${nonarch_libdir}/udev \
 "
+
+CONFFILES:${PN} += "${sysconfdir}/ledd/ledd.toml"
 
 RDEPENDS:${PN} += "\
     python3-core \

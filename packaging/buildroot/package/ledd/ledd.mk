@@ -6,10 +6,28 @@
 
 LEDD_SITE = $(BR2_EXTERNAL_LEDD_PATH)/../..
 LEDD_SITE_METHOD = local
-LEDD_OVERRIDE_SRCDIR_RSYNC_EXCLUSIONS = --exclude '.venv*' --exclude /build
+# The install step takes every file in dist/ for a wheel of this build.
+LEDD_OVERRIDE_SRCDIR_RSYNC_EXCLUSIONS = --exclude '.venv*' --exclude /build --exclude /dist
 LEDD_SETUP_TYPE = hatch
 LEDD_LICENSE = PROPRIETARY
 LEDD_REDISTRIBUTE = NO
+
+# Kconfig drops a select in silence if this Buildroot has no such package.
+# The arguments are ledd's option, the package's symbol, and the package as the message names it.
+define LEDD_REQUIRE
+$(if $(BR2_PACKAGE_LEDD_$(1)),$(if $(BR2_PACKAGE_$(2)),,$(error \
+	BR2_PACKAGE_LEDD_$(1) needs $(3). This Buildroot lacks it: use a newer one, \
+	add the package to an external tree, or turn the option off)))
+endef
+
+# Only when building, so that menuconfig still opens.
+ifeq ($(BR_BUILDING),y)
+$(call LEDD_REQUIRE,I2C,PYTHON_SMBUS2,python-smbus2 (in Buildroot from 2025.05))
+$(call LEDD_REQUIRE,GPIO,PYTHON_GPIOD,python-gpiod (in Buildroot from 2026.02))
+$(call LEDD_REQUIRE,KEYS,PYTHON_EVDEV,python-evdev)
+$(call LEDD_REQUIRE,UDEV,PYTHON_PYUDEV,python-pyudev)
+$(call LEDD_REQUIRE,BRIDGE,PYTHON_JEEPNEY,python-jeepney)
+endif
 
 define LEDD_USERS
 	ledd -1 ledd -1 * - - leds,i2c,gpio,input,video LED daemon
@@ -20,6 +38,7 @@ define LEDD_LINUX_CONFIG_FIXUPS
 	$(call KCONFIG_ENABLE_OPT,CONFIG_INOTIFY_USER)
 	$(call KCONFIG_ENABLE_OPT,CONFIG_TMPFS)
 	$(if $(BR2_PACKAGE_LEDD_I2C),$(call KCONFIG_ENABLE_OPT,CONFIG_I2C_CHARDEV))
+	$(if $(BR2_PACKAGE_LEDD_GPIO),$(call KCONFIG_ENABLE_OPT,CONFIG_GPIO_CDEV))
 	$(if $(BR2_PACKAGE_LEDD_KEYS),$(call KCONFIG_ENABLE_OPT,CONFIG_INPUT_EVDEV))
 endef
 
