@@ -31,6 +31,9 @@ Next:
   3. modprobe i2c-dev && ledd check && ledd selftest
   4. {start}
   5. usermod -aG leds USER, for each user who may write to /run/ledd"""
+_OVERRIDES = """
+ledd is also installed in /usr, as by a package. The files in /usr/local now override that one,
+and its upgrades will not reach them. Remove them to go back to it."""
 _WITH_SYSTEMD = {
     "users": "systemd-sysusers && udevadm control --reload && udevadm trigger --settle",
     "start": "systemctl daemon-reload && systemctl enable --now ledd",
@@ -44,7 +47,8 @@ def install(options: Namespace) -> None:
         raise UsageError("--prefix has to be an absolute path, such as /usr")
     executable = _executable(options, prefix)
     # A package's own units must not be overridden by copies that no upgrade would reach.
-    is_packaged = executable == _IN_UNITS and any(map(os.path.exists, _PACKAGED_UNITS))
+    has_package = any(map(os.path.exists, _PACKAGED_UNITS))
+    is_packaged = executable == _IN_UNITS and has_package
     is_addition = options.early and is_packaged and not (options.destdir or options.prefix)
     files = {} if is_addition else _files(prefix, executable)
     if options.early:
@@ -67,6 +71,9 @@ def install(options: Namespace) -> None:
     if not options.destdir and not is_addition:
         steps = _WITH_SYSTEMD if has_systemd() else _WITHOUT
         print(_NEXT.format(config=DEFAULT_CONFIG, prefix=printable(prefix), **steps))
+    hides_package = has_package and prefix == "/usr/local" and not is_addition
+    if hides_package and not options.destdir:
+        print(_OVERRIDES)
     if executable.startswith(("/home/", "/root/", "/tmp/")):
         print(f"\nThe service cannot see {executable}: install ledd somewhere like /opt/ledd.")
 

@@ -60,6 +60,24 @@ def test_systemctl_is_advised_only_with_systemd(has_systemd, fs, capsys):
     assert ["systemctl" in text for text in capsys.readouterr()] == [has_systemd] * 2
 
 
+@pytest.mark.parametrize(
+    ("has_package", "arguments", "is_warned"),
+    [
+        (True, ["--executable", "/opt/ledd/bin/ledd"], True),
+        (True, ["--executable", "/usr/bin/ledd"], True),
+        (True, ["--executable", "/usr/bin/ledd", "--early"], False),
+        (True, ["--executable", "/opt/ledd/bin/ledd", "--destdir", "/stage"], False),
+        (False, ["--executable", "/opt/ledd/bin/ledd"], False),
+    ],
+)
+def test_overriding_a_package_is_not_silent(has_package, arguments, is_warned, fs, capsys):
+    fs.add_real_directory(REPO)
+    if has_package:
+        fs.create_file("/lib/systemd/system/ledd.service")
+    assert main(["install", *arguments]) == 0
+    assert ("now override" in capsys.readouterr().out) == is_warned
+
+
 def test_completion(tmp_path, daemon):
     ledd("install", "--destdir", tmp_path, "--prefix", "/usr")
 
