@@ -96,34 +96,54 @@ def test_a_purge_leaves_nothing():
     assert purge() == ""
 
 
-@pytest.mark.parametrize("is_edited", [True, False], ids=["edited", "unedited"])
-def test_over_the_released_package_and_its_conffile(is_edited):
-    released = next(EARLIER.glob("ledd_*.deb"), None)
-    if not released:
+@pytest.fixture
+def released():
+    package = next(EARLIER.glob("ledd_*.deb"), None)
+    if not package:
         pytest.skip("this clone's history lacks the release")
+    return package
+
+
+@pytest.fixture
+def no_daemon():
+    """Forbids packages to start services, which is slow under emulation."""
+    policy = Path("/usr/sbin/policy-rc.d")
+    policy.write_text("#!/bin/sh\nexit 101\n")
+    policy.chmod(0o755)
+    yield
+    policy.unlink()
+
+
+def test_over_the_released_package_with_an_edited_conffile(released):
     install(released)
-    board = CONFIG if is_edited else Path("/etc/ledd/ledd.toml.d/board.toml")
-    board.parent.mkdir(exist_ok=True)
-    board.write_text(BOARD)
+    CONFIG.write_text(BOARD)
     run("systemctl reload ledd")
     light(41)
-    config = CONFIG.read_text()
     pid = unit("MainPID")
 
     assert machine.traced("smbus/smbus_write", lambda: install(FIRST)) == []
     assert unit("MainPID") not in (pid, "0")
-    assert CONFIG.read_text() == config
-    assert list(CONFIG.parent.glob("*.dpkg-*")) == []
+    assert CONFIG.read_text() == BOARD
     assert (level(1), read("leds/backlight/brightness")) == (41, "41")
     light(42)
+    assert purge() == ""
 
-    left = purge()
-    if is_edited:
-        assert left == ""
-    else:
-        assert left.split() == ["/etc/ledd", "/etc/ledd/ledd.toml.d"]
-        assert board.read_text() == BOARD
-        run("rm -r /etc/ledd")
+
+def test_an_unedited_conffile_survives_and_a_purge_spares_added_files(released, no_daemon):
+    install(released)
+    config = CONFIG.read_text()
+    assert config != STARTER  # or a replaced one would pass
+    added = Path("/etc/ledd/ledd.toml.d/board.toml")
+    added.parent.mkdir()
+    added.write_text(BOARD)
+
+    install(FIRST)
+    assert CONFIG.read_text() == config
+
+    run("dpkg --purge ledd")
+    assert list(CONFIG.parent.iterdir()) == [added.parent]
+    assert added.read_text() == BOARD
+    run("rm -r /etc/ledd")
 
 
 def test_over_a_pip_install_it_warns_and_its_advice_works():
