@@ -10,7 +10,7 @@ from ledd.policy import steps
 from ledd.policy.colors import named_colors
 from ledd.policy.events import SHIPPED_PATTERNS
 from ledd.policy.led import RAMP_FILES, with_levels
-from ledd.policy.triggers import MULTILINE_FILES, TRIGGER_FILES, TRIGGERS
+from ledd.policy.triggers import PATTERN_FILES, TRIGGER_FILES, TRIGGERS
 from ledd.policy.values import percent_of
 from ledd.text import quote, suggest
 
@@ -33,7 +33,7 @@ def read_words(words: list[str], led: LedConfig, config: Config) -> list[tuple[s
             value = _intensities(value, led)
         elif file == "event":
             _check_event(value, led, config)
-        elif file == "trigger" or file in MULTILINE_FILES:
+        elif file == "trigger" or file in PATTERN_FILES:
             _check_name(file, value, led, config)
         writes.append((steps.file_for("leds", file, value), value))
 
@@ -57,7 +57,7 @@ def _take_write(waiting: list[str], led: LedConfig) -> tuple[str, str]:
         return file, value
 
     numbers = [value]
-    if file in MULTILINE_FILES:
+    if file in PATTERN_FILES:
         numbers += _take_numbers(waiting, len(waiting))
         if len(numbers) % 2:
             raise Refused(

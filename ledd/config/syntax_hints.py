@@ -7,6 +7,8 @@ TOML, but `export = "yes"` names an LED yes. So the cure goes by what the key ta
 import os
 import re
 
+from ledd.policy.triggers import files_holding
+from ledd.policy.triggers.kinds import Kind
 from ledd.section import meant_flag
 
 # Those that take a word, for which `off` is one of the choices or a name.
@@ -16,7 +18,7 @@ _WORD_KEYS = frozenset(
 )
 _LIST_KEYS = ("channel", "blink", "blink_off_ms", "external_supply", "color", "multi_intensity")
 _UNITS = {"ma": "mA", "ms": "ms", "s": "seconds", "mv": "mV", "ohms": "ohms", "db": "dB"}
-_TIME_KEYS = ("delay_on", "delay_off", "duration", "interval")
+_TIME_KEYS = files_holding(Kind.MS)
 _LEVEL_KEYS = ("default_brightness", "max_brightness", "restore_floor", "step_floor")
 _REDEFINED = re.compile("Cannot (declare|overwrite|redefine|mutate)")
 _KEY = re.compile(r"""([\w-]+)["']?\s*=\s*""")

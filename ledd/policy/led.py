@@ -16,12 +16,13 @@ from ledd.policy import steps, values
 from ledd.policy.effects import DARK, Waveform, lit_level
 from ledd.policy.ladder import Ladder
 from ledd.policy.light import Surroundings, TriggerLed
-from ledd.policy.triggers import MULTILINE_FILES, TRIGGERS
+from ledd.policy.triggers import PATTERN_FILES, TRIGGERS, files_holding
 from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.kinds import Kind
 from ledd.text import suggest
 
 RAMP_FILES = ("ramp_up", "ramp_down")
-LEVEL_SETTINGS = frozenset({"multi_intensity", "idle_brightness", *MULTILINE_FILES})
+LEVEL_SETTINGS = frozenset({"multi_intensity", *files_holding(Kind.LEVEL, Kind.PATTERN)})
 _TRIGGER_LINES = {
     current: " ".join(f"[{name}]" if name == current else name for name in TRIGGERS) + "\n"
     for current in TRIGGERS
@@ -72,7 +73,7 @@ def with_levels(settings: Mapping[str, str], change: Callable[[int], int]) -> di
     changed = dict(settings)
     for name in settings.keys() & LEVEL_SETTINGS:
         words = settings[name].split()
-        step = 2 if name in MULTILINE_FILES else 1
+        step = 2 if name in PATTERN_FILES else 1
         for index in range(0, len(words), step):
             level = values.digits(words[index])
             if level is not None:
@@ -134,7 +135,7 @@ class UserLed:
         elif owners := [each for each, kind in TRIGGERS.items() if name in kind.files]:
             raise NotSelected(f"select the trigger {' or '.join(owners)} first")
         else:
-            raise Refused(f"no such setting: {suggest(name, self.trigger.files + RAMP_FILES)}")
+            raise Refused(f"no such setting: {suggest(name, (*self.trigger.files, *RAMP_FILES))}")
         self.is_default = False
 
     def read(self, now: int) -> dict[str, str]:

@@ -6,6 +6,7 @@ from ledd.policy.triggers.default_on import DefaultOn
 from ledd.policy.triggers.disk import MMC, DiskActivity, DiskRead, DiskWrite
 from ledd.policy.triggers.heartbeat import Heartbeat
 from ledd.policy.triggers.input_events import InputEvents
+from ledd.policy.triggers.kinds import Kind
 from ledd.policy.triggers.netdev import Netdev
 from ledd.policy.triggers.oneshot import Oneshot
 from ledd.policy.triggers.pattern import Pattern
@@ -18,5 +19,13 @@ _ALL: tuple[type[Trigger], ...] = (
 )  # fmt: skip
 
 TRIGGERS = {trigger.name: trigger for trigger in _ALL}
-TRIGGER_FILES = tuple(dict.fromkeys(name for trigger in _ALL for name in trigger.files))
-MULTILINE_FILES = frozenset(name for trigger in _ALL for name in trigger.multiline)
+# Triggers that share a file's name share the file, so they must agree on its kind.
+TRIGGER_FILES = {name: kind for trigger in _ALL for name, kind in trigger.files.items()}
+
+
+def files_holding(*kinds: Kind) -> frozenset[str]:
+    """The files, of any trigger, that hold one of these kinds of value."""
+    return frozenset(name for name, kind in TRIGGER_FILES.items() if kind in kinds)
+
+
+PATTERN_FILES = files_holding(Kind.PATTERN)

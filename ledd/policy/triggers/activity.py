@@ -4,15 +4,18 @@ The flashes quicken to ten a second at one core's worth of load, or half on a si
 that they lengthen. The load is sampled once for each flash.
 """
 
+from typing import ClassVar
+
 from ledd.policy import values
 from ledd.policy.effects import Waveform, hold
 from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.kinds import Kind
 
 
 class Activity(Trigger):
     name = "activity"
-    files = ("invert",)
+    files: ClassVar = {"invert": Kind.BIT}
     steady = False
     polls = True
 

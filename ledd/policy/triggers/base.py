@@ -1,18 +1,20 @@
 """The contract between an LED and its trigger. A trigger lives for one selection."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 from ledd.policy.effects import Steady, lit_level, relit
 from ledd.policy.light import TriggerLed
+from ledd.policy.triggers.kinds import Kind
 
 
 class Trigger:
     """Also the trigger `none`, which leaves the level to the user."""
 
     name: ClassVar[str] = "none"
-    files: ClassVar[tuple[str, ...]] = ()
+    # What each file holds. Saved settings are written back in this order.
+    files: ClassVar[Mapping[str, Kind]] = {}
     commands: ClassVar[tuple[str, ...]] = ()  # files that act, and are not settings to be saved
-    multiline: ClassVar[tuple[str, ...]] = ()
     needs: ClassVar[str] = ""  # the source that it must hear from, through `notify`
     steady: ClassVar[bool] = True  # the level to save is the one shown, not the blink level
     polls: ClassVar[bool] = False  # its deadlines can wait while the LED shows something else

@@ -8,6 +8,7 @@ from ledd.policy import values
 from ledd.policy.effects import Steady, Waveform, hold
 from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.kinds import Kind
 
 _FLASH_MS = 30  # as in the kernel
 _SLOWEST_MS = 960  # chosen: an idle disk costs about one wake-up a second
@@ -17,7 +18,7 @@ _MAX_NAME = 255  # chosen: room for the longest links in /dev/disk
 
 class DiskActivity(Trigger):
     name = "disk-activity"
-    files: ClassVar[tuple[str, ...]] = ("device_name", "invert")
+    files: ClassVar = {"device_name": Kind.DEVICE, "invert": Kind.BIT}
     steady = False
     polls = True
     rests_by_itself = True
@@ -113,7 +114,7 @@ class DiskWrite(DiskActivity):
 
 
 class _Mmc(DiskActivity):
-    files = ("invert",)
+    files: ClassVar = {"invert": Kind.BIT}
 
 
 # The kernel numbers a card's block device after its host.

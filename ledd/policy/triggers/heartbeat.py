@@ -1,16 +1,19 @@
 """Two beats in each period, which gets shorter as the load rises."""
 
+from typing import ClassVar
+
 from ledd.policy import values
 from ledd.policy.effects import Waveform, hold
 from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.kinds import Kind
 
 _BEAT_MS = 70
 
 
 class Heartbeat(Trigger):
     name = "heartbeat"
-    files = ("invert",)
+    files: ClassVar = {"invert": Kind.BIT}
     steady = False
     polls = True
 

@@ -1,16 +1,24 @@
 """Lights the LED while keys are in use. Going idle dims it, and leaves the user's level alone."""
 
+from typing import ClassVar
+
 from ledd.policy import values
 from ledd.policy.effects import FLOOR_MS, Steady, fade, level_at
 from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.kinds import Kind
 
 _DEFAULTS = {"idle_ms": 5000, "idle_brightness": 0, "fade_in_ms": 250, "fade_out_ms": 1000}
 
 
 class InputEvents(Trigger):
     name = "input-events"
-    files = tuple(_DEFAULTS)
+    files: ClassVar = {
+        "idle_ms": Kind.MS,
+        "idle_brightness": Kind.LEVEL,
+        "fade_in_ms": Kind.MS,
+        "fade_out_ms": Kind.MS,
+    }
     needs = "keys"
     steady = False
 

@@ -1,21 +1,28 @@
 """Shows a network device's link, and flashes on its traffic."""
 
+from typing import ClassVar
+
 from ledd.errors import Refused
 from ledd.policy import values
 from ledd.policy.effects import FLOOR_MS, Steady, Waveform, hold
 from ledd.policy.light import NetworkLink, TriggerLed
 from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.kinds import Kind
 
 _TRAFFIC = ("rx", "tx", "rx_err", "tx_err")
 _SPEEDS = ("link_10", "link_100", "link_1000", "link_2500", "link_5000", "link_10000")
 _DUPLEXES = ("half_duplex", "full_duplex")
-MODES = ("link", *_SPEEDS, *_DUPLEXES, *_TRAFFIC)
+_MODES = ("link", *_SPEEDS, *_DUPLEXES, *_TRAFFIC)
 _MAX_NAME = 15
 
 
 class Netdev(Trigger):
     name = "netdev"
-    files = ("device_name", "interval", *MODES)
+    files: ClassVar = {
+        "device_name": Kind.DEVICE,
+        "interval": Kind.MS,
+        **dict.fromkeys(_MODES, Kind.BIT),
+    }
     needs = "network"
     steady = False
     polls = True
@@ -25,7 +32,7 @@ class Netdev(Trigger):
         super().__init__(light)
         self._device = ""
         self._interval = 50
-        self._modes = dict.fromkeys(MODES, 0)
+        self._modes = dict.fromkeys(_MODES, 0)
         self._link = NetworkLink()
         self._count = 0
         self._level_meanwhile: int | None = None  # shown until a pending link is known

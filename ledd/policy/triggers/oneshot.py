@@ -1,15 +1,23 @@
 """One blink for each write to `shot`. A shot is dropped until both phases of the last are over."""
 
+from typing import ClassVar
+
 from ledd.policy import values
 from ledd.policy.effects import DARK, Steady, Waveform, hold
 from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.kinds import Kind
 from ledd.policy.triggers.timer import DEFAULT_MS
 
 
 class Oneshot(Trigger):
     name = "oneshot"
-    files = ("delay_on", "delay_off", "invert", "shot")
+    files: ClassVar = {
+        "delay_on": Kind.MS,
+        "delay_off": Kind.MS,
+        "invert": Kind.BIT,
+        "shot": Kind.BIT,
+    }
     commands = ("shot",)
     steady = False
     rests_by_itself = True

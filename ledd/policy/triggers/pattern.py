@@ -1,18 +1,25 @@
 """Plays a pattern. The three pattern files share one slot: writing one erases the others."""
 
+from typing import ClassVar
+
 from ledd.errors import Refused
 from ledd.policy import pattern, values
 from ledd.policy.effects import FOREVER, Steady, Waveform, level_at
 from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.kinds import Kind
 
 _MAX_REPEAT = 2**31 - 1
 
 
 class Pattern(Trigger):
     name = "pattern"
-    multiline = ("pattern", "hr_pattern", "hw_pattern")
-    files = ("repeat", *multiline)
+    files: ClassVar = {
+        "repeat": Kind.REPEATS,
+        "pattern": Kind.PATTERN,
+        "hr_pattern": Kind.PATTERN,
+        "hw_pattern": Kind.PATTERN,
+    }
     steady = False
 
     def __init__(self, light: TriggerLed) -> None:

@@ -4,17 +4,20 @@ Setting it up must end alike however long that takes. So once both delays have b
 in the phase that it was selected in, which is where the kernel's two toggles bring it too.
 """
 
+from typing import ClassVar
+
 from ledd.policy import values
 from ledd.policy.effects import DARK, Steady, Waveform, hold
 from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.kinds import Kind
 
 DEFAULT_MS = 500
 
 
 class TimerTrigger(Trigger):
     name = "timer"
-    files = ("delay_on", "delay_off")
+    files: ClassVar = {"delay_on": Kind.MS, "delay_off": Kind.MS}
     steady = False
 
     def __init__(self, light: TriggerLed) -> None:

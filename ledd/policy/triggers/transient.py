@@ -1,14 +1,17 @@
 """Holds `state` for `duration`, then the opposite of it, whatever the level was before."""
 
+from typing import ClassVar
+
 from ledd.policy import values
 from ledd.policy.effects import Steady, Waveform, hold, lit_level
 from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.kinds import Kind
 
 
 class Transient(Trigger):
     name = "transient"
-    files = ("duration", "state", "activate")
+    files: ClassVar = {"duration": Kind.MS, "state": Kind.BIT, "activate": Kind.ON_OFF}
     commands = ("activate",)
     steady = False
 

@@ -1,0 +1,15 @@
+"""What a trigger declares of its files is all that the rest of ledd needs."""
+
+from ledd.folders.forms import form_of
+from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
+
+
+def test_triggers_that_share_a_file_agree_on_its_kind():
+    for trigger in TRIGGERS.values():
+        for name, kind in trigger.files.items():
+            assert TRIGGER_FILES[name] is kind, f"{trigger.name}: {name}"
+
+
+def test_every_file_of_a_trigger_has_a_form():
+    for name in TRIGGER_FILES:
+        assert form_of(name, 128).longest > 0
