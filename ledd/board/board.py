@@ -12,6 +12,7 @@ from ledd import log
 from ledd.board.led import RUNNING, STOPPED, SUSPENDED, BoardLed
 from ledd.board.saved import Saved, in_scale_of
 from ledd.board.unchecked import last_known
+from ledd.chips.clock import REAL, STILL
 from ledd.chips.contract import ChannelId, DeviceDriver, Trace
 from ledd.chips.devices import DeviceChip
 from ledd.chips.supervisor import Chip
@@ -357,13 +358,14 @@ class Board:
         driver = setup.driver(port, (lambda line: trace(f"{name} {line}")) if trace else None)
         if self._is_real_time:
             driver.use_real_time()
+        clock = REAL if self._is_real_time else STILL
         if isinstance(driver, DeviceDriver):
-            chip = DeviceChip(name, driver, config.used, config.found)
+            chip = DeviceChip(name, driver, config.used, config.found, clock)
             if setup.is_udevs and self._simulator_clock is None:
                 chip.is_announced = partial(self.announced.issuperset, setup.subsystems())
             return chip
         checked = {key: each for key, each in config.used.items() if key in setup.checked}
-        return Chip(name, driver, config.used, checked, config.poll_ms)
+        return Chip(name, driver, config.used, checked, config.poll_ms, clock)
 
     def _configure_led(
         self, config: LedConfig, old: BoardLed | None, is_same_boot: bool, now: int

@@ -6,11 +6,11 @@
 3. A missing device is not polled for if udev will announce it.
 """
 
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 from ledd import log
+from ledd.chips.clock import Clock
 from ledd.chips.contract import Channel, ChannelId, DeviceDriver, Output
 from ledd.chips.link import Link, LinkState
 from ledd.chips.supervisor import Chip
@@ -26,8 +26,9 @@ class DeviceChip(Chip):
         driver: DeviceDriver,
         used: Mapping[ChannelId, Channel],
         expected: Mapping[ChannelId, Channel],
+        clock: Clock,
     ) -> None:
-        super().__init__(name, driver, used, checked={}, poll_ms=0)
+        super().__init__(name, driver, used, checked={}, poll_ms=0, clock=clock)
         self.news: dict[ChannelId, Channel] = {}
         self.is_announced: Callable[[], bool] = lambda: False
         self.links = {
@@ -157,12 +158,12 @@ class DeviceChip(Chip):
 
     def _attempt(self, channel: ChannelId, job: Callable[[ChannelId], None], now: int) -> None:
         link = self.links[channel]
-        began = time.monotonic()
+        began_s = self.clock.read_s()
         self._absent.discard(channel)
         try:
             job(channel)
         except (OSError, ChipError) as error:
-            link.failed(error, now, int(1000 * (time.monotonic() - began)))
+            link.failed(error, now, self.clock.ms_since(began_s))
             link.is_open = False
             self.driver.forget_device(channel)
             self.ramps.lose([channel])

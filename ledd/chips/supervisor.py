@@ -9,12 +9,12 @@ down, and must not relight a string that a fault has darkened meanwhile. Nor may
 tried at a level that is no longer asked for.
 """
 
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 from ledd import log
 from ledd.chips.checks import Checks
+from ledd.chips.clock import Clock
 from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report
 from ledd.chips.link import QUICK_RETRIES_MS, Link, LinkState
 from ledd.chips.ramps import Ramps
@@ -30,9 +30,11 @@ class Chip:
         used: Mapping[ChannelId, Channel],
         checked: Mapping[ChannelId, Channel],
         poll_ms: int,
+        clock: Clock,
     ) -> None:
         self.name = name
         self.driver = driver
+        self.clock = clock
         self.wanted: dict[ChannelId, Output] = {}
         self.ceilings: dict[ChannelId, int] = {}  # the most that each one's effect asks for
         self.ramps = Ramps(used)
@@ -126,11 +128,11 @@ class Chip:
         link = self._link
         self._has_applied = False
         while link.retry_at is None or link.retry_at <= now:
-            began = time.monotonic()
+            began_s = self.clock.read_s()
             try:
                 self._work(now)
             except (OSError, ChipError) as error:
-                link.failed(error, now, int(1000 * (time.monotonic() - began)))
+                link.failed(error, now, self.clock.ms_since(began_s))
                 self.reconnect()
                 self._checks.cancel()
             else:
@@ -146,7 +148,8 @@ class Chip:
         self.retry_soon(now)
         self.update(now)
         while hand_back and self.is_retrying and self.deadline is not None:
-            time.sleep(min(self.deadline - now, QUICK_RETRIES_MS[-1]) / 1000)  # no later chance
+            # There is no later chance, so the quick retries are waited for here.
+            self.clock.sleep_s(min(self.deadline - now, QUICK_RETRIES_MS[-1]) / 1000)
             now = self.deadline
             self.update(now)
         if hand_back and self._link.is_open:

@@ -1,10 +1,9 @@
-import time
-
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
+from ledd.chips.clock import Clock
 from support import BOARD, CHIP, HIGH_UA, LOW_UA, Rig, led, load_text, wait_for
 
 ERRNOS = [121, 6, 19, 5, 11, 110]
@@ -154,9 +153,11 @@ def test_a_lasting_bus_error_goes_offline_once_and_backs_off(number, capsys):
 def test_a_chip_that_times_out_does_not_delay_another(monkeypatch):
     second = '[chip.good]\ntype = "max8831"\nbus = 2\n' + led("good", 1, chip="good")
     rig = Rig(BOARD + second + '[event.both]\nled = ["status", "good"]\n')
+    spent_s = []
+    rig.chip.clock = Clock(lambda: sum(spent_s), spent_s.append)
 
     def time_out():
-        time.sleep(0.03)
+        spent_s.append(0.03)
         rig.trace.append("main timed out")
         raise TimeoutError(110, "Connection timed out")
 
