@@ -10,8 +10,8 @@ import time
 from argparse import Namespace
 from contextlib import suppress
 
-from ledd.cli import status
 from ledd.cli.client import Client
+from ledd.cli.status import reading, table
 from ledd.errors import LeddError
 from ledd.linux.presence import is_served
 
@@ -113,7 +113,7 @@ def _tour(root: str, trace: str) -> None:
             for command in commands:
                 print(f"$ {command}", flush=True)
                 subprocess.run(["sh", "-c", command], cwd=root, check=True)
-                status.read_led(client, led)  # returns once the write is applied
+                reading.read_led(client, led)  # returns once the write is applied
                 writes = [line.split(None, 2)[2] for line in transfers if " write " in line]
                 print("".join(f"    bus: {line}" for line in writes or ["nothing\n"]), end="")
             print(f"    {_confirmed(client, led, expected)}")
@@ -124,7 +124,7 @@ def _confirmed(client: Client, led: str, expected: str) -> str:
     """The LED in words. It has to be as the tour says, and lit on the simulated chip."""
     give_up = time.monotonic() + _PATIENCE_S
     while True:
-        name, bar, level, ma, _, run_by, owner, _ = status.row(status.read_led(client, led))
+        name, bar, level, ma, _, run_by, owner, _ = table.row(reading.read_led(client, led))
         runner = "" if run_by == "-" else f", run by the {run_by}"
         shown = f"{name} {bar} {level}, {ma} mA, owner {owner}{runner}"
         if expected in shown:  # only then, as a write would wake a daemon whose timer had failed

@@ -70,12 +70,12 @@ COMMANDS = {
         ),
     ),
     "check": Command(
-        "check:check",
+        "check.main:check",
         "check the config and print what it sets up",
         (_argument("file", "the same as --config FILE", nargs="?", metavar="FILE"), _CONFIG),
     ),
     "probe": Command(
-        "probe:probe",
+        "probe.main:probe",
         "say what answers on each configured bus, or print a config for the kernel's LEDs",
         (
             _CONFIG,
@@ -103,8 +103,10 @@ COMMANDS = {
         "take a tour on a simulated chip",
         (_flag("--keep", "skip the tour, and keep the daemon running to play with"),),
     ),
-    "list": Command("status:show_list", "show every LED", (_ROOT, _flag("--json", "print JSON"))),
-    "watch": Command("watch:watch", "show every LED, live", (_ROOT,)),
+    "list": Command(
+        "status.listing:show_list", "show every LED", (_ROOT, _flag("--json", "print JSON"))
+    ),
+    "watch": Command("status.watch:watch", "show every LED, live", (_ROOT,)),
     "get": Command(
         "files:get",
         "print an LED's brightness, or another of its files",
@@ -159,7 +161,7 @@ COMMANDS = {
         ),
     ),
     "preview": Command(
-        "preview:preview",
+        "preview.main:preview",
         "draw the current that a trigger, pattern or event will produce",
         (
             _argument("led", "an LED from the config", metavar="LED"),

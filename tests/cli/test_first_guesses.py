@@ -4,8 +4,9 @@ import subprocess
 
 import pytest
 
-from ledd.cli import main, manual, probe
+from ledd.cli import main, manual
 from ledd.cli.parser import COMMANDS
+from ledd.cli.probe import main as probe
 from support import REPO, ledd
 
 HANDHELD = REPO / "config/handheld.toml"

@@ -13,8 +13,8 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
-from ledd.cli import status
 from ledd.cli.client import Client
+from ledd.cli.status import reading
 from ledd.errors import LeddError
 from ledd.linux.claims import is_claimed
 from ledd.linux.inotify import ATTRIB, CLOSE_NOWRITE, CREATE, DELETE, MODIFY, MOVED_TO, Inotify
@@ -25,7 +25,7 @@ _FRAME_S = 0.05  # chosen: a burst of writes is drawn once, and the delay is too
 
 
 class View(NamedTuple):
-    leds: list[status.Status]
+    leds: list[reading.Status]
     notes: list[str]
 
 
@@ -50,9 +50,10 @@ class Follower:
 
     def catch_up(self) -> None:
         """Call it when `fileno` can be read."""
-        if any(self._is_news(watch, mask, name) for watch, mask, _, name in self._inotify.read()):
+        heard = self._inotify.read()
+        if any(self._is_news(watch, mask, name) for watch, mask, _, name in heard):
             time.sleep(_FRAME_S)
-            self._inotify.read()
+            self._inotify.read()  # the refresh covers these too
             self._refresh()
 
     def _is_news(self, watch: int, mask: int, name: str) -> bool:
@@ -68,8 +69,8 @@ class Follower:
             self._watch_root()
             if is_claimed(self._root_fd, 0):
                 self._watch_folders()
-                leds = status.read_leds(self._client)
-                self.view = View(leds, status.notes(self._client, leds))
+                leds = reading.read_leds(self._client)
+                self.view = View(leds, reading.notes(self._client, leds))
                 return
         except (LeddError, FileNotFoundError):
             if is_claimed(self._root_fd, 0):  # a reload is taking a folder away

@@ -1,22 +1,17 @@
-"""Draws current over time, in a terminal or as SVG."""
+"""Draws a chart as an SVG picture."""
 
-import math
-import shutil
 from html import escape
-from itertools import groupby, pairwise
-from typing import NamedTuple
+from itertools import groupby
 
-from ledd.text import has_unicode_output
-
-_ROWS = 8
-_AXIS_COLUMNS = 14
-_FEWEST_COLUMNS = 20  # of the plot
-_MOST_COLUMNS = 120  # of the whole chart
+from ledd.cli.preview.chart import Chart
 
 # The picture, and the edges of the plot within it, in pixels.
-_WIDTH, _HEIGHT = 760, 260
-_LEFT, _RIGHT = 70, 730
-_TOP, _BOTTOM = 60, 225
+_WIDTH = 760
+_HEIGHT = 260
+_LEFT = 70
+_RIGHT = 730
+_TOP = 60
+_BOTTOM = 225
 _LEGEND_HEIGHT = 20
 _GRID_STEPS = 4
 _DASH = 6
@@ -40,49 +35,7 @@ _INITIALS = {"r": "red", "g": "green", "b": "blue", "w": "white"}
 _OTHER_STROKES = ("#d07a00", "#343a40", "#0b7285", "#8d5524", "#5f3dc4")
 
 
-class Chart(NamedTuple):
-    title: str
-    verdict: str
-    unit: str
-    length_ms: int
-    traces: dict[str, list[float]]  # evenly spaced samples
-
-    @property
-    def peak(self) -> float:
-        return max(map(max, self.traces.values())) or 1
-
-
-def terminal(chart: Chart) -> str:
-    columns = min(shutil.get_terminal_size().columns, _MOST_COLUMNS)
-    width = max(_FEWEST_COLUMNS, columns - _AXIS_COLUMNS)
-    lines = [chart.title]
-    for label, samples in chart.traces.items():
-        if len(chart.traces) > 1:
-            lines.append(label)
-        lines += _plot(chart, samples, width)
-
-    end = f"{chart.length_ms / 1000:g} s"
-    lines.append(f"{'':11} +{'-' * width}")
-    lines.append(f"{'':13}0{end:>{width - 1}}")
-    return "\n".join([*lines, chart.verdict])
-
-
-def _plot(chart: Chart, samples: list[float], width: int) -> list[str]:
-    """Each column shows its highest sample, so that no short flash is missed."""
-    blocks = " ▁▂▃▄▅▆▇█" if has_unicode_output() else " ___..###"
-    edges = [column * len(samples) // width for column in range(width + 1)]
-    peak = chart.peak
-    highest = [max(samples[start:end]) for start, end in pairwise(edges)]
-    eighths = [math.ceil(8 * _ROWS * value / peak) for value in highest]
-    lines = []
-    for row in reversed(range(_ROWS)):
-        axis = {_ROWS - 1: f"{peak:g} {chart.unit}", 0: "0"}.get(row, "")
-        cells = "".join(blocks[max(0, min(8, height - 8 * row))] for height in eighths)
-        lines.append(f"{axis:>11} |{cells}".rstrip())
-    return lines
-
-
-def svg(chart: Chart) -> str:
+def draw(chart: Chart) -> str:
     has_colors = len(chart.traces) > 1
     height = _HEIGHT + _LEGEND_HEIGHT if has_colors else _HEIGHT
     parts = [

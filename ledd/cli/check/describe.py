@@ -38,7 +38,9 @@ def _lines(config: Config) -> Iterator[str]:
             yield "  is not polled for faults"
     for led in config.leds.values():
         yield _led_heading(led)
-        yield from (f"  {fact}" for fact in (*_nature(led), *_life(led), *_names(led)))
+        yield from (
+            f"  {fact}" for fact in (*_properties(led), *_start_and_stop(led), *_names(led))
+        )
     for event in config.events.values():
         yield from _event(event)
     for rule in config.rules:
@@ -54,7 +56,7 @@ def _led_heading(led: LedConfig) -> str:
     return f"{place}, max_brightness {led.spec.top}{limit}"
 
 
-def _nature(led: LedConfig) -> Iterator[str]:
+def _properties(led: LedConfig) -> Iterator[str]:
     if len(led.channels) > 1 and led.channel.currents_ua:
         yield f"that current is for each of its {len(led.channels)} channels"
     if led.spec.colors:
@@ -71,7 +73,7 @@ def _nature(led: LedConfig) -> Iterator[str]:
         yield "makes each read wait for the daemon"
 
 
-def _life(led: LedConfig) -> Iterator[str]:
+def _start_and_stop(led: LedConfig) -> Iterator[str]:
     default = led.spec.default
     start = "starts"
     if led.keeps_level:

@@ -1,7 +1,6 @@
-"""`ledd probe`: says what answers for a config, or without one prints a config to start from.
+"""Writes a config to start from, for the kernel's own LEDs.
 
-That config is for the kernel's own LEDs, and finding them only reads files in sysfs. All that goes
-to stdout is TOML. Running it should change nothing that its user can see, so:
+All that goes to stdout is TOML. Running it should change nothing that its user can see, so:
 
 - A backlight keeps its level, and so does an LED that is lit.
 - An LED that has a job, such as showing disk activity, is commented out. One is taken from its job
@@ -10,24 +9,15 @@ to stdout is TOML. Running it should change nothing that its user can see, so:
 
 import os
 import re
-from argparse import Namespace
 from collections.abc import Collection, Iterator
 from fnmatch import fnmatchcase
-from typing import NamedTuple
 
 from ledd import log
-from ledd.chips.link import explain
-from ledd.cli.parser import DEFAULT_CONFIG
-from ledd.config import reader
-from ledd.config.load import load
-from ledd.errors import ChipError, UsageError
-from ledd.policy.values import digits
-from ledd.ports.sysfs import BACKLIGHT_PREFIX, current_trigger, matching
+from ledd.cli.probe.devices import CLASSES, FoundDevice, device_folders, is_export, read_device
+from ledd.ports.sysfs import BACKLIGHT_PREFIX, matching
 from ledd.section import is_safe_name
 from ledd.text import printable
 
-_CLASSES = "/sys/class"
-_IDLE_TRIGGERS = ("none", "default-on")
 # The kernel numbers input devices, radios and HID devices in the order in which it finds them.
 _VARYING_NUMBER = re.compile(
     r"(?<=input)\d+(?=:)|(?<=phy)\d+(?=[-:]|$)|(?<=:[0-9A-F]{4}\.)[0-9A-F]{4}(?=:|$)"
@@ -49,76 +39,10 @@ notification = "any"
 raise = "message\""""
 
 
-class FoundDevice(NamedTuple):
-    name: str
-    is_backlight: bool
-    levels: int | None
-    level: int
-    trigger: str
-    colors: str
-    is_flash: bool
-
-    @property
-    def job(self) -> str:
-        """Why it is better left to the kernel, if it is."""
-        if self.is_flash:
-            return "it is a camera's flash"
-        if self.trigger not in _IDLE_TRIGGERS:
-            return f"the kernel's trigger {self.trigger} drives it"
-        if self.colors and self.level:
-            return "it is showing a colour"
-        return ""
-
-
-def probe(options: Namespace) -> int:
-    path = options.config or DEFAULT_CONFIG
-    is_first_try = options.config is None and _is_absent(path)
-    if not is_first_try and _sets_anything(path):
-        if options.sysfs:
-            raise UsageError(f"--sysfs is for use without a config: add --config {os.devnull}")
-        return _probe_chips(path)
-    classes = os.path.abspath(options.sysfs or _CLASSES)
-    if printable(classes) != classes:
-        raise UsageError(f"--sysfs {classes}: use a path of printable characters")
-    for line in _config(classes):
-        print(line)
-    return 0
-
-
-def _is_absent(path: str) -> bool:
-    """Drop-ins without it are a mistake, and so is a path that cannot be looked at."""
-    try:
-        os.lstat(path)
-    except FileNotFoundError:
-        return reader.files_of(path) == [path]
-    return False
-
-
-def _sets_anything(path: str) -> bool:
-    """Raises ConfigError if it is missing, or cannot be read."""
-    table, _ = reader.read(reader.files_of(path))
-    return bool(table)
-
-
-def _probe_chips(path: str) -> int:
-    status = 0
-    for name, chip in load(path).chips.items():
-        driver = chip.setup.driver(chip.setup.port(), None)
-        try:
-            found = f"ok: {driver.connect()}"
-        except (OSError, ChipError) as error:
-            found = explain(error, driver)
-            status = 1
-        finally:
-            driver.disconnect()
-        print(printable(f"chip {name} ({chip.type} on {chip.setup.place}): {found}"))
-    return status
-
-
-def _config(classes: str) -> Iterator[str]:
-    folders = _folders(classes)
+def lines(classes: str) -> Iterator[str]:
+    folders = device_folders(classes)
     all_names = [os.path.basename(folder) for folder in folders]
-    devices = [_read_device(folder) for folder in folders if not _is_export(folder)]
+    devices = [read_device(folder) for folder in folders if not is_export(folder)]
     if not devices:
         for line in f"{classes} has no LED or backlight.\n{_NOTHING_FOUND}".splitlines():
             log.warning(line)
@@ -132,14 +56,16 @@ def _config(classes: str) -> Iterator[str]:
     yield ""
     yield "[chip.kernel]"
     yield 'type = "sysfs"'
-    if classes != _CLASSES:
+    if classes != CLASSES:
         yield f"path = {_string(classes)}"
     for device in devices:
         yield ""
         yield _comment(_describe(device))
         if device in channels:
             names[device] = _led_name(channels[device], names.values())
-            yield from _led(device, names[device], channels[device], device == for_event)
+            yield from _led(
+                device, names[device], channels[device], is_for_event=device == for_event
+            )
         elif device.levels:
             yield _comment("It is left out, as no channel can name it alone.")
         else:
@@ -148,42 +74,6 @@ def _config(classes: str) -> Iterator[str]:
         yield _EVENT.format(led=_string(names[for_event]))
     else:
         log.warning("there is no LED to try an event on: plug in a USB keyboard, and probe again")
-
-
-def _folders(classes: str) -> list[str]:
-    folders = []
-    for kind in (f"{classes}/leds", f"{classes}/backlight"):
-        if os.path.isdir(kind):
-            folders += [f"{kind}/{name}" for name in sorted(os.listdir(kind))]
-    return [folder for folder in folders if os.path.isdir(folder)]
-
-
-def _is_export(folder: str) -> bool:
-    """Whether a program made it through /dev/uleds. Nothing tells ledd's from another's."""
-    return os.path.dirname(os.path.realpath(folder)).endswith("/misc/uleds")
-
-
-def _read_device(folder: str) -> FoundDevice:
-    def read(file: str) -> str:
-        try:
-            with open(f"{folder}/{file}", encoding="utf-8", errors="replace") as stream:
-                return stream.read().strip()
-        except OSError:
-            return ""
-
-    levels = digits(read("max_brightness"))
-    level = min(digits(read("brightness")) or 0, levels or 0)
-    if set(read("multi_intensity").split()) == {"0"}:
-        level = 0
-    return FoundDevice(
-        name=os.path.basename(folder),
-        is_backlight=os.path.dirname(folder).endswith("/backlight"),
-        levels=levels,
-        level=level,
-        trigger=current_trigger(read("trigger")),
-        colors=read("multi_index"),
-        is_flash=os.path.exists(f"{folder}/flash_strobe"),
-    )
 
 
 def _channel(device: FoundDevice, all_names: list[str]) -> str:
@@ -203,6 +93,8 @@ def _channel(device: FoundDevice, all_names: list[str]) -> str:
 
 
 def _choose_for_event(devices: Collection[FoundDevice]) -> FoundDevice | None:
+    """The LED for the example event: one with no job if there is any, and the most in sight."""
+
     def rank(device: FoundDevice) -> tuple[bool, int, bool]:
         name = device.name.lower()
         places = (n for n, pattern in enumerate(_IN_SIGHT) if fnmatchcase(name, pattern))

@@ -8,10 +8,11 @@ import time
 from argparse import Namespace
 from contextlib import suppress
 
-from ledd.cli import columns, status
 from ledd.cli.client import Client
-from ledd.cli.follower import Follower, View
-from ledd.cli.screen import Screen
+from ledd.cli.status import columns, table
+from ledd.cli.status.follower import Follower, View
+from ledd.cli.status.reading import Status
+from ledd.cli.status.screen import Screen
 
 
 def watch(options: Namespace) -> None:
@@ -30,7 +31,7 @@ def watch(options: Namespace) -> None:
 def _print_changes(follower: Follower) -> None:
     before: list[str] = []
     while True:
-        lines = [*map(_plain, follower.view.leds), *follower.view.notes]
+        lines = [*map(_as_one_line, follower.view.leds), *follower.view.notes]
         for line in lines:
             if line not in before:
                 print(time.strftime("%H:%M:%S"), line, flush=True)
@@ -39,11 +40,11 @@ def _print_changes(follower: Follower) -> None:
         follower.catch_up()
 
 
-def _plain(led: status.Status) -> str:
-    cells = status.row(led)
+def _as_one_line(led: Status) -> str:
+    cells = table.row(led)
     line = f"{cells.name} level={cells.level} mA={cells.ma} trigger={cells.trigger}"
     line += f" by={cells.run_by} owner={cells.owner}"
-    if status.is_a_total(led):
+    if table.is_a_total(led):
         line += f" strings={len(led['channels'])}"
     if led["blanked"]:
         line += " blanked=1"
@@ -65,7 +66,7 @@ def _draw(follower: Follower) -> None:
 def _page(view: View, footer: str, size: os.terminal_size) -> list[str]:
     """The lines of the screen. If they do not all fit, faults and notes come first."""
     width = max(1, size.columns - 1)  # clearing the rest of a full line would take its last letter
-    heading, entries = status.table(view.leds, width)
+    heading, entries = table.lay_out(view.leds, width)
     notes = [line for note in view.notes for line in columns.wrap(note, width)]
     rows = [line for entry in entries for line in entry]
     page = [*heading, *rows, *notes, "", *columns.wrap(footer, width)]

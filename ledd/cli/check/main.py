@@ -4,7 +4,7 @@ import os
 from argparse import Namespace
 
 from ledd import log
-from ledd.cli.describe import describe
+from ledd.cli.check.describe import describe
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.config import reader
 from ledd.config.load import load

@@ -1,29 +1,23 @@
-"""`ledd preview`: runs the real policy, planner and driver on a simulated chip and clock."""
-
-from argparse import Namespace
+"""Runs the real policy, planner and driver for one LED, on a simulated chip and clock."""
 
 from ledd.board.board import Board
 from ledd.board.led import BoardLed
-from ledd.cli import drawing
-from ledd.cli.client import config_path, milliseconds
-from ledd.cli.preview_words import read_words
-from ledd.config.load import load
-from ledd.config.model import Config, LedConfig
-from ledd.errors import LeddError, Refused, UsageError
+from ledd.config.model import Config
+from ledd.errors import LeddError, Refused
 from ledd.planner.direct import why_not_offloaded
 from ledd.policy.effects import Waveform
 from ledd.policy.light import Surroundings
 from ledd.policy.triggers.pattern import Pattern
 from ledd.policy.values import as_written
 from ledd.sim.sysfs import SysfsSimulator
-from ledd.text import printable, quote, suggest
+from ledd.text import quote, suggest
 
 _SAMPLES = 2000
 _SHORTEST_MS = 1000  # chosen: shows the ramp up to a steady level
-_LONGEST_MS = 600_000  # chosen: every step in it is simulated, and a slow board must keep up
+LONGEST_MS = 600_000  # chosen: every step in it is simulated, and a slow board must keep up
 
 
-class _Rehearsal:
+class Rehearsal:
     def __init__(self, config: Config, name: str, from_default: bool) -> None:
         name = next((led.name for led in config.leds.values() if name in led.aliases), name)
         if name not in config.leds:
@@ -39,6 +33,7 @@ class _Rehearsal:
             self.board.update(self.now)
 
     def write(self, file: str, value: str) -> None:
+        """Write to one of the LED's files, or raise an event if the file is `event`."""
         if file == "event":
             self.board.hold(value, "preview", self.now)
             return
@@ -50,16 +45,20 @@ class _Rehearsal:
             raise Refused(f"{file}: refused {quote(value)}: {reason}") from None
 
     def record(self, length_ms: int) -> dict[str, list[float]]:
+        """Run the clock on, and return evenly spaced samples of each trace."""
         samples: dict[str, list[float]] = {}
         for index in range(_SAMPLES):
             until = index * length_ms // _SAMPLES
-            while (deadline := self.board.deadline) is not None and deadline <= until:
-                self.now = max(self.now, deadline)
-                self.board.update(self.now)
-            self.now = until
+            self._run_until(until)
             for label, value in self._sample().items():
                 samples.setdefault(label, []).append(value)
         return samples
+
+    def _run_until(self, until: int) -> None:
+        while (deadline := self.board.deadline) is not None and deadline <= until:
+            self.now = max(self.now, deadline)
+            self.board.update(self.now)
+        self.now = until
 
     def _sample(self) -> dict[str, float]:
         """What each colour shows now, or what one string does if the LED has no colours."""
@@ -78,6 +77,7 @@ class _Rehearsal:
         return {color: round(shown[0] * mix[color] / brightest) for color in config.spec.colors}
 
     def verdict(self) -> str:
+        """Whether the chip runs the effect by itself, and if not, why."""
         led = self.led
         if led.plan.offloaded:
             return "offloaded: the chip runs this by itself"
@@ -87,44 +87,13 @@ class _Rehearsal:
         reason = why_not_offloaded(led.effect, lamp) or "it starts with a jump to its first level"
         return f"not offloaded, so it runs in software: {reason}"
 
-    def natural_length(self) -> int:
+    def natural_length_ms(self) -> int:
+        """Two periods of an endless effect, or all of any other and a quarter more."""
         effect = self.led.effect
         if not isinstance(effect, Waveform):
             return max(_SHORTEST_MS, self.led.user.ramp_up * 5 // 4)
-        length = 2 * effect.period if effect.end is None else effect.end * 5 // 4
-        return max(_SHORTEST_MS, min(length, _LONGEST_MS))
-
-
-def preview(options: Namespace) -> None:
-    config = load(config_path(options.config, options.root))
-    rehearsal = _Rehearsal(config, options.led, from_default=not options.words)
-    for file, value in read_words(options.words, rehearsal.led.config, config):
-        rehearsal.write(file, value)
-    rehearsal.board.notify("keys", rehearsal.now)  # so that input-events has something to show
-    rehearsal.board.update(rehearsal.now)
-    verdict = rehearsal.verdict()
-    length_ms = milliseconds(options.time) if options.time else rehearsal.natural_length()
-    if length_ms > _LONGEST_MS:
-        raise UsageError(f"--for takes {_LONGEST_MS // 1000} s at most")
-    chart = drawing.Chart(
-        title=_title(options, rehearsal.led.config),
-        verdict=verdict,
-        unit="mA" if rehearsal.led.config.channel.currents_ua else "level",
-        length_ms=length_ms,
-        traces=rehearsal.record(length_ms),
-    )
-    if options.svg == "-":
-        print(drawing.svg(chart))
-    elif options.svg:
-        with open(options.svg, "w", encoding="utf-8") as picture:
-            picture.write(drawing.svg(chart) + "\n")
-        print(verdict)
-    else:
-        print(drawing.terminal(chart))
-
-
-def _title(options: Namespace, led: LedConfig) -> str:
-    words = [f"{options.led}:", *options.words]
-    if len(led.channels) > 1 and not led.spec.colors:
-        words.append(f"(each of {len(led.channels)} strings)")
-    return printable(" ".join(words))
+        if effect.end is None:
+            length = 2 * effect.period
+        else:
+            length = effect.end * 5 // 4
+        return max(_SHORTEST_MS, min(length, LONGEST_MS))

@@ -3,6 +3,8 @@
 import sys
 import unicodedata
 
+from ledd.text import printable
+
 _INDENT = "  "
 
 
@@ -24,9 +26,9 @@ def _character_width(character: str) -> int:
 
 
 def as_output(text: str) -> str:
-    """The text as it will be printed, with escapes for what the locale lacks."""
+    """The text as it will be printed, with escapes for controls and for what the locale lacks."""
     encoding = sys.stdout.encoding or "ascii"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    return printable(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def pad(text: str, columns: int) -> str:

@@ -1,6 +1,6 @@
 """Turns the words after `ledd preview LED` into writes to that LED's files.
 
-A word is FILE=VALUE, or else is taken by its look: a trigger, a colour, a level or a pattern.
+A word is FILE=VALUE, or else is taken by its form: a trigger, a colour, a level or a pattern.
 Two more files exist only here: `event` raises an event, and `color` names a mix.
 """
 
@@ -51,7 +51,7 @@ def _take_write(waiting: list[str], led: LedConfig) -> tuple[str, str]:
         value = waiting.pop(0)
     elif not is_pair:
         is_first_of_several = word.isdecimal() and bool(waiting) and waiting[0].isdecimal()
-        file = "pattern" if is_first_of_several else _file_by_look(word, led)
+        file = "pattern" if is_first_of_several else _file_by_form(word, led)
         value = word
     if not value.isdecimal():
         return file, value
@@ -76,7 +76,7 @@ def _take_numbers(waiting: list[str], most: int) -> list[str]:
     return numbers
 
 
-def _file_by_look(word: str, led: LedConfig) -> str:
+def _file_by_form(word: str, led: LedConfig) -> str:
     if word.lower() in _TRIGGER_NAMES:
         return "trigger"
     if word.lower() in named_colors(led.spec.colors, led.spec.top):
