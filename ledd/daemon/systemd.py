@@ -1,18 +1,19 @@
 """Tells systemd that the daemon is ready, alive or stopping (`man 3 sd_notify`)."""
 
 import os
-from contextlib import suppress
+from contextlib import closing, suppress
 
 
 def notify(message: str) -> None:
     address = os.environ.get("NOTIFY_SOCKET")
     if not address:
         return
-    import socket  # not needed outside systemd
+    import _socket  # not needed outside systemd; `socket` adds 200 kB and nothing that we use
 
-    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
-        target = "\0" + address[1:] if address.startswith("@") else address
-        sock.sendto(message.encode(), socket.MSG_DONTWAIT, target)
+    if address.startswith("@"):  # in the abstract namespace
+        address = "\0" + address[1:]
+    with suppress(OSError), closing(_socket.socket(_socket.AF_UNIX, _socket.SOCK_DGRAM)) as sock:
+        sock.sendto(message.encode(), _socket.MSG_DONTWAIT, address)
 
 
 def watchdog_ms() -> int | None:

@@ -1,6 +1,7 @@
 """Hears of devices coming, going and changing. Without udev it says so once and stays silent."""
 
 import os
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache, partial
@@ -37,6 +38,9 @@ def _node(device: Any) -> Node:
 
 @cache
 def _context() -> Any:
+    # pyudev brings in shutil, which loads these if it can. They take 300 kB, and we pack nothing.
+    for unused in ("bz2", "lzma"):
+        sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
     try:
         import pyudev
 
