@@ -25,13 +25,13 @@ def dim_mix(intensity: Sequence[int], by_day: Sequence[int], dimmed: int) -> lis
     strongest = max(intensity)
     lit = [part for part, level in zip(intensity, by_day, strict=True) if level]
     weakest = min(part for part in lit if part * _TRACE_RATIO >= strongest)
-    floor = -(-strongest // weakest)  # rounded up
-    lead = min(max(dimmed, floor), max(by_day))
+    floor = -(-strongest // weakest)  # their ratio, rounded up
+    strongest_level = min(max(dimmed, floor), max(by_day))
 
     levels = []
     for part, day_level in zip(intensity, by_day, strict=True):
         # Each follows the strongest as it was rounded, or 2.4 and 1.6 would both come out as 2.
-        level = (2 * lead * part + strongest) // (2 * strongest)
+        level = (2 * strongest_level * part + strongest) // (2 * strongest)  # the nearest
         if part >= weakest:  # a mix that is below its floor by day keeps the colours that it had
             level = max(level, 1)
         levels.append(min(level, day_level))

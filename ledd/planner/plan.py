@@ -5,19 +5,29 @@
 - A fade takes each string from where it really is to its own share of the target.
 - Every level follows from the waveform's start and the time, so nothing drifts, and a step that
   was missed is skipped.
+
+An effect's levels are on the user's scale, and an output's are on the chip's. A string is what one
+channel of an LED drives. `previous` is always the outputs that the LED has until this plan.
 """
 
-from contextlib import suppress
 from typing import NamedTuple
 
 from ledd.chips.contract import Channel, Output
 from ledd.planner.fit import TOLERANCE, Unfit, as_pulse, fit_pulse, fit_segment
 from ledd.planner.night import dim_mix
-from ledd.policy.effects import SAMPLE_MS, Effect, Fade, Steady, Waveform, ramp
+from ledd.policy.effects import SAMPLE_MS, Effect, Fade, Segment, Steady, Waveform, ramp
 from ledd.policy.values import rescale
 
 Outputs = tuple[Output, ...]
-_LOOK_AHEAD, _BATCH = 64, 32
+
+# Chosen, each to bound the work of one wake-up.
+_LOOK_AHEAD = 64  # steps that change nothing, and are slept through
+_BATCH = 32  # plans made in advance
+_MOST_PULSE_SEGMENTS = 8  # a pulse needs four, and a pattern may have a thousand
+
+# Chosen: the chip starts a ramp from its beginning, so it would end as late as it was handed over.
+# This allows for the one sample that a jump to the ramp's first level takes, and one more.
+_LATEST_RAMP_START_MS = 2 * SAMPLE_MS
 
 
 class Origin(NamedTuple):
@@ -37,13 +47,15 @@ class PlannerLed(NamedTuple):
     intensity: tuple[int, ...]
     ramp_up: int
     ramp_down: int
-    offload: bool
-    percent: int = 100
+    offload: bool  # the config lets the chip's timers run its effects
+    percent: int = 100  # what night mode leaves of each level
     origin: Origin | None = None  # while it fades
 
     def shares(self, level: int) -> list[int]:
         """Each channel's part of a level, on the user's scale."""
-        return [level * part // self.top for part in self.intensity] if self.intensity else [level]
+        if not self.intensity:
+            return [level]
+        return [level * part // self.top for part in self.intensity]
 
     def levels(self, level: int) -> list[int]:
         """Each channel's part of a level, on the chip's scale and after night mode."""
@@ -66,145 +78,199 @@ class PlannerLed(NamedTuple):
         return list(map(min, scaled, shares))
 
     def steady(self, level: int, sharp: bool) -> Outputs:
-        fastest = self.channel.ramps_ms[0]
-        up, down = (fastest, fastest) if sharp else (self.ramp_up, self.ramp_down)
+        """Outputs that go to a level and stay: at once if `sharp`, or at the user's ramp times."""
+        if sharp:
+            up = down = self.channel.ramps_ms[0]
+        else:
+            up = self.ramp_up
+            down = self.ramp_down
         return tuple([Output(each, up, down) for each in self.levels(level)])
 
 
 class Plan(NamedTuple):
     outputs: Outputs
-    deadline: int | None = None
-    offloaded: bool = False
+    deadline: int | None = None  # when to plan again
+    offloaded: bool = False  # the chip runs all that is left of the effect
 
 
-def plan(effect: Effect, lamp: PlannerLed, now: int, previous: Outputs) -> Plan:
+def plan(effect: Effect, led: PlannerLed, now: int, previous: Outputs) -> Plan:
+    """What the LED's channels do from now on to show this effect."""
     if isinstance(effect, Steady):
-        return Plan(lamp.steady(effect.level, effect.sharp))
-    if lamp.origin and any(lamp.origin.most):  # even at 0%, what is lit has to fade out
-        return _played(effect, lamp, now, previous)
-    if not lamp.percent:
-        return Plan(lamp.steady(0, sharp=False))
+        return Plan(led.steady(effect.level, sharp=effect.sharp))
+
+    fades_from_lit = led.origin is not None and any(led.origin.most)
+    if fades_from_lit:  # even at 0%, what is lit has to fade out
+        return _played(effect, led, now, previous)
+    if not led.percent:
+        return Plan(led.steady(0, sharp=False))
+
     if effect.end is None:
-        if lamp.levels(effect.lowest) == lamp.levels(effect.peak):
-            return Plan(lamp.steady(effect.peak, sharp=False))
+        never_changes = led.levels(effect.lowest) == led.levels(effect.peak)
+        if never_changes:
+            return Plan(led.steady(effect.peak, sharp=False))
         try:
-            return Plan(blink_outputs(effect, lamp), None, True)
+            return Plan(blink_outputs(effect, led), offloaded=True)
         except Unfit:
             pass
-    return _played(effect, lamp, now, previous)
+    return _played(effect, led, now, previous)
 
 
-def following(wave: Waveform, lamp: PlannerLed, first: Plan) -> list[Plan]:
-    """The next plans, last first, if each is on time. They are cheaper to make together."""
-    plans = [first]
-    while (at := plans[-1].deadline) and len(plans) <= _BATCH and not wave.is_over(at):
-        plans.append(_played(wave, lamp, at, plans[-1].outputs))
-    return plans[:0:-1]
-
-
-def _played(effect: Waveform, lamp: PlannerLed, now: int, previous: Outputs) -> Plan:
-    outputs, deadline = _step(effect, lamp, now, previous)
-    for _ in range(_LOOK_AHEAD):  # sleep through steps that change nothing
-        if deadline is None:
+def following(wave: Waveform, led: PlannerLed, first: Plan) -> list[Plan]:
+    """The plans after `first`, last first, if each is on time. They are cheaper made together."""
+    plans = []
+    latest = first
+    for _ in range(_BATCH):
+        if not latest.deadline or wave.is_over(latest.deadline):
             break
-        ahead, later = _step(effect, lamp, deadline, outputs)
-        if ahead != outputs:
-            break
-        deadline = later
-    is_last = effect.end is not None and now < effect.end <= (deadline or effect.end)
-    if is_last and any(None in (output.ramp_up, output.ramp_down) for output in outputs):
-        return Plan(outputs, effect.end, True)
-    return Plan(outputs, deadline)
+        latest = _played(wave, led, latest.deadline, latest.outputs)
+        plans.append(latest)
+    plans.reverse()
+    return plans
 
 
-def blink_outputs(wave: Waveform, lamp: PlannerLed) -> Outputs:
+def blink_outputs(wave: Waveform, led: PlannerLed) -> Outputs:
     """The outputs with which the chip repeats the waveform alone. Raises Unfit."""
-    if not lamp.offload and not wave.direct:
+    if not led.offload and not wave.direct:
         raise Unfit("the config turns offloading off")
     if wave.in_software:
         raise Unfit("its event's LEDs have no one timer that would keep them in step")
     if wave.end is not None:
         raise Unfit("the chip cannot count repeats")
-    pulse = as_pulse(wave) if len(wave.segments) <= 8 else None
+    pulse = as_pulse(wave) if len(wave.segments) <= _MOST_PULSE_SEGMENTS else None
     if pulse is None:
         raise Unfit("the chip can only repeat one pulse, from dark to one level and back")
-    if lamp.percent < 100:  # what the chip runs by day it runs by night, with the nearest ramps
-        blink_outputs(wave, lamp._replace(percent=100))
+
+    # What the chip runs by day it runs by night, with the nearest ramps, and it runs nothing else.
+    is_dimmed = led.percent < 100
+    if is_dimmed:
+        blink_outputs(wave, led._replace(percent=100))  # raises if it does not fit by day
     return tuple(
-        fit_pulse(lamp.channel, pulse._replace(level=level), wave.loose or lamp.percent < 100)
-        for level in lamp.levels(pulse.level)
+        fit_pulse(led.channel, pulse._replace(level=level), loose=wave.loose or is_dimmed)
+        for level in led.levels(pulse.level)
     )
 
 
+def _played(wave: Waveform, led: PlannerLed, now: int, previous: Outputs) -> Plan:
+    """The plan for a waveform that the daemon plays step by step, with no blink timer."""
+    outputs, deadline = _step(wave, led, now, previous)
+    for _ in range(_LOOK_AHEAD):  # sleep through steps that change nothing
+        if deadline is None:
+            break
+        ahead, later = _step(wave, led, deadline, outputs)
+        if ahead != outputs:
+            break
+        deadline = later
+
+    is_last_step = wave.end is not None and now < wave.end <= (deadline or wave.end)
+    if is_last_step and _is_chip_ramping(outputs):
+        return Plan(outputs, wave.end, offloaded=True)
+    return Plan(outputs, deadline)
+
+
+def _is_chip_ramping(outputs: Outputs) -> bool:
+    """Only a ramp that was handed to the chip leaves one of the two ramp times unset."""
+    return any(output.ramp_up is None or output.ramp_down is None for output in outputs)
+
+
 def _step(
-    wave: Waveform, lamp: PlannerLed, now: int, previous: Outputs
+    wave: Waveform, led: PlannerLed, now: int, previous: Outputs
 ) -> tuple[Outputs, int | None]:
+    """The outputs at this moment, and when they next may change."""
     if wave.end is not None and now >= wave.end:
-        return _after_end(wave, wave.end, lamp, now, previous)
-    if isinstance(wave, Fade) and lamp.origin:
-        return _fade_step(wave, lamp, lamp.origin, now)
+        return _after_end(wave, wave.end, led, now, previous)
+    if isinstance(wave, Fade) and led.origin:
+        return _fade_step(wave, led, led.origin, now)
+
     segment, began = wave.segment_at(now)
-    level, lasts = segment.sample(now - began)
+    elapsed = now - began
+    level, until = segment.sample(elapsed)
     if segment.level == segment.target:
-        return _hold(lamp, level, previous), began + lasts
-    if lamp.offload or wave.direct:
-        starts = lamp.levels(segment.level)
-        try:
-            handed_over = tuple(
-                fit_segment(lamp.channel, segment, start, target, wave.loose)
-                for start, target in zip(starts, lamp.levels(segment.target), strict=True)
-            )
-        except Unfit:
-            pass
-        else:
-            on_time = now - began < 2 * SAMPLE_MS
-            if previous == handed_over or (on_time and _shows(previous, starts)):
-                return handed_over, began + segment.ms
-            if now - began < SAMPLE_MS:  # first jump to where the ramp begins
-                lasts = min(lasts, SAMPLE_MS)
-    return lamp.steady(level, sharp=True), began + lasts
+        return _stay_at(led, level, previous), began + until
+
+    ramped = _chip_ramp(wave, segment, led)
+    if ramped:
+        is_under_way = previous == ramped
+        is_on_time = elapsed < _LATEST_RAMP_START_MS
+        if is_under_way or (is_on_time and _shows(previous, led.levels(segment.level))):
+            return ramped, began + segment.ms
+        if elapsed < SAMPLE_MS:  # jump to where the ramp begins, and hand it over a sample later
+            until = min(until, SAMPLE_MS)
+    return led.steady(level, sharp=True), began + until
 
 
-def _fade_step(fade: Fade, lamp: PlannerLed, origin: Origin, now: int) -> tuple[Outputs, int]:
+def _chip_ramp(wave: Waveform, segment: Segment, led: PlannerLed) -> Outputs | None:
+    """The outputs with which the chip makes this ramp from its first level, if it can and may."""
+    if not led.offload and not wave.direct:
+        return None
+    ends = zip(led.levels(segment.level), led.levels(segment.target), strict=True)
+    try:
+        return tuple(
+            fit_segment(led.channel, segment, start, target, loose=wave.loose)
+            for start, target in ends
+        )
+    except Unfit:
+        return None
+
+
+def _fade_step(fade: Fade, led: PlannerLed, origin: Origin, now: int) -> tuple[Outputs, int]:
+    """As `_step`, for a fade in which each string starts from its own level."""
     ms = fade.end - origin.at
-    targets = lamp.levels(fade.final)
-    if not lamp.intensity:
+    targets = led.levels(fade.final)
+    if not led.intensity:  # the one level stands for all of its strings
         targets *= len(origin.least)
 
-    if lamp.offload:
-        # The chip ramps from wherever it is, so a start that is too high only shortens the fade.
-        ends = zip(origin.least, origin.most, targets, strict=True)
-        ways = [ramp(most if most > target else least, target, ms) for least, most, target in ends]
-        with suppress(Unfit):
-            outputs = [fit_segment(lamp.channel, way, way.level, way.target, True) for way in ways]
-            return tuple(outputs), fade.end
+    if led.offload:
+        try:
+            return _chip_fade(led.channel, origin, targets, ms), fade.end
+        except Unfit:
+            pass
 
-    ways = [ramp(least, target, ms) for least, target in zip(origin.least, targets, strict=True)]
-    samples = [way.sample(now - origin.at) for way in ways]
-    fastest = lamp.channel.ramps_ms[0]
+    ramps = [ramp(least, target, ms) for least, target in zip(origin.least, targets, strict=True)]
+    samples = [each.sample(now - origin.at) for each in ramps]
+    fastest = led.channel.ramps_ms[0]
     outputs = [Output(level, fastest, fastest) for level, _ in samples]
-    next_change = origin.at + min(lasts for _, lasts in samples)
+    next_change = origin.at + min(until for _, until in samples)
     return tuple(outputs), min(next_change, fade.end)
 
 
+def _chip_fade(channel: Channel, origin: Origin, targets: list[int], ms: int) -> Outputs:
+    """The outputs with which the chip takes each string to its target in time. Raises Unfit."""
+    outputs = []
+    for least, most, target in zip(origin.least, origin.most, targets, strict=True):
+        # The chip ramps from wherever it is, so a start that is too high only shortens the fade.
+        start = most if most > target else least
+        outputs.append(fit_segment(channel, ramp(start, target, ms), start, target, loose=True))
+    return tuple(outputs)
+
+
 def _after_end(
-    wave: Waveform, end: int, lamp: PlannerLed, now: int, previous: Outputs
+    wave: Waveform, end: int, led: PlannerLed, now: int, previous: Outputs
 ) -> tuple[Outputs, int | None]:
-    """The user's ramp times come back, but not before the last edge or ramp is complete."""
+    """As `_step`, for a waveform that is over.
+
+    The user's ramp times come back, but not before the last edge or ramp is complete.
+    """
     if wave.loose:
-        return _hold(lamp, wave.final, previous), None
-    last_ramp = max((s.span for s in wave.segments[-2:] if s.level != s.target), default=0)
-    settled = end + lamp.channel.ramps_ms[0] + int(last_ramp * TOLERANCE)
-    if now < settled:
-        return _hold(lamp, wave.final, previous), settled
-    return lamp.steady(wave.final, sharp=False), None
+        return _stay_at(led, wave.final, previous), None
+
+    # A ramp on the chip may run 3% over, and even a sharp edge takes the chip's fastest ramp.
+    last_ramps_ms = [each.span for each in wave.segments[-2:] if each.level != each.target]
+    overrun_ms = int(max(last_ramps_ms, default=0) * TOLERANCE)
+    settled_at = end + led.channel.ramps_ms[0] + overrun_ms
+    if now < settled_at:
+        return _stay_at(led, wave.final, previous), settled_at
+    return led.steady(wave.final, sharp=False), None
 
 
-def _hold(lamp: PlannerLed, level: int, previous: Outputs) -> Outputs:
-    return previous if _shows(previous, lamp.levels(level)) else lamp.steady(level, sharp=True)
+def _stay_at(led: PlannerLed, level: int, previous: Outputs) -> Outputs:
+    """Outputs for this level. Those that already lead there are kept, which spares a write."""
+    if _shows(previous, led.levels(level)):
+        return previous
+    return led.steady(level, sharp=True)
 
 
 def _shows(outputs: Outputs, levels: list[int]) -> bool:
+    """Whether the outputs have these levels, and none of them blinks."""
     if len(levels) == 1 and outputs:  # it stands for all of an LED's strings
         levels = levels * len(outputs)
     return [output.level for output in outputs if not output.blink] == levels
