@@ -19,6 +19,7 @@ from ledd import log
 from ledd.linux.inotify import CLOSE_WRITE, MODIFY
 from ledd.linux.leases import READ_LEASE
 from ledd.text import quote
+from ledd.tree.adding_up import Delivered, appended_lines
 from ledd.tree.decode import Habit, Reading, decode, lay_out
 from ledd.tree.folder import MAX_VALUE
 from ledd.tree.inode import Inode
@@ -47,9 +48,7 @@ class Loan:
         self._form = inode.entry.form()
         self._needs_room = False  # the last value had no newline, so the next would run into it
         self._untidy_bytes = 0
-        self._delivered = 0
-        self._last_value = b""
-        self._have_values_differed = False
+        self._delivered = Delivered()
         self._has_wiped_a_write = False
         self._has_reported_a_guess = False
         self._is_flooded = False  # it sent an overlong value, so all that follows is discarded
@@ -83,7 +82,7 @@ class Loan:
         is_slow = self.habit.truncates or self.tally.opens < 1
         is_first_to_come = is_slow and not self._has_begun()
         # One writer has written and gone, so whoever is left was let in with it, and is behind.
-        has_straggler = self._delivered > 0 and self.tally.closes > 0
+        has_straggler = self._delivered.count > 0 and self.tally.closes > 0
         return self.pace.gates_until(is_value_to_come=is_first_to_come or has_straggler)
 
     def next_look(self, now: int) -> int | None:
@@ -128,20 +127,19 @@ class Loan:
         if log.IS_DEBUGGING:
             self._log(snapshot, reading)
         self._account_for(snapshot, writes, reading)
-        self._deliver(snapshot, reading, now, is_over)
+        is_collision = self._is_collision(reading, is_over)
+        if self._has_wiped_a_write:
+            reading = self._with_a_wiped_write(reading, now, is_over)
+        if is_collision:
+            self.inode.entry.refuse(snapshot.data.strip(), _COLLISION)
+        else:
+            self._deliver(reading)
         return True
 
     def make_up_for_overwritten(self) -> None:
-        """Every writer has gone. Where values add up, deliver one for each of them.
-
-        Writers that were let in together wrote over each other, so three of `echo +1 >` leave one
-        "+1". The lost ones are taken to be like the last, as they are under a held key. That
-        is not assumed of writers that were seen to differ, nor of `toggle`, which undoes itself.
-        """
-        if self._have_values_differed or not self._form.may_repeat(self._last_value.strip()):
-            return
-        for _ in range(self.tally.finished_echoes() - self._delivered):
-            self.inode.entry.deliver(self._last_value)
+        """Every writer has gone. Where values add up, deliver one for each of them."""
+        for value in self._delivered.overwritten(self._form, self.tally.finished_echoes()):
+            self.inode.entry.deliver(value)
 
     def _read(self, now: int) -> tuple[Snapshot, int]:
         """The content, and how many writes had been reported before it was read."""
@@ -168,7 +166,7 @@ class Loan:
         if not tally.is_shared():
             return reading
 
-        if self._form.adds_up and (lines := _appended_lines(held, holds)):
+        if self._form.adds_up and (lines := appended_lines(held, holds)):
             return Reading(lines, habit, writes=len(lines))
 
         # Each of them began at offset 0, so together they are like one writer that seeks.
@@ -191,37 +189,38 @@ class Loan:
         self._untidy_bytes += len(snapshot.data) - len(self.inode.content)
         self._file.mark_taken(snapshot)
 
-    def _deliver(self, snapshot: Snapshot, reading: Reading, now: int, is_over: bool) -> None:
-        entry, values, is_guess = self.inode.entry, reading.values, reading.guessed
-        if values:
-            self._has_wiped_a_write = False  # this one would have overruled it
-        elif self._has_wiped_a_write and (is_over or self.pace.is_quiet(now)):
-            self._has_wiped_a_write = False
-            if not self.tally.is_shared():
-                values = [self._form.dark]
-                is_guess = True
+    def _with_a_wiped_write(self, reading: Reading, now: int, is_over: bool) -> Reading:
+        """The reading, or a guess of the dark value if the last write of all was wiped."""
+        may_write_again = not is_over and not self.pace.is_quiet(now)
+        if not reading.values and may_write_again:
+            return reading
+        self._has_wiped_a_write = False
+        if reading.values or self.tally.is_shared():  # a later value overrules it
+            return reading
+        return reading._replace(values=[self._form.dark], guessed=True)
 
+    def _is_collision(self, reading: Reading, is_over: bool) -> bool:
+        """Whether a guess would mix the values of several writers."""
         has_another_writer = self.tally.closes > 0 and not is_over
-        if reading.guessed and (self.tally.is_shared() or has_another_writer):
-            entry.refuse(snapshot.data.strip(), _COLLISION)
-            return
+        return reading.guessed and (self.tally.is_shared() or has_another_writer)
 
+    def _deliver(self, reading: Reading) -> None:
+        entry, values = self.inode.entry, reading.values
         if values and len(values[-1]) > MAX_VALUE:
             self._is_flooded = True
             self.has_news = True
-        if is_guess and not self._has_reported_a_guess:
+        if reading.guessed and not self._has_reported_a_guess:
             self._has_reported_a_guess = True
             entry.directory.folder.guessed(entry.name, values[-1])
+
         if self._form.adds_up and self.tally.is_shared():
             # Our room, appended after one writer truncated, must not count as another's value.
             values = [value for value in values if value.strip()]
         for value in values:
-            if self.inode.fd >= 0:  # or else a write has removed its own folder
-                entry.deliver(value)
-                if self._delivered and value.strip() != self._last_value.strip():
-                    self._have_values_differed = True
-                self._delivered += 1
-                self._last_value = value
+            if self.inode.fd < 0:  # a write has removed its own folder
+                return
+            entry.deliver(value)
+            self._delivered.add(value)
 
     def _discard_the_flood(self, is_over: bool) -> None:
         if is_over:  # it is ours again, and is about to be given the text
@@ -274,25 +273,6 @@ class Loan:
 
     def _has_begun(self) -> bool:
         return self.habit.position > 0 or self.tally.closes > 0
-
-
-def _appended_lines(held: bytes, holds: bytes) -> list[bytes]:
-    r"""What writers added with `>>`, if that is all that happened. None of them hides another.
-
-    >>> _appended_lines(b"   ", b"   +1\n-2\n")
-    [b'+1\n', b'-2\n']
-    """
-    if not holds.rstrip(b" ").endswith(b"\n"):
-        return []
-    # The quickest append before we do, so theirs lie on what we take to be the room.
-    is_only_room = not held.strip()
-    if not is_only_room and not holds.startswith(held):
-        return []
-    added = holds if is_only_room else holds[len(held) :]
-    lines = [line.lstrip(b" ") for line in added.splitlines(keepends=True) if line.strip()]
-    # If it has not grown, "+1\n0\n" may be a "+1\n" on top of a "+100\n".
-    has_grown = 0 < len(held) < len(holds)
-    return lines if has_grown or len(set(lines)) == 1 else []
 
 
 def _shown(content: bytes) -> str:

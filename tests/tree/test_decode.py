@@ -7,6 +7,7 @@ import pkgutil
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import ledd.tree.adding_up
 import ledd.tree.decode
 from habits import HABITS
 from ledd.folders.forms import form_of
@@ -39,7 +40,7 @@ def test_the_examples_in_the_source():
     modules = [importlib.import_module(f"ledd.tree.decode.{name}") for name in MODULES]
     results = [
         doctest.testmod(module, extraglobs={"level": level, "seen": seen})
-        for module in [ledd.tree.decode, *modules]
+        for module in [ledd.tree.decode, ledd.tree.adding_up, *modules]
     ]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > len(modules)
