@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gpiod import LineRequest
 
 _NO_GPIOD = "this chip needs the Python package gpiod 2, which is ledd's gpio extra: install it"
+_LONGEST_SPIN_US = 500  # chosen: above the wait before the first pulse, and below that for a reset
 
 
 class GpioPort(Protocol):
@@ -20,7 +21,8 @@ class GpioPort(Protocol):
 
     def close(self) -> None: ...
 
-    def has_gone(self) -> bool: ...
+    def has_gone(self) -> bool:
+        """Whether the lines are no longer ours."""
 
     def set(self, pins: Mapping[str, int]) -> None:
         """The first call after `open` takes the lines, and must name all that will be used."""
@@ -60,13 +62,16 @@ class GpiodPort:
         return f'{self._path} is "{info.label}"; the MAX8631 cannot be read'
 
     def close(self) -> None:
-        request, self._request = self._request, None
+        request = self._request
+        self._request = None
         if request:
             request.release()
 
     def has_gone(self) -> bool:
+        if not self._request:
+            return True
         try:
-            return not (self._request and self._request.get_values())
+            return not self._request.get_values()
         except OSError:
             return True
 
@@ -82,7 +87,7 @@ class GpiodPort:
     def wait_until(self, when_us: int) -> None:
         # Spin: the soft start hides the first pulses only if they are not an oversleep late.
         while (left := when_us - self.now_us()) > 0:
-            if left > 500:
+            if left > _LONGEST_SPIN_US:
                 time.sleep(left / 1e6)
 
     def _take(self, pins: Mapping[str, int]) -> None:
@@ -101,6 +106,7 @@ class GpiodPort:
             raise ChipError(f"a line of {self._path} is in use: gpioinfo shows by whom") from None
 
     def node(self) -> str:
+        """The chip's device node, from its path or its label."""
         if self._chip.startswith("/"):
             return self._chip
         try:
@@ -109,11 +115,13 @@ class GpiodPort:
             raise ChipError(_NO_GPIOD) from None
         # Raspberry Pi OS has links among them.
         names = (name for name in os.listdir("/dev") if name.startswith("gpiochip"))
-        matches, denied = [], None
+        matches = []
+        denied = None
         for path in sorted({os.path.realpath(f"/dev/{name}") for name in names}):
             try:
                 with gpiod.Chip(path) as chip:
-                    matches += [path] * (chip.get_info().label == self._chip)
+                    if chip.get_info().label == self._chip:
+                        matches.append(path)
             except PermissionError as error:
                 denied = error
             except (OSError, ValueError):  # no GPIO chip, gone, or with a label that is not text

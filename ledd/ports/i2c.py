@@ -7,7 +7,7 @@ the address.
 import errno
 import os
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from ledd.errors import ChipError, Denied, Missing
 from ledd.linux import claims
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from smbus2 import SMBus
 
 ADAPTERS = "/sys/class/i2c-dev"
-_BLOCK_TRANSFERS = 0x0C000000
+_BLOCK_TRANSFERS = 0x0C000000  # the kernel's I2C_FUNC_SMBUS_I2C_BLOCK: both reads and writes
 _SILENT = "nothing answers: check the address, the wiring and the supply"
 # By the kernel's Documentation/i2c/fault-codes.rst. Many adapters give EREMOTEIO for a missing ACK.
 TRANSFER_ADVICE = {
@@ -43,16 +43,22 @@ class I2cPort(Protocol):
     def write(self, register: int, values: list[int]) -> None: ...
 
 
-def adapters() -> dict[str, tuple[str, str]]:
-    """The name and the sysfs path of each adapter, by device node."""
+class Adapter(NamedTuple):
+    name: str
+    sysfs_path: str
+
+
+def adapters() -> dict[str, Adapter]:
+    """Each adapter, by its device node."""
+    if not os.path.isdir(ADAPTERS):
+        return {}
     found = {}
-    for entry in sorted(os.listdir(ADAPTERS)) if os.path.isdir(ADAPTERS) else ():
+    for entry in sorted(os.listdir(ADAPTERS)):
+        folder = f"{ADAPTERS}/{entry}"
         try:
-            with open(f"{ADAPTERS}/{entry}/name", encoding="utf-8", errors="replace") as file:
-                found[f"/dev/{entry}"] = (
-                    file.read().strip(),
-                    os.path.realpath(f"{ADAPTERS}/{entry}"),
-                )
+            with open(f"{folder}/name", encoding="utf-8", errors="replace") as file:
+                name = file.read().strip()
+            found[f"/dev/{entry}"] = Adapter(name, os.path.realpath(folder))
         except OSError:  # it has just gone
             continue
     return found
@@ -60,25 +66,37 @@ def adapters() -> dict[str, tuple[str, str]]:
 
 def find_bus(bus: str) -> str:
     """The device node for a node's path, a path in sysfs, or an adapter's name."""
-    if bus.startswith(("/", "./")) and not bus.startswith("/sys/"):
+    is_node = bus.startswith(("/", "./")) and not bus.startswith("/sys/")
+    if is_node:
         return bus
     known = adapters()
-    if bus.startswith("/"):
-        below = f"{os.path.realpath(bus)}/"
-        depths = {n: p.count("/") for n, (_, p) in known.items() if f"{p}/".startswith(below)}
-        matches = [node for node in depths if depths[node] == min(depths.values())]  # not its mux's
-    else:
-        matches = [node for node, (name, _) in known.items() if name == bus]
-        matches = matches or [node for node, (name, _) in known.items() if fnmatchcase(name, bus)]
+    matches = _nearest_below(bus, known) if bus.startswith("/") else _named(bus, known)
     if len(matches) == 1:
         return matches[0]
-    listing = ", ".join(f'{node} is "{known[node][0]}"' for node in matches or known)
+    listing = ", ".join(f'{node} is "{known[node].name}"' for node in matches or known)
     if matches:
         raise ChipError(
             f'"{bus}" matches more than one I2C adapter ({listing}): '
             "give the adapter's path under /sys/devices"
         )
     raise Missing(f'no I2C adapter matches "{bus}" ({listing or "is i2c-dev loaded?"})')
+
+
+def _nearest_below(path: str, known: dict[str, Adapter]) -> list[str]:
+    """The adapters of the device at this path. Those further down are the channels of a mux."""
+    folder = f"{os.path.realpath(path)}/"
+    depths = {
+        node: adapter.sysfs_path.count("/")
+        for node, adapter in known.items()
+        if f"{adapter.sysfs_path}/".startswith(folder)
+    }
+    return [node for node, depth in depths.items() if depth == min(depths.values())]
+
+
+def _named(name: str, known: dict[str, Adapter]) -> list[str]:
+    """An adapter with exactly this name wins over any wildcard."""
+    exact = [node for node, adapter in known.items() if adapter.name == name]
+    return exact or [node for node, adapter in known.items() if fnmatchcase(adapter.name, name)]
 
 
 class SmbusPort:
@@ -97,7 +115,8 @@ class SmbusPort:
         except ImportError:
             raise ChipError("this chip needs the Python package smbus2: install it") from None
         self.close()
-        path, bus = self.node(), SMBus()
+        path = self.node()
+        bus = SMBus()
         try:
             bus.open(path)
         except OSError as error:
@@ -111,7 +130,9 @@ class SmbusPort:
     def is_in_use(self) -> bool:
         """Whether another ledd has this address open."""
         self.open()
-        return bool(self._bus and self._bus.fd and claims.is_claimed(self._bus.fd, self._address))
+        if not self._bus or not self._bus.fd:
+            return False
+        return claims.is_claimed(self._bus.fd, self._address)
 
     def close(self) -> None:
         if self._bus is not None:
@@ -125,7 +146,8 @@ class SmbusPort:
                 return self._bus.read_i2c_block_data(self._address, register, count)
             return [self._bus.read_byte_data(self._address, register + i) for i in range(count)]
         except OSError as error:  # every driver reads first, so this is where the address is set
-            if error.errno != errno.EBUSY or self._bus.address == self._address:
+            is_address_refused = error.errno == errno.EBUSY and self._bus.address != self._address
+            if not is_address_refused:
                 raise
             raise ChipError(
                 f"a kernel driver owns address {self._address:#04x} on {self._name}: unbind it, "
@@ -142,6 +164,7 @@ class SmbusPort:
 
 
 def _why_not(path: str, error: OSError) -> ChipError:
+    """Why a bus could not be opened, and the cure."""
     if isinstance(error, FileNotFoundError):
         present = ", ".join(adapters()) or "none"
         return Missing(

@@ -17,6 +17,7 @@ class SysfsPort(Protocol):
 
 
 def current_trigger(listing: str) -> str:
+    """The word in brackets in a `trigger` file, as in `none [timer] heartbeat`."""
     return listing.partition("[")[2].partition("]")[0] or "none"
 
 
@@ -28,6 +29,8 @@ def matching(channel: str, names: list[str]) -> list[str]:
 
 
 class ClassFolders:
+    """The devices in /sys/class/leds and /sys/class/backlight. An LED wins a shared name."""
+
     def __init__(self, path: str = "/sys/class") -> None:
         self._folders = [f"{path}/{kind}" for kind in _CLASSES]
 
