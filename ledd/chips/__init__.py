@@ -8,5 +8,6 @@ TYPES = ("max8831", "max8821", "max8631", "sysfs")
 
 
 def setup_class(chip_type: str) -> type[AnySetup]:
+    """Import this type's driver, so that a board loads only those that it uses."""
     found: type[AnySetup] = import_module(f"ledd.chips.{chip_type}").SETUP
     return found

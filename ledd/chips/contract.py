@@ -35,17 +35,17 @@ class Output(NamedTuple):
     level: int
     ramp_up: int | None = None
     ramp_down: int | None = None
-    blink: tuple[int, int] | None = None
-    mix: tuple[
-        int, ...
-    ] = ()  # the proportions of the channel's colours; `level` is the brightest's
+    blink: tuple[int, int] | None = None  # on and off, in milliseconds
+    # The proportions of the channel's colours. `level` is the brightest's.
+    mix: tuple[int, ...] = ()
 
     def dark(self) -> "Output":
         return self._replace(level=0, blink=None)
 
     def is_ramped(self, level_before: int, was_ramped: bool) -> bool:
         """The setting of a ramp switch that serves both directions."""
-        up, down = self.ramp_up, self.ramp_down
+        up = self.ramp_up
+        down = self.ramp_down
         both_agree = up is not None and down is not None and bool(up) == bool(down)
         if self.blink or both_agree:
             return bool(up or down)
@@ -57,10 +57,10 @@ class Output(NamedTuple):
 class Report(NamedTuple):
     """What went wrong since the last check."""
 
-    broken: frozenset[ChannelId] = frozenset()
+    broken: frozenset[ChannelId] = frozenset()  # their strings of LEDs are open or shorted
     overvoltage: bool = False  # some string is at fault, and the chip does not say which
     halted: str = ""  # a fault of the chip itself, which turned everything off
-    reset: bool = False
+    reset: bool = False  # it has lost its settings
     spared: frozenset[ChannelId] = frozenset()  # channels that this fault has nothing to do with
 
 
@@ -111,6 +111,7 @@ class Driver(ABC):
         return ""
 
     def check(self) -> Report:
+        """Read what has gone wrong since the last call."""
         return Report()
 
     def use_real_time(self) -> None:  # noqa: B027
@@ -120,6 +121,7 @@ class Driver(ABC):
         """The flash's level is a strobe, which ends then even if `apply` is late. None if not."""
 
     def read_controls(self) -> dict[str, str]:
+        """The text of each of `controls`."""
         return {}
 
     def write_control(self, name: str, data: bytes) -> None:
@@ -173,7 +175,7 @@ class Setup(ABC, Generic[Port]):
     place: str  # where it is attached, in words; no two chips have the same
     hotplug = ""  # the udev subsystem in which that place comes and goes
     checked: Collection[ChannelId] = ()  # `check` is of use while one of these is lit
-    poll_s = 10.0
+    poll_s = 10.0  # chosen: the default time between checks, as each one is a wake-up
     is_udevs = True  # udev knows its place, which a folder that stands in for sysfs is not
     has_devices = False  # its driver is a `DeviceDriver`
 

@@ -51,7 +51,7 @@ class Cutoff:
         return self.is_real_time and deadline is not None and deadline <= now()
 
     def set(self, pins: Mapping[str, int]) -> None:
-        """As the port's `set`. Raises Overdue."""
+        """Set pins as the port does. Raises Overdue if that would light the flash too late."""
         with self._lock:
             value = pins.get(self._pin)
             if value == 1:
@@ -67,7 +67,7 @@ class Cutoff:
             return self._port.has_gone()
 
     def arm(self, deadline: int) -> None:
-        """Raises ChipError if that cannot be promised."""
+        """Have the pin taken low at this time. Raises ChipError if that cannot be promised."""
         if not self.is_real_time:
             return
         if self._alarm is None:

@@ -18,6 +18,8 @@ from ledd.errors import Absent, ChipError
 
 
 class DeviceChip(Chip):
+    """`expected` describes each device as it was when the config was checked."""
+
     driver: DeviceDriver
 
     def __init__(
@@ -30,12 +32,12 @@ class DeviceChip(Chip):
     ) -> None:
         super().__init__(name, driver, used, checked={}, poll_ms=0, clock=clock)
         self.news: dict[ChannelId, Channel] = {}
-        self.is_announced: Callable[[], bool] = lambda: False
+        self.is_announced: Callable[[], bool] = lambda: False  # udev tells us of new devices
         self.links = {
             channel: Link(driver, partial(self._report, channel, log.Limited())) for channel in used
         }
         self._expected = expected
-        self._last_called: Callable[[int], None] | None = None
+        self._last_called: Callable[[int], None] | None = None  # as `before_showing`
         self._absent: set[ChannelId] = set()
         self._link.note_open()  # there is no bus that they share
 
@@ -48,7 +50,8 @@ class DeviceChip(Chip):
 
     @property
     def problem(self) -> str:
-        return "; ".join(dict.fromkeys(filter(None, self._problems(self.links))))
+        distinct = dict.fromkeys(problem for problem in self._problems(self.links) if problem)
+        return "; ".join(distinct)
 
     @property
     def is_offline(self) -> bool:
@@ -106,10 +109,12 @@ class DeviceChip(Chip):
         return [found.get(channel) for channel in channels] if found else None
 
     def update(self, now: int) -> None:
+        """Open what may be opened and show what is wanted, again while a retry is due at once."""
         while True:
             closed = [channel for channel in self.links if self._is_to_open(channel, now)]
             for channel in closed:
                 self._attempt(channel, self._open, now)
+            # A display is taken over when its device opens, which may be long after the start.
             is_new_config = self.before_showing is not self._last_called
             if self.before_showing and (is_new_config or any(map(self._is_usable, closed))):
                 self._last_called = self.before_showing
@@ -125,7 +130,8 @@ class DeviceChip(Chip):
     def _retry_times(self) -> Iterable[int]:
         for channel, link in self.links.items():
             is_missing = link.state is LinkState.OFFLINE and channel in self._absent
-            if link.retry_at is not None and not (is_missing and self.is_announced()):
+            will_be_announced = is_missing and self.is_announced()
+            if link.retry_at is not None and not will_be_announced:
                 yield link.retry_at
 
     def _is_to_open(self, channel: ChannelId, now: int) -> bool:
@@ -157,6 +163,7 @@ class DeviceChip(Chip):
             self._attempt(channel, show, now)
 
     def _attempt(self, channel: ChannelId, job: Callable[[ChannelId], None], now: int) -> None:
+        """Do a job on one device. If it fails, only that device is given up until its retry."""
         link = self.links[channel]
         began_s = self.clock.read_s()
         self._absent.discard(channel)

@@ -6,7 +6,11 @@ from ledd.chips.contract import Channel, ChannelId, Driver, Setup, Trace
 from ledd.ports.i2c import TRANSFER_ADVICE, I2cPort, SmbusPort
 from ledd.section import Section, as_number
 
-_FIRST_ADDRESS, _LAST_ADDRESS = 0x08, 0x77
+# The I2C specification reserves the addresses outside this range.
+_FIRST_ADDRESS = 0x08
+_LAST_ADDRESS = 0x77
+# Datasheets often give an address shifted left, with the read bit after it.
+_EIGHT_BIT_FORMS = range(0x80, 2 * _LAST_ADDRESS + 2)
 UNDRIVEN = 0xFF  # what a read gives if nothing pulls the data line low
 
 
@@ -34,7 +38,7 @@ class I2cSetup(Setup[I2cPort]):
         address = as_number(section.get("address", self.default_address))
         if type(address) is int and _FIRST_ADDRESS <= address <= _LAST_ADDRESS:
             return address
-        if type(address) is int and 0x80 <= address <= 2 * _LAST_ADDRESS + 1:
+        if type(address) is int and address in _EIGHT_BIT_FORMS:
             problem = f"that is the 8-bit form of the address: use {address >> 1:#04x}"
         else:
             problem = f"use a 7-bit address, such as {self.default_address:#04x}"
@@ -107,16 +111,18 @@ class Registers:
                 self.write(at, [values[at - first]])
                 del self._runs[at]
         elif stale:
+            # From the first stale register to the last, with any good ones between.
             span = values[stale[0] - first : stale[-1] - first + 1]
             self._port.write(stale[0], span)
             for at, value in enumerate(span, stale[0]):
-                known.pop(at, None)
+                known.pop(at, None)  # so that it becomes the newest
                 known[at] = value
             if self._trace:
                 self._trace(_describe("write", stale[0], span))
         self._runs[first] = values.copy()
 
     def forget(self, register: int | None = None) -> None:
+        """Make the next `write` of this register, or of any, reach the chip."""
         self._runs.clear()
         if register is None:
             self._known.clear()
@@ -124,7 +130,10 @@ class Registers:
             self._known.pop(register, None)
 
     def were_reset(self) -> bool:
-        """A reset zeroes everything. If the oldest value that is not 0 stands, so do the others."""
+        """Whether the chip has lost its settings, by reading one register.
+
+        A reset zeroes everything. If the oldest value that is not 0 stands, so do the others.
+        """
         for register, value in self._known.items():
             if value:
                 return self.read(register) != [value]

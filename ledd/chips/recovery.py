@@ -4,28 +4,35 @@
   level by the fastest ramp and held there until the next check. One is tried at a time, so that a
   fault that names no channel points to it.
 - Overvoltage outside a trial makes a suspect of every channel that was lit since the last check, to
-  be tried at the most that it drew.
+  be tried at the most that it drew. Trying them in turn is a search.
 - Each failure doubles a channel's wait. After the fourth it is left off until it is re-armed. A
-  trial that it passes does not wipe the count, as it may fail only at a pattern's peak.
+  trial that it passes does not wipe the count, as it may fail only at a pattern's peak. Ten minutes
+  without a failure do.
 - Overvoltage that comes back after every channel has passed is shown as a fault of them all, and
   each search holds its trials for longer than the last. The others are dark meanwhile, or one that
   is slow to trip would get the next one blamed.
 - A fault that comes with a reset may be the reset's doing, and is believed only the second time.
-- A fault of the chip itself holds its channels off, for longer each time, and is retried for ever.
+- A halt, which is a fault of the chip itself, holds its channels off for longer each time, and is
+  retried for ever.
 """
 
 from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
 from ledd.chips.contract import Channel, ChannelId, Output, Report
+from ledd.chips.link import doubled
 
 WantedOutputs = Mapping[ChannelId, Output]
 
-MAX_FAILURES = 4
-_FIRST_WAIT_MS, _LONGEST_HALT_MS, _FORGIVEN_MS = 500, 60_000, 600_000
+_MAX_FAILURES = 4  # chosen: a loose contact gets three more chances
+_FIRST_WAIT_MS = 500  # chosen: a glitch leaves a channel dark only briefly
+_FORGIVEN_MS = 600_000  # chosen: rare glitches must not add up on a board that runs for months
+_FIRST_HALT_MS = 1000  # chosen: a hot chip needs time to cool
+_LONGEST_HALT_MS = 60_000  # chosen: a chip that has cooled is lit again within a minute
 _FIRST_HOLD_MS = 500  # chosen: what the second search adds to each trial
 _LONGEST_HOLD_MS = 4000  # chosen: the channels that wait their turn are dark for this long
-_BROKEN, _OVERVOLTAGE = "open or shorted string", "overvoltage"
+_BROKEN = "open or shorted string"
+_OVERVOLTAGE = "overvoltage"
 
 
 class Fault(NamedTuple):
@@ -35,7 +42,8 @@ class Fault(NamedTuple):
 
     def __str__(self) -> str:
         where = "" if self.channel is None else f" on channel {self.channel}"
-        return f"{self.cause}{where}{', left off' if self.is_final else ''}"
+        outcome = ", left off" if self.is_final else ""
+        return f"{self.cause}{where}{outcome}"
 
 
 class _Suspect(NamedTuple):
@@ -43,6 +51,11 @@ class _Suspect(NamedTuple):
     cause: str = ""  # empty until it has failed on its own
     level: int = 0  # the least to try it at
     hold_ms: int = 0  # as in the trial that it failed
+
+
+class _Failures(NamedTuple):
+    in_a_row: int
+    last_at: int
 
 
 class Trial(NamedTuple):
@@ -63,42 +76,34 @@ class Recovery:
     def __init__(self, channels: Mapping[ChannelId, Channel]) -> None:
         self._channels = channels
         self._suspects: dict[ChannelId, _Suspect] = {}
-        self._failures: dict[ChannelId, tuple[int, int]] = {}  # how many, and when the last was
+        self._failures: dict[ChannelId, _Failures] = {}
         self.trial: Trial | None = None
         self._unexplained: _Unexplained | None = None
         self._was_reset = False  # at the last check
-        self._halt = ""
-        self._halt_ends: int | None = None
+        self._halt = ""  # its cause, which stands until a retry has passed a check
+        self._halt_ends: int | None = None  # None once the retry has begun
         self._halt_ms = 0
-        self._spared: Container[ChannelId] = ()
-        self._searching = False
+        self._spared: Container[ChannelId] = ()  # by the last halt
+        self._is_searching = False
 
     def allow(self, wanted: WantedOutputs, now: int, may_retry: bool) -> tuple[WantedOutputs, bool]:
         """What may be shown, and whether a retry has just begun."""
         if not self._suspects and self._halt_ends is None:
             return wanted, False
-        retrying = False
+        is_retry = False
         if self._halt_ends is not None and self._halt_ends <= now and may_retry:
-            self._halt_ends, retrying = None, True
+            self._halt_ends = None
+            is_retry = True
         if not may_retry or self._halt_ends is not None:
             self.cancel_trial()
         elif self.trial is None:
-            for channel, due in self._waiting(wanted):
-                if due <= now:
-                    self.trial = self._trial_of(channel, wanted[channel].level)
-                    retrying = True
-                    break
-        is_halted = self._halt_ends is not None
-        held_off = self._suspects.keys() | (self._tripping() if self.trial else set())
-        allowed = {
-            c: output.dark() if c in held_off or (is_halted and c not in self._spared) else output
-            for c, output in wanted.items()
-        }
-        if self.trial and self.trial.channel in wanted:
-            allowed[self.trial.channel] = self.trial.output
-        return allowed, retrying
+            self.trial = self._next_trial(wanted, now)
+            if self.trial:
+                is_retry = True
+        return self._held_off(wanted), is_retry
 
     def deadline(self, wanted: WantedOutputs) -> int | None:
+        """When `allow` has something to retry."""
         if self._halt_ends is not None:
             return self._halt_ends
         if self.trial or not self._suspects:
@@ -108,35 +113,35 @@ class Recovery:
     def learn(
         self, report: Report, peaks: Mapping[ChannelId, int], wanted: WantedOutputs, now: int
     ) -> None:
-        """`peaks` has the highest level of each channel that was lit since the last check."""
-        tried = self.trial.channel if self.trial else None
-        held_ms = self.trial.hold_ms if self.trial else 0
+        """Take in the result of a check, which also ends any trial.
+
+        `peaks` has the highest level of each channel that was lit since the last check.
+        """
+        trial = self.trial
         self.cancel_trial()
+
         is_first_reset = report.reset and not self._was_reset
         self._was_reset = report.reset  # always, on a chip whose registers do not read back
         if is_first_reset:
             return
+
         if self._unexplained and now - self._unexplained.last_at >= _FORGIVEN_MS:
             self._unexplained = None
+
         for channel in report.broken & wanted.keys():
             self._blame(channel, _BROKEN, now)
         if report.halted:
-            self._halt, self._spared = report.halted, report.spared
-            self._halt_ms = min(2 * self._halt_ms or 2 * _FIRST_WAIT_MS, _LONGEST_HALT_MS)
-            self._halt_ends = now + self._halt_ms
-        elif report.overvoltage and tried is not None and tried not in report.spared:
-            if tried not in report.broken:
-                self._blame(tried, _OVERVOLTAGE, now, held_ms)
+            self._begin_halt(report, now)
         elif report.overvoltage:
-            lit = {c: peak for c, peak in peaks.items() if c in wanted and c not in report.spared}
-            self._search(lit, now)
+            self._learn_of_overvoltage(report, trial, peaks, wanted, now)
         else:
-            if self._halt_ends is None and any(c not in self._spared for c in peaks):
-                self._halt, self._halt_ms = "", 0
-            if tried is not None and tried not in report.broken:
-                self._suspects.pop(tried, None)
-        if all(self._suspects[channel].cause for channel, _ in self._waiting(wanted)):
-            self._searching = False
+            self._end_halt_if_proven(peaks)
+            if trial and trial.channel not in report.broken:  # it has passed
+                self._suspects.pop(trial.channel, None)
+
+        has_untried = any(not self._suspects[channel].cause for channel, _ in self._waiting(wanted))
+        if not has_untried:
+            self._is_searching = False
 
     def limit_trials(self, ceilings: Mapping[ChannelId, int]) -> None:
         """Try no channel at more than is now asked of it, whatever it drew before."""
@@ -144,8 +149,8 @@ class Recovery:
             if suspect.level > ceilings.get(channel, suspect.level):
                 self._suspects[channel] = suspect._replace(level=ceilings[channel])
         if self.trial:
-            channel, output, _ = self.trial
-            if output.level > ceilings.get(channel, output.level):
+            level = self.trial.output.level
+            if level > ceilings.get(self.trial.channel, level):
                 self.cancel_trial()
 
     def cancel_trial(self) -> None:
@@ -154,22 +159,23 @@ class Recovery:
     def rearm(self, channels: Iterable[ChannelId], now: int) -> None:
         """Forget what is known against these channels. They are still tried one by one."""
         self._unexplained = None
-        self._halt, self._halt_ms = "", 0
+        self._clear_halt()
         if self._halt_ends is not None:
             self._halt_ends = now
         for channel in channels:
             self._failures.pop(channel, None)
             if channel in self._suspects:
-                self._suspects[channel] = _Suspect(now)
+                self._suspects[channel] = _Suspect(due=now)
 
     def memory(self) -> dict[str, str]:
         """The cause of each channel that is left off, for a successor."""
         return {str(c): each.cause for c, each in self._suspects.items() if each.due is None}
 
     def recall(self, memory: Mapping[str, str]) -> None:
+        """Take up an earlier daemon's `memory`."""
         for channel in self._channels:
             if str(channel) in memory:
-                self._suspects[channel] = _Suspect(None, memory[str(channel)])
+                self._suspects[channel] = _Suspect(due=None, cause=memory[str(channel)])
 
     def is_held_off(self, channel: ChannelId) -> bool:
         """Whether it is dark for a fault, or lit only to be tried."""
@@ -178,16 +184,70 @@ class Recovery:
         return channel in self._suspects or is_halted or awaits_another
 
     def channel_fault(self, channel: ChannelId) -> str:
-        own = (each._replace(channel=None) for each in self.faults() if each.channel == channel)
+        """What its LED's `fault` file says, or nothing."""
         if self._halt and channel not in self._spared:
             return self._halt
-        shared = _OVERVOLTAGE if channel in self._tripping() else ""
-        return str(next(own, shared))
+        for fault in self.faults():
+            if fault.channel == channel:
+                return str(fault._replace(channel=None))
+        return _OVERVOLTAGE if channel in self._tripping() else ""
 
     def faults(self) -> list[Fault]:
-        cause = self._halt or (_OVERVOLTAGE if self._searching or self._tripping() else "")
-        own = [Fault(s.cause, c, s.due is None) for c, s in self._suspects.items() if s.cause]
-        return [Fault(cause), *own] if cause else own
+        """The whole chip's fault, if it has one, and then each channel's own."""
+        found = []
+        if self._halt:
+            found.append(Fault(self._halt))
+        elif self._is_searching or self._tripping():
+            found.append(Fault(_OVERVOLTAGE))
+        for channel, suspect in self._suspects.items():
+            if suspect.cause:
+                found.append(Fault(suspect.cause, channel, is_final=suspect.due is None))
+        return found
+
+    def _held_off(self, wanted: WantedOutputs) -> WantedOutputs:
+        """`wanted`, with what is under suspicion dark, but for the channel that is being tried."""
+        dark = set(self._suspects)
+        if self.trial:
+            dark |= self._tripping()
+        if self._halt_ends is not None:
+            dark.update(channel for channel in wanted if channel not in self._spared)
+        allowed = {c: output.dark() if c in dark else output for c, output in wanted.items()}
+        if self.trial and self.trial.channel in wanted:
+            allowed[self.trial.channel] = self.trial.output
+        return allowed
+
+    def _begin_halt(self, report: Report, now: int) -> None:
+        self._halt = report.halted
+        self._spared = report.spared
+        self._halt_ms = doubled(self._halt_ms, _FIRST_HALT_MS, _LONGEST_HALT_MS)
+        self._halt_ends = now + self._halt_ms
+
+    def _end_halt_if_proven(self, lit: Iterable[ChannelId]) -> None:
+        """A clean check proves nothing unless a channel that was halted has been lit again."""
+        was_retried = self._halt_ends is None
+        if was_retried and any(channel not in self._spared for channel in lit):
+            self._clear_halt()
+
+    def _clear_halt(self) -> None:
+        self._halt = ""
+        self._halt_ms = 0
+
+    def _learn_of_overvoltage(
+        self,
+        report: Report,
+        trial: Trial | None,
+        peaks: Mapping[ChannelId, int],
+        wanted: WantedOutputs,
+        now: int,
+    ) -> None:
+        """Blame the channel that was being tried, if it can be the cause. Otherwise search."""
+        if trial and trial.channel not in report.spared:
+            is_already_blamed = trial.channel in report.broken
+            if not is_already_blamed:
+                self._blame(trial.channel, _OVERVOLTAGE, now, trial.hold_ms)
+            return
+        lit = {c: peak for c, peak in peaks.items() if c in wanted and c not in report.spared}
+        self._search(lit, now)
 
     def _tripping(self) -> frozenset[ChannelId]:
         """The channels that were lit when an unexplained overvoltage came back."""
@@ -196,23 +256,30 @@ class Recovery:
         return frozenset()
 
     def _search(self, peaks: Mapping[ChannelId, int], now: int) -> None:
-        self._searching = True
+        self._is_searching = True
         for channel, peak in peaks.items():
-            self._suspects.setdefault(channel, _Suspect(now, "", peak))
+            self._suspects.setdefault(channel, _Suspect(due=now, level=peak))
         hold_ms = 0
         if self._unexplained:
-            hold_ms = min(2 * self._unexplained.hold_ms or _FIRST_HOLD_MS, _LONGEST_HOLD_MS)
+            hold_ms = doubled(self._unexplained.hold_ms, _FIRST_HOLD_MS, _LONGEST_HOLD_MS)
         self._unexplained = _Unexplained(now, frozenset(peaks), hold_ms)
+
+    def _next_trial(self, wanted: WantedOutputs, now: int) -> Trial | None:
+        for channel, due in self._waiting(wanted):
+            if due <= now:
+                return self._trial_of(channel, wanted[channel].level)
+        return None
 
     def _trial_of(self, channel: ChannelId, wanted_level: int) -> Trial:
         suspect = self._suspects[channel]
         fastest = self._channels[channel].ramps_ms[0]
-        output = Output(max(wanted_level, suspect.level), fastest, fastest)
+        output = Output(max(wanted_level, suspect.level), ramp_up=fastest, ramp_down=fastest)
         if suspect.cause:
             return Trial(channel, output, suspect.hold_ms)
         return Trial(channel, output, self._unexplained.hold_ms if self._unexplained else 0)
 
     def _waiting(self, wanted: WantedOutputs) -> list[tuple[ChannelId, int]]:
+        """Each suspect that is wanted and is not left off, and when it may be tried."""
         return [
             (channel, suspect.due)
             for channel, suspect in self._suspects.items()
@@ -221,8 +288,13 @@ class Recovery:
 
     def _blame(self, channel: ChannelId, cause: str, now: int, held_ms: int = 0) -> None:
         self._unexplained = None
-        failures, last = self._failures.get(channel, (0, now))
-        failures = failures + 1 if now - last < _FORGIVEN_MS else 1
-        self._failures[channel] = failures, now
-        due = now + (_FIRST_WAIT_MS << failures - 1) if failures < MAX_FAILURES else None
+        earlier = self._failures.get(channel)
+        failures = 1
+        if earlier and now - earlier.last_at < _FORGIVEN_MS:
+            failures += earlier.in_a_row
+        self._failures[channel] = _Failures(failures, last_at=now)
+
+        due = None
+        if failures < _MAX_FAILURES:
+            due = now + _FIRST_WAIT_MS * 2 ** (failures - 1)
         self._suspects[channel] = _Suspect(due, cause, hold_ms=held_ms)

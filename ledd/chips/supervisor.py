@@ -4,9 +4,9 @@ What is wanted is always accepted, and written when the `Link` allows. `Checks` 
 the status, and `Recovery` what may be lit after a fault. At rest, which is in suspend and at a
 stop, nothing is checked and no faulty channel is tried.
 
-No string is taken above both its ceiling and where it is. A fade is above its ceiling on its way
-down, and must not relight a string that a fault has darkened meanwhile. Nor may a faulty string be
-tried at a level that is no longer asked for.
+A channel's ceiling is the most that its effect asks for. No channel is taken above both its ceiling
+and where it is. A fade is above its ceiling on its way down, and must not relight a channel that a
+fault has darkened meanwhile. Nor may a faulty one be tried at a level that is no longer asked for.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -23,6 +23,8 @@ from ledd.errors import ChipError
 
 
 class Chip:
+    """`used` are the channels in the config, and `checked` those whose faults a check can find."""
+
     def __init__(
         self,
         name: str,
@@ -70,14 +72,17 @@ class Chip:
 
     @property
     def is_failing(self) -> bool:
+        """Whether the last try to reach it failed."""
         return self._link.retry_at is not None
 
     @property
     def is_faulty(self) -> bool:
+        """Whether something is wrong that the user has been told of."""
         return bool(self.faults) or self._link.state is LinkState.OFFLINE
 
     @property
     def is_retrying(self) -> bool:
+        """Whether it is failing, and still has quick retries left."""
         return self.is_failing and self._link.state is LinkState.RETRYING
 
     def expect_change(self) -> None:
@@ -85,6 +90,7 @@ class Chip:
         self._checks.is_asked = True
 
     def fault_of(self, channels: Iterable[ChannelId]) -> str:
+        """What the `fault` file of an LED with these channels says, or nothing."""
         if self.problem:
             return "chip offline"
         if not self.faults:
@@ -93,9 +99,12 @@ class Chip:
 
     def has_cut_off(self, channels: Iterable[ChannelId]) -> bool:
         """Whether nothing that is wanted of these can show until the chip has news."""
-        if self._link.problem or not self.faults:
-            return bool(self._link.problem)
-        return {fault.channel for fault in self.faults if fault.is_final}.issuperset(channels)
+        if self._link.problem:
+            return True
+        if not self.faults:
+            return False
+        left_off = {fault.channel for fault in self.faults if fault.is_final}
+        return left_off.issuperset(channels)
 
     def has_reached(self, channel: ChannelId) -> bool:
         """Whether the last update got this channel's output to the chip."""
@@ -125,6 +134,7 @@ class Chip:
         self.recovery.cancel_trial()
 
     def update(self, now: int) -> None:
+        """Show what is wanted, make any check that is due, and set `deadline`."""
         link = self._link
         self._has_applied = False
         while link.retry_at is None or link.retry_at <= now:
@@ -136,14 +146,17 @@ class Chip:
                 self.reconnect()
                 self._checks.cancel()
             else:
-                check = self._checks.due
-                link.succeeded(is_proof=not self._check_failed or check is None)
-                retry = None if self.is_at_rest else self.recovery.deadline(self._capped)
-                self.deadline = min(check, retry) if check and retry else check or retry
+                awaits_good_check = self._check_failed and self._checks.due is not None
+                link.succeeded(is_proof=not awaits_good_check)
+                self.deadline = self._next_deadline()
                 return
         self.deadline = link.retry_at
 
     def stop(self, now: int, hand_back: bool) -> None:
+        """Show what is wanted for the last time, and let go of the chip.
+
+        `hand_back` says that no other supervisor follows, so the driver undoes its own changes.
+        """
         self.is_at_rest = True
         self.retry_soon(now)
         self.update(now)
@@ -156,6 +169,15 @@ class Chip:
             with suppress(OSError, ChipError):
                 self.driver.hand_back()
         self.driver.disconnect()
+
+    def _next_deadline(self) -> int | None:
+        check_at = self._checks.due
+        retry_at = None if self.is_at_rest else self.recovery.deadline(self._capped)
+        if retry_at is None:
+            return check_at
+        if check_at is None:
+            return retry_at
+        return min(check_at, retry_at)
 
     def _work(self, now: int) -> None:
         if not self._link.is_open:
@@ -171,10 +193,11 @@ class Chip:
     def _show(self, now: int) -> None:
         self._capped = self._cap(self.wanted, now)
         self.recovery.limit_trials(self.ceilings)
-        allowed, is_retry = self.recovery.allow(self._capped, now, not self.is_at_rest)
+        allowed, is_retry = self.recovery.allow(self._capped, now, may_retry=not self.is_at_rest)
         if self.groups:
             self._keep_in_phase(allowed, now)
-        self._shown, self._groups_shown = dict(allowed), self.groups
+        self._shown = dict(allowed)
+        self._groups_shown = self.groups
         self._apply(allowed, now)
         self._has_applied = True
         self.ramps.follow(allowed, now)
@@ -201,9 +224,9 @@ class Chip:
         for group in self.groups:
             before = {c: self._shown[c] for c in group if c in self._shown and allowed[c].blink}
             starts = any(allowed[c].blink != was.blink for c, was in before.items())
-            if (starts or group not in self._groups_shown) and any(
-                w.level for w in before.values()
-            ):
+            is_new_group = group not in self._groups_shown
+            was_lit = any(was.level for was in before.values())
+            if was_lit and (starts or is_new_group):
                 dark.update({channel: was.dark() for channel, was in before.items()})
         if dark:
             self._apply({**allowed, **dark}, now)
@@ -218,11 +241,15 @@ class Chip:
         elif report.halted or report.overvoltage:
             self.ramps.lose(self.wanted.keys() - report.spared)
         self.recovery.learn(report, self._checks.peaks, self._capped, now)
-        self._checks.done(report == Report(), now)
+        self._checks.done(is_clean=report == Report(), now=now)
         if report.reset:
             self._warn(f"chip {self.name} had lost its settings: they are written again")
             self.driver.forget()
-        before, self.faults = self.faults, self.recovery.faults()
+        self._announce_faults()
+
+    def _announce_faults(self) -> None:
+        before = self.faults
+        self.faults = self.recovery.faults()
         for fault in self.faults:
             if fault not in before:
                 rearm = ": write none to its fault file to try again" if fault.is_final else ""

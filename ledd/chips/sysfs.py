@@ -78,7 +78,7 @@ class Sysfs(DeviceDriver):
         self._colors: dict[str, tuple[str, ...]] = {}  # in the kernel's order
         self._trace = trace
         self._shown: dict[ChannelId, Output] = {}
-        self._tops: dict[str, int] = {}
+        self._tops: dict[str, int] = {}  # each one's max_brightness
         self._earlier_triggers: dict[str, str] = {}
         self._displays: dict[str, int | None] = {}  # the kernel's level when each was taken over
         self._given_back: set[str] = set()  # their triggers have decided their levels since
@@ -143,6 +143,7 @@ class Sysfs(DeviceDriver):
         return channel not in self._given_back
 
     def _read_level(self, name: str) -> int | None:
+        """What it shows, on the kernel's scale, or None if that cannot be told."""
         level = digits(self._read_brightness(name))
         is_between_blinks = level == 0 and self._trigger(name) not in _STEADY_TRIGGERS
         if level is None or is_between_blinks:
@@ -161,17 +162,20 @@ class Sysfs(DeviceDriver):
         return ""
 
     def _found_level(self, name: str) -> int | None:
-        """On ledd's scale. Rounding down leaves the top level to mean the kernel's top."""
+        """The level at which a display was taken over, on ledd's scale.
+
+        Rounding down leaves the top level to mean the kernel's top.
+        """
         found = self._displays.get(name)
         if not found:
             return found
         return max(1, found * self._setup.channels[name].levels // self._tops[name])
 
     def _kernel_level(self, name: str, level: int) -> int:
-        """The devices of one LED share a scale, and each may have another range."""
+        """A level in the device's own range, which may differ from the scale of its LED."""
         if level == self._found_level(name):
             return self._displays[name] or 0
-        return -(-level * self._tops[name] // self._setup.channels[name].levels)
+        return _divide_up(level * self._tops[name], self._setup.channels[name].levels)
 
     def keep_only(self, channels: Collection[ChannelId]) -> None:
         self._hand_back(self._earlier_triggers.keys() - channels)
@@ -185,7 +189,7 @@ class Sysfs(DeviceDriver):
         must_switch = before is None or self._shown_power[channel] != power
         if must_switch and power == _POWER_OFF:
             self._switch(name, power)
-        if before is None or _look(before) != _look(output):
+        if before is None or _visible_part(before) != _visible_part(output):
             self._show(name, before, output)
         if must_switch and power == _POWER_ON:
             self._switch(name, power)
@@ -213,17 +217,22 @@ class Sysfs(DeviceDriver):
             self._stuck_switches.discard(name)
 
     def _show(self, name: str, before: Output | None, output: Output) -> None:
+        """Write the trigger, colours, level and blink. `before` is None if it is not known."""
         if before is None:
             self._take(name, keep_timer=bool(output.blink))
         elif before.blink and not output.blink and output.level:
             self._write(name, "trigger", "none")
         level = self._kernel_level(name, output.level)
-        if level and self._colors.get(name) and self._mix(name, before, output):
-            before = None
+        if level and self._colors.get(name):
+            has_stopped_blink = self._mix(name, before, output)
+            if has_stopped_blink:
+                before = None
+
         is_rewrite = name in self._to_rewrite
         is_new_display = before is None and name in self._displays and not is_rewrite
         if is_new_display and not output.blink and self._read_level(name) == level:
-            return
+            return  # it was taken over at this level, and a write might make it flicker
+
         if before is None or before.level != output.level or not output.blink:
             self._write(name, "brightness", str(level))
         if output.blink and (before is None or before.blink != output.blink):
@@ -257,7 +266,7 @@ class Sysfs(DeviceDriver):
         if order != colors:
             parts = [parts[order.index(color)] if color in order else 0 for color in colors]
         # Some versions round the product down, and a colour that is lit must not come out dark.
-        least = -(-top // self._kernel_level(name, output.level))
+        least = _divide_up(top, self._kernel_level(name, output.level))
         shares = [max(least, rescale(part, top, max(output.mix))) if part else 0 for part in parts]
         return " ".join(map(str, shares))
 
@@ -278,13 +287,15 @@ class Sysfs(DeviceDriver):
             raise ChipError(f"{name}/max_brightness does not hold a number") from None
 
     def _take(self, name: str, keep_timer: bool) -> None:
+        """Take the device from its kernel trigger, and note which to give back."""
         self._read_top(name)
         trigger = self._trigger(name)
         self._earlier_triggers.setdefault(name, trigger)
         if name in self._displays and trigger in _STEADY_TRIGGERS:
             return
         # Selecting the timer anew would replace its files, before udev has let us write to them.
-        if trigger != "none" and not (keep_timer and trigger == "timer"):
+        is_timer_kept = keep_timer and trigger == "timer"
+        if trigger != "none" and not is_timer_kept:
             self._write(name, "trigger", "none")
 
     def _trigger(self, name: str) -> str:
@@ -317,13 +328,19 @@ class Sysfs(DeviceDriver):
                 continue
             self._port.find_if_there(name)
             with suppress(OSError):  # it is gone, which must not keep the others from theirs
-                was_left = name in self._displays and self._trigger(name) == trigger
-                if not was_left or trigger not in _STEADY_TRIGGERS:
+                has_it = name in self._displays and self._trigger(name) == trigger
+                was_never_taken = has_it and trigger in _STEADY_TRIGGERS
+                if not was_never_taken:
                     self._given_back.add(name)
                     self._write(name, "trigger", trigger)
 
 
-def _look(output: Output) -> object:
+def _divide_up(dividend: int, divisor: int) -> int:
+    return (dividend + divisor - 1) // divisor
+
+
+def _visible_part(output: Output) -> object:
+    """All but its ramps, which a kernel LED does not have."""
     return output.level, output.blink, output.mix
 
 

@@ -6,8 +6,8 @@ from ledd.chips.contract import Channel
 from ledd.errors import Absent, ChipError
 from ledd.ports.sysfs import BACKLIGHT_PREFIX, SysfsPort, matching
 
-_ANY_TIME = range(1, 2**31)
-_PERCENT = 100
+_ANY_TIME = range(1, 2**31)  # the kernel's timer trigger takes any number of milliseconds
+_PERCENT = 100  # the scale of a device that has not been seen yet
 
 # Nothing is refused for want of a timer before the device has said whether it has one.
 NOT_KNOWN = Channel(
@@ -29,6 +29,7 @@ class Devices:
         self._path = path
 
     def find(self, channel: str) -> str:
+        """The name of the one device that a channel matches now. Raises Absent or ChipError."""
         self.folders.pop(channel, None)
         found = self._matches(channel)
         if not found:
@@ -52,7 +53,8 @@ class Devices:
         except ValueError:
             raise ChipError(f"{channel}/max_brightness does not hold a number") from None
         colors = tuple(self._words(channel, "multi_index"))
-        if {"timer", "[timer]"} & set(self._words(channel, "trigger")):
+        triggers = self._words(channel, "trigger")
+        if "timer" in triggers or "[timer]" in triggers:
             return NOT_KNOWN._replace(levels=levels, colors=colors, is_known=True)
         return Channel(levels, colors=colors, is_device=True)
 
