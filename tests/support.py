@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ledd.board.board import Board
 from ledd.config.load import load
-from ledd.daemon.state_file import decode, encode
+from ledd.daemon.state_format import decode, encode
 from ledd.folders import make_folders
 from ledd.folders.base import Context
 from ledd.folders.daemon import DaemonFolder

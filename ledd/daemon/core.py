@@ -22,17 +22,19 @@ class Core:
     ) -> None:
         _never_wait_for_the_log()
         self.root = root
-        self.loop = loop = Loop()
+        self.loop = Loop()
         self.simulator_clock = now if simulate else None
-        self.machine = Machine(loop)
+        self.machine = Machine(self.loop)
         self.board = Board(self.machine, self.simulator_clock, trace, is_real_time=True)
-        self.keeper = Keeper(loop, self.board, f"{root.path}/{PRIVATE}", state_dir)
+        self.keeper = Keeper(self.loop, self.board, f"{root.path}/{PRIVATE}", state_dir)
+
         # From here on a signal waits for the loop, so that what was lit is stopped in order.
         for number in (signal.SIGTERM, signal.SIGINT):
-            loop.on_signal(number, loop.stop)
-        loop.on_signal(signal.SIGHUP, lambda: None)
+            self.loop.on_signal(number, self.loop.stop)
+        self.loop.on_signal(signal.SIGHUP, lambda: None)  # `Service` makes this a reload
 
     def light(self, config: Config) -> None:
+        """Shows the saved state, or else the config's defaults."""
         self.board.configure(config, now(), self.keeper.load())
         self.board.update(now())
         self.machine.is_starting = False
@@ -43,7 +45,7 @@ class Core:
             self.keeper.save_recent()
 
     def stop(self) -> None:
-        """This waits for the disk, so let go of the tree first."""
+        """Stops the LEDs and saves. That waits for the disk, so let go of the tree first."""
         self.stop_leds()
         self.keeper.save_at_stop()
 

@@ -17,6 +17,7 @@ from functools import partial
 from ledd.board.board import Board
 from ledd.board.saved import Saved
 from ledd.daemon.state_file import StateFile
+from ledd.daemon.state_format import FULL_PERCENT
 from ledd.linux.loop import Loop, now
 from ledd.linux.retry import RetryTimer
 from ledd.linux.worker import Worker
@@ -24,9 +25,8 @@ from ledd.linux.worker import Worker
 LASTING_DELAY_MS = 4000  # promised, and it spares the flash
 _RECENT_GAP_MS = 20  # promised: how late the recent copy may be in a burst
 _BURST_GAP_MS = 2  # chosen: changes this close together come from a program's loop
-_BURST_LENGTH = 8
+_BURST_LENGTH = 8  # chosen: more changes than a script makes to set up one LED
 _RETRY_MS = 1000  # chosen: soon, since a power cut meanwhile would lose the change
-_FULL_PERCENT = Saved().percent
 
 
 class Keeper:
@@ -35,67 +35,79 @@ class Keeper:
         self._recent = StateFile(f"{private}/state.json", durable=False)
         self._recent_timer = loop.timer(self.save_recent)
         self._recent_retry = RetryTimer(loop, self.save_recent, _RETRY_MS)
-        self._recent_at = 0
-        self._burst = 0
+        self._recent_tried_at = 0
+        self._burst = 0  # how many changes in a row have come right after a save
         self._is_stale = False  # there is a change that we have not tried to save yet
         self._recent_failed = False
-        self._knows_every_led = True
+        self._knows_every_led = True  # see rule 3
 
-        self._lasting = StateFile(f"{state_dir}/state.json", durable=True) if state_dir else None
+        self._lasting: StateFile | None = None
+        if state_dir:
+            self._lasting = StateFile(f"{state_dir}/state.json", durable=True)
         self._lasting_timer = loop.timer(self._save_lasting)
         self._lasting_retry = RetryTimer(loop, self._save_lasting, _RETRY_MS)
         self._worker = Worker(loop, "ledd-save")
-        self._stored: Saved | None = Saved()  # None after a failure, which may have come half way
+        # What the lasting copy holds. None after a failure, which may have come half way.
+        self._stored: Saved | None = Saved()
 
     def load(self) -> Saved:
+        """The state to start from."""
         stored = self._lasting.load() if self._lasting else Saved()
         self._stored = stored
         recent = self._recent.load()
         if self._lasting and self._lasting.is_protected:
             self._knows_every_led = recent.is_whole
-        if recent.leds or recent.is_whole:
+
+        may_have_unsaved_changes = bool(recent.leds) or recent.is_whole
+        if may_have_unsaved_changes:
             self._lasting_timer.set(now() + LASTING_DELAY_MS)
-        if not recent.is_whole:
-            night = stored if recent.percent == _FULL_PERCENT else recent
-            recent = recent._replace(
-                leds={**stored.leds, **recent.leds},
-                percent=night.percent,
-                last_percent=night.last_percent,
-            )
-        return recent._replace(is_same_boot=self._recent.exists)
+
+        saved = recent if recent.is_whole else _laid_over(stored, recent)
+        return saved._replace(is_same_boot=self._recent.exists)
 
     def changed(self, lasting: bool) -> None:
+        """Notes a change. `lasting` says whether it should outlive a reboot."""
         self._is_stale = True
         if lasting and self._lasting and not self._lasting_timer.is_set:
             self._lasting_timer.set(now() + LASTING_DELAY_MS)
 
     def catch_up(self) -> None:
-        """Call before anyone can see a change. Only a burst of them is saved a little late."""
-        if self._is_stale and not self._recent_timer.is_set:
-            self._burst = self._burst + 1 if now() < self._recent_at + _BURST_GAP_MS else 0
-            if self._burst < _BURST_LENGTH:
-                self.save_recent()
-            else:
-                self._recent_timer.set(now() + _RECENT_GAP_MS)
+        """Saves the recent copy, a little late in a burst. Call before anyone can see a change."""
+        if not self._is_stale or self._recent_timer.is_set:
+            return
+        if now() < self._recent_tried_at + _BURST_GAP_MS:
+            self._burst += 1
+        else:
+            self._burst = 0
+        if self._burst < _BURST_LENGTH:
+            self.save_recent()
+        else:
+            self._recent_timer.set(now() + _RECENT_GAP_MS)
 
     def save_at_stop(self) -> None:
-        """Call `save_recent` first, in case we are killed while the disk takes its time."""
+        """Saves the lasting copy, and waits for the disk.
+
+        Call `save_recent` first, in case we are killed meanwhile.
+        """
         self._worker.wait()
         if self._lasting is None:
             return
         wanted = self._for_lasting()
-        # The second try stands in for the retry that a running daemon would make.
-        is_saved = (
-            wanted == self._stored or self._lasting.save(wanted) or self._lasting.save(wanted)
-        )
-        if is_saved and not self._recent.is_protected:
-            rest = self._board.snapshot(now())._replace(leds={}, percent=_FULL_PERCENT)
+        if wanted != self._stored:
+            is_saved = self._lasting.save(wanted)
+            if not is_saved:  # in place of the retry that a running daemon would make
+                is_saved = self._lasting.save(wanted)
+            if not is_saved:
+                return
+
+        # The lasting copy now has the LEDs and night mode, so the recent one keeps only the rest.
+        if not self._recent.is_protected:
+            rest = self._board.snapshot(now())._replace(leds={}, percent=FULL_PERCENT)
             self._recent_failed = not self._recent.save(rest)
-        if is_saved:
-            self._note_stored(wanted)
+        self._note_stored(wanted)
 
     def save_recent(self) -> None:
-        self._recent_at = now()
+        self._recent_tried_at = now()
         self._is_stale = False
         saved = self._board.snapshot(now())._replace(is_whole=self._knows_every_led)
         self._recent_failed = not self._recent.save(saved)
@@ -116,9 +128,10 @@ class Keeper:
         if wanted == self._stored:
             self._note_stored(wanted)
         else:
-            self._worker.submit(partial(self._lasting.save, wanted), partial(self._saved, wanted))
+            save = partial(self._lasting.save, wanted)
+            self._worker.submit(save, then=partial(self._after_saving, wanted))
 
-    def _saved(self, wanted: Saved, succeeded: bool) -> None:
+    def _after_saving(self, wanted: Saved, succeeded: bool) -> None:
         if succeeded:
             self._lasting_retry.cancel()
             self._note_stored(wanted)
@@ -127,6 +140,7 @@ class Keeper:
             self._lasting_retry.schedule()
 
     def _note_stored(self, stored: Saved) -> None:
+        """Notes what the lasting copy now holds, and applies rule 2."""
         # A recent copy that we never read may be the newer one, until we have news of our own.
         may_be_newer = self._recent.is_protected and stored == self._stored
         if self._recent_failed and not may_be_newer:
@@ -137,4 +151,14 @@ class Keeper:
         unwanted = {name for name, led in self._board.leds.items() if not led.config.restore}
         whole = self._board.snapshot(now())
         leds = {name: each for name, each in whole.leds.items() if name not in unwanted}
-        return Saved(leds, whole.percent, whole.last_percent)
+        return Saved(leds=leds, percent=whole.percent, last_percent=whole.last_percent)
+
+
+def _laid_over(stored: Saved, recent: Saved) -> Saved:
+    """The recent copy, with the LEDs and the night mode that it lacks taken from the other."""
+    night = stored if recent.percent == FULL_PERCENT else recent
+    return recent._replace(
+        leds={**stored.leds, **recent.leds},
+        percent=night.percent,
+        last_percent=night.last_percent,
+    )

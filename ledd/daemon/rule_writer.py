@@ -20,7 +20,9 @@ _MOST_IN_A_ROW = 3  # chosen: a fault that merely comes back once or twice is st
 _QUIET_MS = 600_000  # chosen: as long as a chip holds a failure against a channel
 
 
-class _Row(NamedTuple):
+class _Streak(NamedTuple):
+    """A fault rule's matches in a row."""
+
     matches: int
     last_at: int
 
@@ -29,39 +31,52 @@ class RuleWriter:
     def __init__(self, now: Callable[[], int]) -> None:
         self._now = now
         self._waiting: deque[Rule] = deque()
-        self._rows: dict[str, _Row] = {}  # by fault rule
+        self._streaks: dict[str, _Streak] = {}  # by the rule's name
         self._may_be_echo = False  # the write under way may have been caused by an earlier one
 
     def add(self, rule: Rule) -> None:
-        if not isinstance(rule.match, FaultMatch) or self._may_run_again(rule):
-            self._waiting.append(rule)
+        """Queues the writes of a rule that has matched."""
+        if isinstance(rule.match, FaultMatch):
+            matches = self._count_match(rule)
+            if matches == _MOST_IN_A_ROW + 1:
+                _warn_of_loop(rule)
+            if matches > _MOST_IN_A_ROW:
+                return
+        self._waiting.append(rule)
 
     def hear_write(self) -> None:
+        """An LED was written to. If someone else did that, every streak ends."""
         if not self._may_be_echo:
-            self._rows.clear()
+            self._streaks.clear()
 
     def carry_out(self, folders: Mapping[str, BaseFolder]) -> None:
         while self._waiting:
             rule = self._waiting.popleft()
+            # A write can cause a fault or news from udev, but it cannot press a key.
             self._may_be_echo = isinstance(rule.match, FaultMatch | UdevMatch)
             _write(rule, folders)
             self._may_be_echo = False
 
-    def _may_run_again(self, rule: Rule) -> bool:
+    def _count_match(self, rule: Rule) -> int:
+        """Adds a match to the rule's streak, and returns the streak's length."""
         now = self._now()
-        row = self._rows.get(rule.name)
-        matches = row.matches + 1 if row and now < row.last_at + _QUIET_MS else 1
-        self._rows[rule.name] = _Row(matches, now)
-        if matches == _MOST_IN_A_ROW + 1:
-            log.warning(
-                f"rule {rule.name} may be causing its own fault: it sets nothing more until "
-                f"someone else sets an LED, or no fault begins for {_QUIET_MS // 60_000} minutes"
-            )
-        return matches <= _MOST_IN_A_ROW
+        streak = self._streaks.get(rule.name)
+        matches = 1
+        if streak and now < streak.last_at + _QUIET_MS:
+            matches = streak.matches + 1
+        self._streaks[rule.name] = _Streak(matches, last_at=now)
+        return matches
+
+
+def _warn_of_loop(rule: Rule) -> None:
+    log.warning(
+        f"rule {rule.name} may be causing its own fault: it sets nothing more until "
+        f"someone else sets an LED, or no fault begins for {_QUIET_MS // 60_000} minutes"
+    )
 
 
 def files_reached(rule: Rule, folders: Mapping[str, BaseFolder]) -> Reach:
-    """Those that the rule's writes may change."""
+    """The files that the rule's writes may change."""
     for path, file, _ in rule.writes:
         folder = folders[path]
         yield from ((path, each) for each in folder.modes)
@@ -70,7 +85,7 @@ def files_reached(rule: Rule, folders: Mapping[str, BaseFolder]) -> Reach:
 
 
 def _write(rule: Rule, folders: Mapping[str, BaseFolder]) -> None:
-    """As with `ledd set`, a refusal ends the writes to that folder, and so stays in `error`."""
+    # As with `ledd set`, a refusal ends the writes to that folder, and so stays in `error`.
     refused = set()
     for path, file, value in rule.writes:
         folder = folders.get(path)  # a reload may have removed it since the match

@@ -1,4 +1,8 @@
-"""The daemon: starts the parts, passes news between them, reloads and stops."""
+"""The daemon: starts the parts, passes news between them, reloads and stops.
+
+Writes and sources only say what is wanted. `_after_turn` carries that out, once in each turn of the
+loop. State goes to the keeper before the tree shows it.
+"""
 
 import gc
 import os
@@ -29,19 +33,28 @@ from ledd.tree.folder import TreeError
 from ledd.tree.root import Root
 from ledd.tree.strict import StrictTree, leases_work
 
-_MOST_DESCRIPTORS = 65536
+_MOST_DESCRIPTORS = 65536  # chosen: far more than the files of any board
+# Chosen: longer than the gaps in the kernel's heartbeat and default blink. To save each edge of a
+# kernel trigger would wear the flash, so a level from the kernel has to stay this long.
 _KERNEL_QUIET_MS = 900
 
 
 class Service:
     def __init__(self, core: Core, config: Config) -> None:
-        self._core, self._config = core, config
-        self._root, self._keeper = core.root, core.keeper
-        self._loop, self._board = loop, board = core.loop, core.board
-        self._started_with = config.relaxed, config.group
+        loop = core.loop
+        board = core.board
+        self._core = core
+        self._loop = loop
+        self._board = board
+        self._root = core.root
+        self._keeper = core.keeper
+        self._config = config
+        self._started_with = (config.relaxed, config.group)  # a reload cannot change these
+
         self._rule_writer = RuleWriter(now)
         self._wiring = Wiring(loop, board, core.machine, config, self._rule_writer.add)
         self._processes = Processes(loop, board)
+
         warn = log.Limited()
         self._tree, mode = _make_tree(core.root, config.relaxed, warn)
         self._context = Context(board, now, self._on_folder_changed, warn)
@@ -53,7 +66,8 @@ class Service:
             self._press_key if core.simulator_clock else None,
             self._files_set_by_keys,
         )
-        self._board_timer = loop.timer(lambda: None)
+
+        self._board_timer = loop.timer(lambda: None)  # it only brings on `_after_turn`
         # Not at once, since the news can come in the midst of a write to one of the old folders.
         self._devices_timer = loop.timer(self._follow_devices)
         self._tree_timer = loop.timer(self._pump)
@@ -61,6 +75,7 @@ class Service:
         self._kernel_quiet_timer = loop.timer(partial(self._keeper.changed, lasting=True))
 
     def run(self) -> None:
+        """Serves the tree until a signal stops the loop."""
         loop = self._loop
         loop.on_signal(signal.SIGHUP, self._on_hangup)
         _raise_descriptor_limit()
@@ -68,47 +83,55 @@ class Service:
         self._board.on_new_device = self._devices_timer.set
         _log_warnings(self._config)
         self._apply(self._config)
-        pump = self._pump
+
+        pump = self._pump  # one object, so that the loop calls it once if several are ready
         for fd in self._tree.filenos():
             loop.watch(fd, pump)
-        loop.after_turn, loop.on_resume = self._after_turn, self._on_resume
+        loop.after_turn = self._after_turn
+        loop.on_resume = self._on_resume
         self._pump()  # writes that were made while no daemon ran
+
         self._root.announce()
         systemd.notify("READY=1")
         log.info(f"serving {self._root.path} (LEDs: {len(self._config.leds)})")
         try:
             self._feed_watchdog()
             self._wiring.ready()
-            gc.freeze()
+            gc.freeze()  # what exists by now stays, so collections need not go through it
             loop.run()
         finally:
             self._stop()
 
     def _apply(self, config: Config) -> None:
+        """Brings the board, the sources and the tree in line with a config."""
         self._board.configure(config, now())
         folders = self._claim_folders(self._board)
         for folder in folders:
             if folder.path in self._folders:
                 folder.error = self._folders[folder.path].error
-        self._config, self._folders = config, {folder.path: folder for folder in folders}
+        self._config = config
+        self._folders = {folder.path: folder for folder in folders}
+
         self._processes.match_holders()
         self._wiring.configure(config)
         self._board.update(now())
         self._rule_writer.carry_out(self._folders)
+
         self._keeper.changed(lasting=False)
         self._keeper.catch_up()
         self._tree.serve(folders, groups=("leds", "backlight", "chips", "events"), now=now())
 
     def _claim_folders(self, board: Board) -> list[BaseFolder]:
+        """Makes a board's folders. Raises TreeError if the tree cannot take them."""
         context = self._context._replace(board=board)
         folders = [self._daemon_folder, *make_folders(context, self._processes.follow)]
         self._tree.claim(folders)
         return folders
 
     def _reload(self) -> None:
-        old = self._config
+        path = self._config.files[0]
         try:
-            config = load(old.files[0])
+            config = load(path)
             _log_warnings(config)
             self._switch_to(config)
         except ConfigError as error:
@@ -120,9 +143,10 @@ class Service:
         if (config.relaxed, config.group) != self._started_with:
             log.warning("a change of daemon.mode or daemon.group takes effect at the next start")
         self._keeper.changed(lasting=True)
-        log.info(f"reloaded {old.files[0]}")
+        log.info(f"reloaded {path}")
 
     def _follow_devices(self) -> None:
+        """Applies the config again, now that more is known of a device."""
         config = self._board.config_for_new_devices()
         if config is None:  # a reload came first
             return
@@ -135,9 +159,11 @@ class Service:
 
     def _switch_to(self, config: Config) -> None:
         # First on a spare board, so that a config that does not fit the tree disturbs nothing.
-        old, spare = self._config, Board(Machine(), self._core.simulator_clock)
+        spare = Board(Machine(), self._core.simulator_clock)
         spare.configure(config, now())
         self._claim_folders(spare)
+
+        old = self._config
         try:
             self._apply(config)
         except TreeError:
@@ -160,6 +186,7 @@ class Service:
             self._board.resume(now())
 
     def _on_change(self, change: Change, name: str) -> None:
+        """Passes the board's news on to the tree, the keeper and the sources."""
         match change:
             case Change.LED:
                 self._tree.changed(f"leds/{name}")
@@ -168,15 +195,20 @@ class Service:
             case Change.LEVEL | Change.WRITE:
                 self._rule_writer.hear_write()
                 self._keeper.changed(lasting=self._config.leds[name].restore)
+            case Change.KERNEL_LEVEL:
+                self._keeper.changed(lasting=False)
+                self._kernel_quiet_timer.set(now() + _KERNEL_QUIET_MS)
+            case Change.MASTER:
+                self._keeper.changed(lasting=True)
+            case Change.CHIP:
+                self._keeper.changed(lasting=False)
+                self._tree.changed(f"chips/{name}")
+            case Change.EVENT:
+                self._keeper.changed(lasting=False)
+                self._tree.changed(f"events/{name}")
+                self._processes.match_holders()
             case _:
-                self._keeper.changed(lasting=change is Change.MASTER)
-                if change is Change.KERNEL_LEVEL:  # each edge of a kernel trigger would wear flash
-                    self._kernel_quiet_timer.set(now() + _KERNEL_QUIET_MS)
-                elif change is Change.CHIP:
-                    self._tree.changed(f"chips/{name}")
-                elif change is Change.EVENT:
-                    self._tree.changed(f"events/{name}")
-                    self._processes.match_holders()
+                self._keeper.changed(lasting=False)
         self._wiring.hear(change, name)
 
     def _on_folder_changed(self, path: str) -> None:
@@ -196,9 +228,10 @@ class Service:
         self._tree_timer.set(self._tree.deadline)
 
     def _feed_watchdog(self) -> None:
-        if interval := systemd.watchdog_ms():
+        interval_ms = systemd.watchdog_ms()
+        if interval_ms:
             systemd.notify("WATCHDOG=1")
-            self._watchdog_timer.set(now() + interval)
+            self._watchdog_timer.set(now() + interval_ms)
 
     def _stop(self) -> None:
         systemd.notify("STOPPING=1")
@@ -217,9 +250,10 @@ def _log_warnings(config: Config) -> None:
 
 
 def _make_tree(root: Root, relaxed: bool, warn: log.Limited) -> tuple[Tree, str]:
+    """The tree, and the name of its mode."""
     if not relaxed and leases_work(root):
         return StrictTree(root, warn), "strict"
-    from ledd.tree.relaxed import RelaxedTree
+    from ledd.tree.relaxed import RelaxedTree  # seldom needed
 
     if not relaxed:
         log.warning(
@@ -230,9 +264,11 @@ def _make_tree(root: Root, relaxed: bool, warn: log.Limited) -> tuple[Tree, str]
 
 
 def _raise_descriptor_limit() -> None:
-    """Every file in the tree takes a descriptor."""
+    """Allows more open files, since every file in the tree takes a descriptor."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = _MOST_DESCRIPTORS if hard == resource.RLIM_INFINITY else min(hard, _MOST_DESCRIPTORS)
-    if 0 <= soft < wanted:
+    wanted = _MOST_DESCRIPTORS
+    if hard != resource.RLIM_INFINITY:
+        wanted = min(hard, wanted)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
         with suppress(OSError, ValueError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -18,6 +18,10 @@ def notify(message: str) -> None:
 
 def watchdog_ms() -> int | None:
     """How often to say that we are alive, if anyone is listening."""
-    microseconds = os.environ.get("WATCHDOG_USEC", "")
-    is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
-    return max(1, int(microseconds) // 2000) if is_ours and microseconds.isdecimal() else None
+    our_pid = str(os.getpid())
+    is_ours = os.environ.get("WATCHDOG_PID", our_pid) == our_pid
+    timeout_us = os.environ.get("WATCHDOG_USEC", "")
+    if not is_ours or not timeout_us.isdecimal():
+        return None
+    timeout_ms = int(timeout_us) // 1000
+    return max(1, timeout_ms // 2)  # half, as `man 3 sd_watchdog_enabled` advises

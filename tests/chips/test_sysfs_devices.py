@@ -7,7 +7,7 @@ import pytest
 
 from ledd.board.board import Board
 from ledd.board.saved import Saved
-from ledd.daemon.state_file import decode, encode
+from ledd.daemon.state_format import decode, encode
 from ledd.linux import udev
 from ledd.policy.led import Request
 from ledd.policy.light import Surroundings
