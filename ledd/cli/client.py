@@ -11,6 +11,7 @@ command can be stopped in its turn, by Ctrl-Z or a frozen session. So there are 
 import fcntl
 import os
 import re
+import stat
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -27,28 +28,42 @@ _KINDS = {"leds": "LED", "chips": "chip", "events": "event", "backlight": "backl
 _UNITS_MS = {"ms": 1, "s": 1000, "": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000}
 _TURN_PATIENCE_S = 10  # chosen: enough for a long queue of commands on a slow board
 _COURTESY_S = 0.1  # chosen: enough for a running command to finish, and too short to notice
-_TRIES = 5  # of two writers in the same instant, one may be lost
-_RELAXED_PATIENCE_S, _RELAXED_SETTLE_S = 2, 0.04
+_LOCK_POLL_S = 0.005  # chosen: a small part of a command's own time
+_WRITE_TRIES = 5  # chosen: of two writers in the same instant, one may be lost
+_STAT_TRIES = 3  # chosen: a file may be replaced, and let go of, in the midst of `stat`
+
 # A file that another program opens to write at the same instant may read as empty, or padded.
-_NEVER_EMPTY, _READS = ("brightness", "trigger", "active", "fault", "percent"), 50
+_NEVER_EMPTY = ("brightness", "trigger", "active", "fault", "percent")
+_READ_TRIES = 50  # chosen: a file that stays empty holds a command up for a tenth of a second
+_FILE_POLL_S = 0.002  # chosen: time for another process to take its next step
+
+# In relaxed mode a write returns before the daemon has read it.
+_RELAXED_PATIENCE_S = 2  # chosen: a stopped daemon must not hang the command
+_RELAXED_SETTLE_S = 0.04  # chosen: for the daemon to act on what it has read, and show any error
+_SET_BACK_S = 0.5  # chosen: a file this much older than our write has had its time set back
 
 
 class NotRunning(LeddError):
-    pass
+    """No daemon serves the tree."""
 
 
 class Client:
     def __init__(self, root: str) -> None:
-        if not is_served(root):
-            start = "systemctl start ledd" if has_systemd() else "ledd run"
-            raise NotRunning(
-                f"no daemon is running on {root}: start it with '{start}', or name "
-                "its tree with --root or LEDD_ROOT"
-            )
         self.root = root
         self._has_turn = False
+        self.require_daemon()
+
+    def require_daemon(self) -> None:
+        """Raises NotRunning if there is none, or it has gone."""
+        if not is_served(self.root):
+            start = "systemctl start ledd" if has_systemd() else "ledd run"
+            raise NotRunning(
+                f"no daemon is running on {self.root}: start it with '{start}', or name "
+                "its tree with --root or LEDD_ROOT"
+            )
 
     def names(self, kind: str, with_aliases: bool = False) -> list[str]:
+        """The daemon's folders of one kind, such as "leds"."""
         paths = {name: f"{self.root}/{kind}/{name}" for name in os.listdir(f"{self.root}/{kind}")}
         return sorted(
             name
@@ -59,11 +74,8 @@ class Client:
     @contextmanager
     def turn(self, is_needed: bool = True) -> Iterator[None]:
         """Keeps other commands out, so that each reads its own result and steps add up."""
-        try:
-            fd = -1 if self._has_turn else os.open(f"{self.root}/{COMMANDS_LOCK}", os.O_RDONLY)
-        except OSError:  # someone whom a chmod let in
-            fd = -1
-        if fd < 0:
+        fd = None if self._has_turn else self._open_lock()
+        if fd is None:
             yield
             return
         try:
@@ -74,6 +86,12 @@ class Client:
         finally:
             self._has_turn = False
             os.close(fd)
+
+    def _open_lock(self) -> int | None:
+        try:
+            return os.open(f"{self.root}/{COMMANDS_LOCK}", os.O_RDONLY)
+        except OSError:  # someone whom a chmod let write to a file may not open the lock
+            return None
 
     def folder(self, name: str, kind: str = "leds") -> str:
         """Check a name, which may begin with its kind, and return its path below the root."""
@@ -90,11 +108,11 @@ class Client:
         return os.path.exists(f"{self.root}/{folder}/{file}")
 
     def read(self, folder: str, file: str) -> str:
-        for _ in range(_READS):
+        for _ in range(_READ_TRIES):
             with open(self._path(folder, file), "rb") as stream:
                 data = stream.read()
                 if not data and file in _NEVER_EMPTY:
-                    time.sleep(0.002)  # for that program's value to arrive
+                    time.sleep(_FILE_POLL_S)  # for that program's value to arrive
                     data = stream.read()
             if data or file not in _NEVER_EMPTY:
                 break
@@ -105,13 +123,15 @@ class Client:
         return [int(word) for word in self.read(folder, file).split() if word.isdecimal()]
 
     def number(self, folder: str, file: str) -> int:
-        """0 if it catches another program's bad value on its way in."""
-        return next(iter(self.numbers(folder, file)), 0)
+        """The file's number, or 0 if it catches another program's bad value on its way in."""
+        numbers = self.numbers(folder, file)
+        return numbers[0] if numbers else 0
 
     def write(self, folder: str, file: str, value: str) -> None:
         """Write in this command's turn. Raises Refused, with the daemon's reason."""
         with self.turn():
-            if reason := self._send(folder, file, value):
+            reason = self._send(folder, file, value)
+            if reason:
                 raise Refused(reason)
 
     def ensure(self, folder: str, file: str, value: str, is_done: Callable[[], bool]) -> bool:
@@ -121,7 +141,7 @@ class Client:
         """
         own_refusal = printable(f": {file}: refused {quote(value)}: ")
         with self.turn(is_needed=False):
-            for _ in range(_TRIES):
+            for _ in range(_WRITE_TRIES):
                 reason = self._send(folder, file, value)
                 if own_refusal in reason:
                     raise Refused(reason)
@@ -132,7 +152,8 @@ class Client:
     def _send(self, folder: str, file: str, value: str) -> str:
         """Write, and return the refusal that the folder then shows, if any."""
         path = f"{self.root}/{folder}/{file}"
-        if "/" not in file and os.path.isfile(path) and not self._is_ours(path):
+        is_stray = "/" not in file and os.path.isfile(path) and not self._is_ours(path)
+        if is_stray:
             with suppress(OSError):  # so that the daemon names it too
                 os.close(os.open(path, os.O_WRONLY | os.O_NOFOLLOW))
         try:
@@ -147,7 +168,7 @@ class Client:
         has_own_error = file == "reload" and self.has(folder, "reload_error")
         reason = self.read(folder, "reload_error" if has_own_error else "error")
         if not reason:
-            Client(self.root)  # raises if the daemon died before it could answer
+            self.require_daemon()  # it may have died before it could answer
         return reason
 
     def _path(self, folder: str, file: str) -> str:
@@ -159,8 +180,8 @@ class Client:
         return path
 
     def _is_ours(self, path: str) -> bool:
-        """The daemon's own files have a second name, and a stray one has not."""
-        for _ in range(3):  # it may be replaced, and let go of, in the midst of `stat`
+        """Whether the daemon made this file. Its own have a second name, and a stray has not."""
+        for _ in range(_STAT_TRIES):
             with suppress(OSError, ValueError):
                 if os.stat(path).st_nlink > 1:
                     return not os.path.isdir(path)
@@ -168,10 +189,11 @@ class Client:
         return os.path.isfile(path) and not os.path.exists(f"{self.root}/{COMMANDS_LOCK}")
 
     def _wait_until_taken(self, path: str) -> None:
-        """The daemon sets a file's time back when it has read it."""
+        """Wait until the daemon has read the file, which it shows by setting its time back."""
         began = time.time()
-        while os.stat(path).st_mtime > began - 0.5 and time.time() < began + _RELAXED_PATIENCE_S:
-            time.sleep(0.002)
+        give_up = began + _RELAXED_PATIENCE_S
+        while os.stat(path).st_mtime > began - _SET_BACK_S and time.time() < give_up:
+            time.sleep(_FILE_POLL_S)
         time.sleep(_RELAXED_SETTLE_S)
 
 
@@ -185,16 +207,16 @@ def _lock(fd: int, patience_s: float) -> bool:
         except BlockingIOError:
             if time.monotonic() > give_up:
                 return False
-            time.sleep(0.005)
+            time.sleep(_LOCK_POLL_S)
 
 
 def _why_denied(path: str) -> str:
     import grp
 
     info = os.stat(path)
-    if not info.st_mode & 0o200:
+    if not info.st_mode & stat.S_IWUSR:
         return f"{path} is read-only"
-    if not info.st_mode & 0o020:
+    if not info.st_mode & stat.S_IWGRP:
         return f"only root and the daemon's user may write to {path}"
     try:
         group = grp.getgrgid(info.st_gid).gr_name
@@ -204,6 +226,7 @@ def _why_denied(path: str) -> str:
 
 
 def milliseconds(text: str) -> int:
+    """Read the time that `--for` takes. A bare number is in seconds."""
     match = re.fullmatch(r"([0-9]{1,10}(?:\.[0-9]{1,6})?) *([a-z]*)", text.strip().lower())
     if not match or match[2] not in _UNITS_MS or not float(match[1]):
         raise UsageError(f"{quote(text)} is not a time above 0: write it as 500ms, 5s, 2m or 1h")

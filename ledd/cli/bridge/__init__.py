@@ -1,5 +1,6 @@
 """`ledd bridge`: a program of its own, which shows a session's desktop notifications as events.
 
-`main.py` has its loop and its connection to the session's bus. `notifications.py` follows each
-notification through the bus's messages, and `holds.py` keeps the daemon's events in step with them.
+`main.py` has its loop, and `monitor.py` its connection to the session's bus. `notifications.py`
+follows each notification through the bus's messages, `holds.py` keeps the daemon's events in step
+with them, and `note.py` saves both for the next bridge.
 """

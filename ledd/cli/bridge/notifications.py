@@ -20,7 +20,9 @@ from jeepney import HeaderFields, Message, MessageFlag, MessageType
 
 from ledd.config.model import NotificationMatch, Rule
 
-SERVICES = FREEDESKTOP, GTK = "org.freedesktop.Notifications", "org.gtk.Notifications"
+FREEDESKTOP = "org.freedesktop.Notifications"
+GTK = "org.gtk.Notifications"
+SERVICES = (FREEDESKTOP, GTK)
 _BUS = "org.freedesktop.DBus"
 MATCH_RULES = [
     f"type='method_call',interface='{FREEDESKTOP}',member='Notify'",
@@ -32,11 +34,19 @@ MATCH_RULES = [
     # dbus-broker gives a monitor nothing for a rule that names the bus as the sender.
     *(f"type='signal',interface='{_BUS}',member='NameOwnerChanged',arg0='{s}'" for s in SERVICES),
 ]
-_MAX_PENDING, _MAX_OPEN = 256, 4096  # with no server no reply comes, and some never close any
-_NORMAL, _PRIORITIES = 1, {"low": 0, "urgent": 2}
-_START_S = 10  # a call may be what starts its server
-_UNSEEN, _LINGERING = f"{FREEDESKTOP} unseen ", "lingering "
-_EXPIRED = 1
+_MAX_PENDING = 256  # chosen: with no server, no reply comes
+_MAX_OPEN = 4096  # chosen: some servers never close any
+_START_S = 10  # chosen: a call may be what starts its server, which takes this long at most
+
+# The specification's numbers.
+_NORMAL_URGENCY = 1
+_EXPIRED = 1  # a reason for closing
+_GTK_URGENCIES = {"low": 0, "urgent": 2}  # by priority; any other is normal
+
+# A key in `open` is a service and an id, or else begins with one of these.
+_UNSEEN = f"{FREEDESKTOP} unseen "  # then the id that we expect it to have
+_LINGERING = "lingering "  # then its old key, or its rule once the server has gone
+
 _T = TypeVar("_T")
 _V = TypeVar("_V")
 
@@ -54,47 +64,65 @@ class Notifications:
         self.open: dict[str, list[str]] = {}  # the rules that each matches, by service and id
         self.never_linger: set[str] = set()  # those of `open` that are transient, or were acted on
         self._rules = rules
-        self._pending: dict[tuple[str, int], _Call] = {}
+        self._pending: dict[tuple[str, int], _Call] = {}  # by caller and serial, until the reply
         self._early: dict[str, tuple[float, _Call]] = {}  # sent while there was no server
         self._last_id = 0
 
     def see(self, message: Message) -> list[str]:
         """Take one message. Returns the rules matched by what has just opened."""
-        fields, body = message.header.fields, message.body
-        sender, signature = fields.get(HeaderFields.sender), fields.get(HeaderFields.signature)
+        fields = message.header.fields
+        body = message.body
         if message.header.message_type == MessageType.method_return:
-            call = fields.get(HeaderFields.destination), fields.get(HeaderFields.reply_serial)
-            if signature != "u" or call not in self._pending:
-                return []
-            self._last_id = max(self._last_id, body[0])
-            return self._opened(f"{FREEDESKTOP} {body[0]}", self._pending.pop(call))
-        match fields.get(HeaderFields.member), signature:
+            return self._see_reply(message)
+        match fields.get(HeaderFields.member), fields.get(HeaderFields.signature):
             case "Notify", "susssasa{sv}i":
-                rules = self._matching(body[0], body[6], _hint(body[6], "urgency", _NORMAL))
-                notify = _Call(rules, is_transient=bool(_hint(body[6], "transient", 0)))
-                self._let_go(body[1])  # the one that it replaces
-                if message.header.flags & MessageFlag.no_reply_expected:
-                    self._last_id += not body[1]
-                    key = f"{FREEDESKTOP} {body[1]}" if body[1] else f"{_UNSEEN}{self._last_id}"
-                    return self._opened(key, notify)
-                self._pending[sender, message.header.serial] = notify
-                _trim(self._pending, _MAX_PENDING)
+                return self._see_notify(message)
             case "NotificationClosed", "uu":
-                self._closed(body[0], has_expired=body[1] == _EXPIRED)
+                number, reason = body
+                self._closed(number, has_expired=reason == _EXPIRED)
             case "CloseNotification", "u":  # a server that has forgotten it sends no signal
-                self._let_go(body[0])
+                self._stop_lingering(body[0])
             case "ActionInvoked", "us":
-                self._let_go(body[0])
-                self.never_linger.update((f"{FREEDESKTOP} {body[0]}", f"{_UNSEEN}{body[0]}"))
+                number, _ = body
+                self._stop_lingering(number)
+                self.never_linger.update((f"{FREEDESKTOP} {number}", f"{_UNSEEN}{number}"))
             case "AddNotification", "ssa{sv}":
-                urgency = _PRIORITIES.get(_hint(body[2], "priority", ""), _NORMAL)
-                rules = self._matching(body[0], body[2], urgency)
-                return self._opened(f"{GTK} {body[:2]}", _Call(rules))
+                app, _, hints = body
+                urgency = _GTK_URGENCIES.get(_hint(hints, "priority", ""), _NORMAL_URGENCY)
+                return self._opened(_gtk_key(message), _Call(self._matching(app, hints, urgency)))
             case ("RemoveNotification", "ss") | ("ActionInvoked", "sssava{sv}"):
-                self.open.pop(f"{GTK} {body[:2]}", None)
-            case "NameOwnerChanged", "sss" if sender == _BUS:
-                return self.change_owner(body[0], body[2])
+                self.open.pop(_gtk_key(message), None)
+            case "NameOwnerChanged", "sss" if fields.get(HeaderFields.sender) == _BUS:
+                service, _, new_owner = body
+                return self.change_owner(service, new_owner)
         return []
+
+    def _see_notify(self, message: Message) -> list[str]:
+        app, replaced_id, _icon, _summary, _text, _actions, hints, _timeout = message.body
+        rules = self._matching(app, hints, _hint(hints, "urgency", _NORMAL_URGENCY))
+        call = _Call(rules, is_transient=bool(_hint(hints, "transient", 0)))
+        self._stop_lingering(replaced_id)
+
+        header = message.header
+        wants_reply = not header.flags & MessageFlag.no_reply_expected
+        if wants_reply:
+            self._pending[header.fields.get(HeaderFields.sender), header.serial] = call
+            _trim(self._pending, _MAX_PENDING)
+            return []
+        if replaced_id:
+            return self._opened(f"{FREEDESKTOP} {replaced_id}", call)
+        self._last_id += 1
+        return self._opened(f"{_UNSEEN}{self._last_id}", call)
+
+    def _see_reply(self, message: Message) -> list[str]:
+        fields = message.header.fields
+        asked = (fields.get(HeaderFields.destination), fields.get(HeaderFields.reply_serial))
+        if fields.get(HeaderFields.signature) != "u" or asked not in self._pending:
+            return []
+        number = message.body[0]
+        self._last_id = max(self._last_id, number)
+        call = self._pending.pop(asked)
+        return self._opened(f"{FREEDESKTOP} {number}", call)
 
     def stop_lingering_but(self, rules: Container[str]) -> None:
         """Forget what lingers for any other rule, since its event has been cleared."""
@@ -105,24 +133,34 @@ class Notifications:
         self.never_linger.intersection_update(self.open)
 
     def change_owner(self, service: str, owner: str) -> list[str]:
-        """A server that goes takes its notifications with it."""
-        self.owners[service], self._last_id = owner, 0
+        """Note a new server, or none. Returns the rules matched by calls that waited for it."""
+        self.owners[service] = owner
+        self._last_id = 0
+        # A server that goes takes its notifications with it.
         self.open = {key: rules for key, rules in self.open.items() if not key.startswith(service)}
         # What lingers stays, but without its id, which the next server will give to another.
         for key in [key for key in self.open if key.startswith(f"{_LINGERING}{service} ")]:
             for rule in self.open.pop(key):
                 self.open[f"{_LINGERING}{rule}"] = [rule]
-        early, self._early, since = self._early, {}, time.monotonic() - _START_S
-        return [
-            r for key, (at, call) in early.items() if at > since for r in self._opened(key, call)
-        ]
+        return self._open_early_calls()
+
+    def _open_early_calls(self) -> list[str]:
+        early = self._early
+        self._early = {}
+        since = time.monotonic() - _START_S
+        matched = []
+        for key, (sent_at, call) in early.items():
+            if sent_at > since:
+                matched += self._opened(key, call)
+        return matched
 
     def _opened(self, key: str, call: _Call) -> list[str]:
-        if not self.owners.get(key.partition(" ")[0]):
+        service = key.partition(" ")[0]
+        if not self.owners.get(service):
             self._early[key] = time.monotonic(), call
             _trim(self._early, _MAX_PENDING)
             return []
-        self.open.pop(key, None)
+        self.open.pop(key, None)  # so that it goes last
         self.open.pop(f"{_LINGERING}{key}", None)
         self.open[key] = call.rules
         _trim(self.open, _MAX_OPEN)
@@ -135,7 +173,7 @@ class Notifications:
     def _closed(self, number: int, has_expired: bool) -> None:
         if _lingering(number) in self.open:
             if not has_expired:  # GNOME reports one expiry twice
-                self._let_go(number)
+                self._stop_lingering(number)
             return
         unseen = [key for key in self.open if key.startswith(_UNSEEN)]
         keys = (f"{FREEDESKTOP} {number}", f"{_UNSEEN}{number}", *unseen)
@@ -145,7 +183,7 @@ class Notifications:
             lingering = {rule.name for rule, match in self._rules if match.linger}
             self.open[_lingering(number)] = [rule for rule in matched if rule in lingering]
 
-    def _let_go(self, number: int) -> None:
+    def _stop_lingering(self, number: int) -> None:
         self.open.pop(_lingering(number), None)
 
     def _matching(
@@ -165,11 +203,17 @@ def _lingering(number: int) -> str:
     return f"{_LINGERING}{FREEDESKTOP} {number}"
 
 
+def _gtk_key(message: Message) -> str:
+    """Each of that service's messages begins with the app and its own name for the notification."""
+    return f"{GTK} {message.body[:2]}"
+
+
 def _hint(hints: Mapping[str, tuple[str, object]], name: str, default: _T) -> _T:
     value = hints.get(name, ("", default))[1]
     return value if isinstance(value, type(default)) else default
 
 
 def _trim(table: dict[_T, _V], size: int) -> None:
+    """Drop the oldest entry if there are too many."""
     if len(table) > size:
         del table[next(iter(table))]
