@@ -1,4 +1,8 @@
-"""The `ledd` command. Each subcommand is imported only when it runs, to keep start-up short."""
+"""The `ledd` command. Each subcommand is imported only when it runs, to keep start-up short.
+
+`parser.py` lists the commands, and names the function that runs each. A command of several modules
+has a package. Those that talk to the daemon do so through `client.py`.
+"""
 
 import gc
 import os
@@ -10,8 +14,11 @@ from ledd.cli.parser import parse
 from ledd.errors import LeddError
 from ledd.text import printable
 
+INTERRUPTED = 130  # the exit status that a shell reports after Ctrl-C
+
 
 def main(argv: list[str] | None = None) -> int:
+    """Run one command, and return its exit status. Any error becomes a message."""
     if isinstance(sys.stdout, TextIOWrapper):  # a name need not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -23,8 +30,9 @@ def main(argv: list[str] | None = None) -> int:
     except LeddError as error:
         return _fail(error.problems, error.exit_status)
     except KeyboardInterrupt:
-        return 130
+        return INTERRUPTED
     except BrokenPipeError:
+        # The reader has had enough, as `head` has. Python's last flush must not fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:

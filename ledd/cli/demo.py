@@ -9,6 +9,7 @@ import tempfile
 import time
 from argparse import Namespace
 from contextlib import suppress
+from typing import NamedTuple
 
 from ledd.cli.client import Client
 from ledd.cli.status import reading, table
@@ -50,39 +51,94 @@ priority = 80
 device = "no real keyboard"
 """
 
-# What to say, the LED to show and what its row has to hold, and the commands.
+
+class _Scene(NamedTuple):
+    caption: str
+    commands: list[str]
+    led: str  # the one to show afterwards
+    expected: str  # what its description has to hold
+
+
 _TOUR = (
-    ("Turn the backlight on: the current first, then the enable bits.", "backlight", "64/107",
-     "echo 64 > leds/backlight/brightness"),
-    ("A change of level is one write, and a repeat is none.", "backlight", "80/107",
-     "echo 80 > leds/backlight/brightness", "echo 80 > leds/backlight/brightness"),
-    ("As in sysfs, a level is clamped, and the very next read shows it.", "backlight", "107/107",
-     "echo 999 > leds/backlight/brightness; cat leds/backlight/brightness"),
-    ("A bad value changes nothing, and the error file says why.", "backlight", "107/107",
-     "echo bright > leds/backlight/brightness; cat leds/backlight/error"),
-    ("The kernel's timer trigger. The chip can time this blink, so ledd goes to sleep.", "status",
-     "run by the chip", "echo timer > leds/status/trigger", "echo 2000 > leds/status/delay_off"),
-    ("A keypress fades the keypad in. More typing costs nothing.", "keypad", "5.00 mA",
-     "echo KEY_A > daemon/keypress", "echo KEY_B > daemon/keypress"),
-    ("A message arrives, and its event takes the LED over.", "status", "owner message",
-     "echo 1 > events/message/active"),
-    ("A low battery has the higher priority, and pre-empts it.", "status", "owner battery-low",
-     "echo 1 > events/battery-low/active"),
-    ("When that ends, here by a time-out, the message returns...", "status", "owner message",
-     "echo for=300 > events/battery-low/hold; sleep 0.4"),
-    ("...and last of all your own blink.", "status", "owner user",
-     "echo 0 > events/message/active"),
-    ("Night mode dims all but the backlight, and the chip goes on blinking.", "status", "3/32",
-     "echo 10 > master/percent"),
-)  # fmt: skip
-_PATIENCE_S = 5
+    _Scene(
+        caption="Turn the backlight on: the current first, then the enable bits.",
+        commands=["echo 64 > leds/backlight/brightness"],
+        led="backlight",
+        expected="64/107",
+    ),
+    _Scene(
+        caption="A change of level is one write, and a repeat is none.",
+        commands=["echo 80 > leds/backlight/brightness", "echo 80 > leds/backlight/brightness"],
+        led="backlight",
+        expected="80/107",
+    ),
+    _Scene(
+        caption="As in sysfs, a level is clamped, and the very next read shows it.",
+        commands=["echo 999 > leds/backlight/brightness; cat leds/backlight/brightness"],
+        led="backlight",
+        expected="107/107",
+    ),
+    _Scene(
+        caption="A bad value changes nothing, and the error file says why.",
+        commands=["echo bright > leds/backlight/brightness; cat leds/backlight/error"],
+        led="backlight",
+        expected="107/107",
+    ),
+    _Scene(
+        caption="The kernel's timer trigger. The chip can time this blink, so ledd goes to sleep.",
+        commands=["echo timer > leds/status/trigger", "echo 2000 > leds/status/delay_off"],
+        led="status",
+        expected="run by the chip",
+    ),
+    _Scene(
+        caption="A keypress fades the keypad in. More typing costs nothing.",
+        commands=["echo KEY_A > daemon/keypress", "echo KEY_B > daemon/keypress"],
+        led="keypad",
+        expected="5.00 mA",
+    ),
+    _Scene(
+        caption="A message arrives, and its event takes the LED over.",
+        commands=["echo 1 > events/message/active"],
+        led="status",
+        expected="owner message",
+    ),
+    _Scene(
+        caption="A low battery has the higher priority, and pre-empts it.",
+        commands=["echo 1 > events/battery-low/active"],
+        led="status",
+        expected="owner battery-low",
+    ),
+    _Scene(
+        caption="When that ends, here by a time-out, the message returns...",
+        commands=["echo for=300 > events/battery-low/hold; sleep 0.4"],
+        led="status",
+        expected="owner message",
+    ),
+    _Scene(
+        caption="...and last of all your own blink.",
+        commands=["echo 0 > events/message/active"],
+        led="status",
+        expected="owner user",
+    ),
+    _Scene(
+        caption="Night mode dims all but the backlight, and the chip goes on blinking.",
+        commands=["echo 10 > master/percent"],
+        led="status",
+        expected="3/32",
+    ),
+)
+_PATIENCE_S = 5  # chosen: enough for a scene to come true on a slow and busy board
+_START_POLL_S = 0.01  # chosen: too short to notice
+_SCENE_POLL_S = 0.05  # chosen: too short to notice, and leaves the processor to the daemon
 
 
 def demo(options: Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
     with tempfile.TemporaryDirectory(prefix="ledd-demo-", dir=memory) as folder:
-        config, root, trace = (f"{folder}/{name}" for name in ("ledd.toml", "run", "trace"))
+        config = f"{folder}/ledd.toml"
+        root = f"{folder}/run"
+        trace = f"{folder}/trace"
         with open(config, "w", encoding="utf-8") as file:
             file.write(_CONFIG)
         command = ["run", "--simulate", "--config", config, "--root", root, "--trace", trace]
@@ -93,7 +149,7 @@ def demo(options: Namespace) -> None:
                     if daemon.poll() is not None:
                         log.seek(0)
                         raise LeddError(f"the daemon did not start: {log.read().strip()}")
-                    time.sleep(0.01)
+                    time.sleep(_START_POLL_S)
                 if options.keep:
                     _keep(daemon, root, trace)
                 else:
@@ -107,16 +163,16 @@ def _tour(root: str, trace: str) -> None:
     client = Client(root)
     print(f"ledd is running on a simulated MAX8831. These commands run in {root}.")
     with open(trace, encoding="utf-8") as transfers:
-        transfers.read()
-        for words, led, expected, *commands in _TOUR:
-            print(f"\n# {words}")
-            for command in commands:
+        transfers.read()  # skip those of the start
+        for scene in _TOUR:
+            print(f"\n# {scene.caption}")
+            for command in scene.commands:
                 print(f"$ {command}", flush=True)
                 subprocess.run(["sh", "-c", command], cwd=root, check=True)
-                reading.read_led(client, led)  # returns once the write is applied
+                reading.read_led(client, scene.led)  # returns once the write is applied
                 writes = [line.split(None, 2)[2] for line in transfers if " write " in line]
                 print("".join(f"    bus: {line}" for line in writes or ["nothing\n"]), end="")
-            print(f"    {_confirmed(client, led, expected)}")
+            print(f"    {_confirmed(client, scene.led, scene.expected)}")
     print(f"\nTo keep one running to play with:\n    {_own_command()} demo --keep")
 
 
@@ -124,19 +180,30 @@ def _confirmed(client: Client, led: str, expected: str) -> str:
     """The LED in words. It has to be as the tour says, and lit on the simulated chip."""
     give_up = time.monotonic() + _PATIENCE_S
     while True:
-        name, bar, level, ma, _, run_by, owner, _ = table.row(reading.read_led(client, led))
-        runner = "" if run_by == "-" else f", run by the {run_by}"
-        shown = f"{name} {bar} {level}, {ma} mA, owner {owner}{runner}"
-        if expected in shown:  # only then, as a write would wake a daemon whose timer had failed
-            client.write("chips/main", "simulator", "show")
-            enabled = int(client.read("chips/main", "simulator").partition("0x00 ")[2][:4], 16)
-            if enabled >> client.number(f"leds/{led}", "channels") - 1 & 1:
-                return shown
+        shown = _in_words(client, led)
+        # Ask the chip only then, as that is a write, which would wake a daemon whose timer failed.
+        if expected in shown and _is_lit_on_chip(client, led):
+            return shown
         if time.monotonic() > give_up:
             raise LeddError(
                 f'that did not happen: it should be lit with "{expected}", and is {shown}'
             )
-        time.sleep(0.05)
+        time.sleep(_SCENE_POLL_S)
+
+
+def _in_words(client: Client, led: str) -> str:
+    row = table.row(reading.read_led(client, led))
+    runner = "" if row.run_by == "-" else f", run by the {row.run_by}"
+    return f"{row.name} {row.bar} {row.level}, {row.ma} mA, owner {row.owner}{runner}"
+
+
+def _is_lit_on_chip(client: Client, led: str) -> bool:
+    """Whether its first channel is on. The MAX8831's register 0x00 has a bit for each, from 1."""
+    client.write("chips/main", "simulator", "show")
+    registers = client.read("chips/main", "simulator")
+    enabled = int(registers.partition("0x00 ")[2][:4], 16)
+    channel = client.number(f"leds/{led}", "channels")
+    return bool(enabled & (1 << (channel - 1)))
 
 
 def _keep(daemon: "subprocess.Popen[bytes]", root: str, trace: str) -> None:

@@ -1,4 +1,4 @@
-"""`ledd notify` and `ledd clear`."""
+"""`ledd notify` and `ledd clear`, and the writes to an event that the bridge shares with them."""
 
 import os
 import re
@@ -13,11 +13,17 @@ from ledd.holders import Holder
 from ledd.text import printable
 
 _FORWARDED = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT}
+# Exit statuses, as a shell gives them.
+_CANNOT_RUN = 126
+_NOT_FOUND = 127
+_KILLED = 128  # plus the signal's number
 
 
 def hold(client: Client, event: str, holder: Holder, duration_ms: int | None = None) -> None:
     folder = client.folder(event, "events")
-    words = holder.words() + (f" for={duration_ms}" if duration_ms else "")
+    words = holder.words()
+    if duration_ms:
+        words += f" for={duration_ms}"
     # A hold that never shows is no failure: a short one is over before it can be read.
     client.ensure(folder, "hold", words, lambda: _is_held_by(client, folder, holder))
 
@@ -70,7 +76,8 @@ def clear(options: Namespace) -> None:
     if options.all == bool(options.event):
         raise UsageError("name one event, or give --all")
     client = Client(options.root)
-    for event in client.names("events") if options.all else [options.event]:
+    names = client.names("events") if options.all else [options.event]
+    for event in names:
         if options.name:
             release(client, event, _named(options.name))
         else:
@@ -102,12 +109,13 @@ def _run(command: list[str]) -> int:
         pid = os.posix_spawnp(command[0], command, os.environ, setsigmask=mask, setsigdef=restored)
     except (OSError, ValueError) as error:
         print(f"ledd: cannot run {printable(command[0])}: {error.args[-1]}", file=sys.stderr)
-        return 127 if isinstance(error, FileNotFoundError) else 126
+        return _NOT_FOUND if isinstance(error, FileNotFoundError) else _CANNOT_RUN
     while True:
         received = signal.sigwaitinfo(awaited)
-        if received.si_signo in _FORWARDED and received.si_pid:  # the terminal's reach it anyway
+        is_from_terminal = received.si_pid == 0  # so the command has had it too
+        if received.si_signo in _FORWARDED and not is_from_terminal:
             os.kill(pid, received.si_signo)
         ended, status = os.waitpid(pid, os.WNOHANG)
         if ended:
             code = os.waitstatus_to_exitcode(status)
-            return code if code >= 0 else 128 - code
+            return code if code >= 0 else _KILLED + abs(code)

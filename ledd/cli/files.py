@@ -1,4 +1,4 @@
-"""Commands that read or write one file."""
+"""The commands that only read or write files: get, set, dim, reload, suspend and resume."""
 
 import os
 import re
@@ -12,7 +12,8 @@ from ledd.policy.ladder import Ladder
 from ledd.text import printable, quote
 
 _NO_STEPS = "the running daemon is older than this command, and has no step file: restart it"
-_SUSPEND_PATIENCE_S = 3
+_SUSPEND_PATIENCE_S = 3  # chosen: a stuck chip must not keep the machine from sleeping
+_SUSPEND_POLL_S = 0.01  # chosen: too short to delay the sleep
 # Names of files that people guess, and whose nearest in spelling is another thing.
 _GUESSED_FILES = {
     "level": "use brightness",
@@ -33,18 +34,25 @@ def get(options: Namespace) -> None:
 def set_(options: Namespace) -> None:
     client = Client(options.root)
     folder = client.folder(options.led)
+    # The parser put a space before a word such as -10%.
     words = [word[1:] if re.match(" -[0-9]", word) else word for word in options.words]
     with client.turn():
         for named, value in _writes(words):
-            file = steps.file_for(_kind(folder), named, value)
-            if file in _GUESSED_FILES and _kind(folder) == "leds":
-                raise LeddError(f"{folder} has no file {quote(file)}: {_GUESSED_FILES[file]}")
-            if file == "step" and named != "step" and _has_only_brightness(client, folder):
-                client.write(folder, "brightness", str(_level_after(client, folder, value)))
-            elif file == "step" and _predates_steps(client, folder):
-                raise LeddError(_NO_STEPS)
-            else:
-                client.write(folder, file, value)
+            _set_one(client, folder, named, value)
+
+
+def _set_one(client: Client, folder: str, named: str | None, value: str) -> None:
+    """Write to the file that was `named`, or else to the one that the value is meant for."""
+    file = steps.file_for(_kind(folder), named, value)
+    if file in _GUESSED_FILES and _kind(folder) == "leds":
+        raise LeddError(f"{folder} has no file {quote(file)}: {_GUESSED_FILES[file]}")
+    is_implied_step = file == "step" and named != "step"
+    if is_implied_step and _has_only_brightness(client, folder):
+        client.write(folder, "brightness", str(_level_after(client, folder, value)))
+    elif file == "step" and _predates_steps(client, folder):
+        raise LeddError(_NO_STEPS)
+    else:
+        client.write(folder, file, value)
 
 
 def dim(options: Namespace) -> None:
@@ -71,7 +79,7 @@ def suspend(options: Namespace) -> None:
     give_up = time.monotonic() + _SUSPEND_PATIENCE_S
     for chip in client.names("chips"):
         while client.read(f"chips/{chip}", "status") == "online" and time.monotonic() < give_up:
-            time.sleep(0.01)
+            time.sleep(_SUSPEND_POLL_S)
 
 
 def resume(options: Namespace) -> None:
@@ -94,10 +102,13 @@ def _writes(words: list[str]) -> list[tuple[str | None, str]]:
     """Each file and its value. The file is None where the command names none."""
     if "=" not in words[0]:
         is_all_value = len(words) == 1 or words[0].lower() == "cycle"
-        return [(None, " ".join(words)) if is_all_value else (words[0], " ".join(words[1:]))]
+        if is_all_value:
+            return [(None, " ".join(words))]
+        return [(words[0], " ".join(words[1:]))]
     if not all("=" in word for word in words):
         raise UsageError("write each as FILE=VALUE, with quotes round a value that has spaces")
-    return [word.partition("=")[::2] for word in words]
+    pairs = (word.split("=", 1) for word in words)
+    return [(file, value) for file, value in pairs]
 
 
 def _predates_steps(client: Client, folder: str) -> bool:
@@ -105,7 +116,7 @@ def _predates_steps(client: Client, folder: str) -> bool:
 
 
 def _has_only_brightness(client: Client, folder: str) -> bool:
-    """As with a daemon from before an upgrade, or an ACL that names `brightness` alone."""
+    """Whether we may write `brightness` but not `step`, as with an older daemon or an ACL."""
     path = f"{client.root}/{folder}"
     return not os.access(f"{path}/step", os.W_OK) and os.access(f"{path}/brightness", os.W_OK)
 

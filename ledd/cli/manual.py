@@ -58,7 +58,9 @@ def man_page() -> str:
         usage = " ".join(parser.format_usage().split()[1:]).replace(" [-h]", "")
         lines += [f".SS {name}", _roff(usage), ".PP", _roff(parser.description or "")]
         for flag, settings in command.arguments:
-            label = f"{flag if flag[0] == '-' else ''} {settings.get('metavar', '')}".strip()
+            label = settings.get("metavar", "")
+            if flag.startswith("-"):
+                label = f"{flag} {label}".strip()
             lines += [".TP", f".B {_roff(label)}", _roff(settings["help"].replace("%%", "%"))]
         if command.examples:
             lines += [".PP", ".nf", *map(_roff, command.examples), ".fi"]

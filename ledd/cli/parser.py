@@ -24,6 +24,8 @@ SUMMARY = "the Linux LED class, in plain files, for chips with no kernel driver"
 
 
 class Command:
+    """One subcommand. `handler` is "module:function", so that only that module is imported."""
+
     def __init__(
         self,
         handler: str,
@@ -265,24 +267,39 @@ def command_parser(name: str) -> ArgumentParser:
 
 
 def parse(argv: list[str]) -> Namespace:
-    if argv[:1] == ["--root"] and len(argv) > 2:
+    """The options of one command. Its `handler` is "module:function", below this package."""
+    if argv[:1] == ["--root"] and len(argv) > 2:  # `ledd --root DIR list` works too
         argv = [argv[2], *argv[:2], *argv[3:]]
     if not argv or argv[0] not in COMMANDS:
         _no_command(argv)
-    name, words, command = argv[0], argv[1:], None
+    name, *words = argv
+
+    command_to_run = None
     if name == "notify" and "--" in words:
-        words, command = words[: words.index("--")], words[words.index("--") + 1 :]
+        dashes = words.index("--")
+        command_to_run = words[dashes + 1 :]
+        words = words[:dashes]
     if name == "set":  # argparse would take -10% for an option, but not with a space before it
         words = [f" {word}" if re.match(r"-[0-9]", word) else word for word in words]
-    parser, is_mixed = command_parser(name), any(a[0] != "-" for a, _ in COMMANDS[name].arguments)
-    options = parser.parse_intermixed_args(words) if is_mixed else parser.parse_args(words)
+
+    options = _parse_words(name, words)
+    options.command = command_to_run
+    options.given_root = getattr(options, "root", None) or os.environ.get("LEDD_ROOT")
+    options.root = options.given_root or DEFAULT_ROOT
+    return options
+
+
+def _parse_words(name: str, words: list[str]) -> Namespace:
+    parser = command_parser(name)
+    has_positionals = any(not flag.startswith("-") for flag, _ in COMMANDS[name].arguments)
+    if has_positionals:
+        options = parser.parse_intermixed_args(words)
+    else:
+        options = parser.parse_args(words)
     if name == "check" and options.file is not None:
         if options.config is not None:
             parser.error("name the config once: as FILE, or with --config")
         options.config = options.file
-    options.command = command
-    options.given_root = getattr(options, "root", None) or os.environ.get("LEDD_ROOT")
-    options.root = options.given_root or DEFAULT_ROOT
     return options
 
 
@@ -316,6 +333,6 @@ def _no_command(argv: list[str]) -> NoReturn:
     if argv and not argv[0].startswith("-"):
         _refuse_command(argv[0])
     parser = _top_parser()
-    parser.parse_args(argv)
+    parser.parse_args(argv)  # exits for --help, --version or a wrong option
     parser.print_help(sys.stderr)
     sys.exit(2)

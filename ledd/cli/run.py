@@ -1,4 +1,4 @@
-"""`ledd run`."""
+"""`ledd run`: lights the LEDs first, and only then loads the rest of the daemon."""
 
 import atexit
 import grp
@@ -17,7 +17,7 @@ from ledd.linux.outlet import Outlet
 from ledd.tree.folder import TreeError
 from ledd.tree.root import Root
 
-_GROUP = "leds"
+_DEFAULT_GROUP = "leds"
 
 
 def run(options: Namespace) -> None:
@@ -38,11 +38,12 @@ def run(options: Namespace) -> None:
 
 
 def _serve(core: Core, config: Config) -> None:
-    """All that is slow to load, now that the LEDs are lit."""
+    """Load all that is slow to load, now that the LEDs are lit, and run until a stop."""
     try:
         from ledd.daemon.service import Service
 
-        if any(isinstance(rule.match, KeyMatch | SwitchMatch) for rule in config.rules):
+        names_keys = any(isinstance(rule.match, KeyMatch | SwitchMatch) for rule in config.rules)
+        if names_keys:  # which the first load did not look up
             config = load(config.files[0])
         Service(core, config).run()
     finally:
@@ -56,14 +57,17 @@ def _open_trace(path: str) -> Trace:
 
 
 def _group_id(name: str, is_system: bool) -> int | None:
+    """The group that may write to the tree, if there is one to give it to."""
+    is_root = os.geteuid() == 0
     if not name:
-        with suppress(KeyError):
-            return grp.getgrnam(_GROUP).gr_gid if is_system and os.geteuid() == 0 else None
+        if is_system and is_root:
+            with suppress(KeyError):
+                return grp.getgrnam(_DEFAULT_GROUP).gr_gid
         return None
     try:
         gid = grp.getgrnam(name).gr_gid
     except KeyError:
         raise UsageError(f'daemon.group = "{name}": no such group: create it first') from None
-    if os.geteuid() and gid not in (os.getegid(), *os.getgroups()):
+    if not is_root and gid not in (os.getegid(), *os.getgroups()):
         raise UsageError(f'daemon.group = "{name}": the daemon\'s user has to be in that group')
     return gid
