@@ -9,10 +9,14 @@ from ledd.folders.led import LedFolder
 from ledd.policy import values
 from ledd.tree.folder import Form
 
+_ROUNDING_UA = 1  # currents are whole microamps, so even steps can differ by this much
+
 
 class BacklightFolder(BaseFolder):
     def __init__(self, context: Context, twin: LedFolder) -> None:
-        self._twin, self._led = twin, twin.led
+        """`twin` is the same LED's folder in `leds/`."""
+        self._twin = twin
+        self._led = twin.led
         config = twin.led.config
         self._fixed = {
             "max_brightness": f"{config.spec.top}\n",
@@ -28,12 +32,14 @@ class BacklightFolder(BaseFolder):
 
     def texts(self) -> dict[str, str]:
         led = self._led
-        level = led.user.brightness(self.context.now())
-        actual = led.actual.level
-        texts = {"brightness": level, "actual_brightness": actual, "bl_power": led.bl_power}
-        numbers = {name: f"{number}\n" for name, number in texts.items()}
         scale = led.chip.driver.scale(led.config.channels[0]) or self._scale_of_currents
-        return {**self._fixed, "scale": f"{scale}\n", **numbers}
+        return {
+            **self._fixed,
+            "scale": f"{scale}\n",
+            "brightness": f"{led.user.brightness(self.context.now())}\n",
+            "actual_brightness": f"{led.actual.level}\n",
+            "bl_power": f"{led.bl_power}\n",
+        }
 
     def accept(self, name: str, data: bytes, now: int) -> None:
         if name == "brightness":  # unlike the LED class, this one refuses a level over the top
@@ -48,12 +54,17 @@ class BacklightFolder(BaseFolder):
 
     def reach(self, name: str) -> Reach:
         files = [(self._twin.path, each) for each in ("brightness", "offloaded", "override")]
+        # A write to `bl_power` shows in the same files as one to `brightness`.
         twin_file = "step" if name == "step" else "brightness"
-        twins = (each for each in self._twin.reach(twin_file) if each[1] != "error")
+        twins = [(path, file) for path, file in self._twin.reach(twin_file) if file != "error"]
         return [(self.path, "error"), *files, *twins]
 
 
 def _scale(led: BoardLed) -> str:
+    """The `scale` file's word for how the current grows with the level."""
     currents = led.config.channel.currents_ua
     steps = [high - low for low, high in pairwise((0, *currents))]
-    return "unknown" if not steps else "linear" if max(steps) - min(steps) < 2 else "non-linear"
+    if not steps:
+        return "unknown"
+    is_even = max(steps) - min(steps) <= _ROUNDING_UA
+    return "linear" if is_even else "non-linear"

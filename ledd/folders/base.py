@@ -13,27 +13,31 @@ from ledd.policy import values
 from ledd.text import printable, quote
 from ledd.tree.folder import READ_ONLY, WRITABLE, Form
 
-Reach = Iterable[tuple[str, str]]
-SHOWN_FILES = ("owner", "offloaded", "override")
+Reach = Iterable[tuple[str, str]]  # the files that a write may change, as (folder, name)
+SHOWN_FILES = ("owner", "offloaded", "override")  # these tell what an LED really shows
 
 
 class Context(NamedTuple):
     board: Board
     now: Callable[[], int]
-    changed: Callable[[str], None]
+    changed: Callable[[str], None]  # told the path of a folder whose files may read differently
     warn: Callable[[str], None]
 
 
 def shown_files(leds: Iterable[BoardLed]) -> list[tuple[str, str]]:
-    """Those that tell what these LEDs really show."""
+    """The files that tell what these LEDs really show."""
     files = []
-    for config in (led.config for led in leds):
+    for led in leds:
+        config = led.config
         files += [(f"leds/{config.name}", file) for file in SHOWN_FILES]
-        files += [(f"backlight/{config.name}", "actual_brightness")] * config.is_backlight
+        if config.is_backlight:
+            files.append((f"backlight/{config.name}", "actual_brightness"))
     return files
 
 
 class BaseFolder:
+    """A `Folder` of `tree/folder.py`. A subclass gives `texts` and `accept`."""
+
     aliases: tuple[str, ...] = ()
     serves_reads = False
 
@@ -42,15 +46,18 @@ class BaseFolder:
     ) -> None:
         self.context = context
         self.path = path
+        self._name = path.rpartition("/")[2]
         self.modes = dict.fromkeys(writable, WRITABLE)
         self.modes.update(dict.fromkeys((*read_only, "error"), READ_ONLY))
         self.links: dict[str, str] = {}
         self.error = ""
 
     def texts(self) -> dict[str, str]:
+        """The text of each file but `error`. One that is left out is empty."""
         raise NotImplementedError
 
     def accept(self, name: str, data: bytes, now: int) -> None:
+        """Act on a value for a writable file, or raise Refused."""
         raise NotImplementedError
 
     def read(self) -> Mapping[str, str]:
@@ -59,7 +66,7 @@ class BaseFolder:
         return texts
 
     def write(self, name: str, data: bytes) -> None:
-        board, now = self.context.board, self.context.now()
+        now = self.context.now()
         try:
             if self.modes[name] == READ_ONLY:
                 raise Refused("the file is read-only")
@@ -67,12 +74,12 @@ class BaseFolder:
             self.accept(name, data, now)
         except Refused as reason:
             self.refuse(name, data, str(reason))
-        board.update(now)
+        self.context.board.update(now)
         self.context.changed(self.path)
 
     def refuse(self, name: str, data: bytes, reason: str) -> None:
         value = " " + quote(data.removesuffix(b"\n")) if data else ""
-        message = printable(f"{self.path.rpartition('/')[2]}: {name}: refused{value}: {reason}")
+        message = printable(f"{self._name}: {name}: refused{value}: {reason}")
         self.error = f"{message}\n"
         self.context.warn(message)
         self.context.changed(self.path)
@@ -86,17 +93,19 @@ class BaseFolder:
     def guessed(self, name: str, data: bytes) -> None:
         taken = f"were taken as {quote(data.strip())}" if data else "one was lost"
         self.context.warn(
-            f"{self.path.rpartition('/')[2]}: {name}: writes on a descriptor that is kept open ran "
+            f"{self._name}: {name}: writes on a descriptor that is kept open ran "
             f"together, and {taken}: leave 5 ms between them, or export the LED"
         )
 
     def _rearm(self, chip: Chip, channels: Iterable[ChannelId], data: bytes, now: int) -> None:
+        """Take a write to `fault`."""
         if values.text(data).lower() not in ("none", "0"):
             raise Refused("write none to forget the fault and try again")
         chip.rearm(channels, now)
         self.context.board.touch_chip(chip)
 
     def _fault_files(self, chip: Chip) -> list[tuple[str, str]]:
+        """The files that may change when a fault on this chip is forgotten."""
         leds = list(self.context.board.leds_of(chip))
         paths = [f"chips/{chip.name}", *(f"leds/{led.config.name}" for led in leds)]
         return [(path, "fault") for path in paths] + shown_files(leds)

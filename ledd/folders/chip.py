@@ -13,20 +13,28 @@ class ChipFolder(BaseFolder):
         self._type = context.board.chip_configs[chip.name].type
         self._simulator = context.board.simulators.get(chip.name)
         self._simulator_text = ""
-        writable = ["fault", *chip.driver.controls, *(["simulator"] if self._simulator else [])]
+        writable = ["fault", *chip.driver.controls]
+        if self._simulator:
+            writable.append("simulator")
         super().__init__(context, f"chips/{chip.name}", writable, ("status", "type"))
 
     def texts(self) -> dict[str, str]:
-        chip, mode = self._chip, self.context.board.mode
-        status = "offline" if chip.is_offline else "online"
+        chip = self._chip
         texts = {
             **chip.driver.read_controls(),
             "type": self._type,
-            "status": status if mode == RUNNING or chip.is_retrying else mode,
+            "status": self._status(),
             "fault": printable(chip.problem or "; ".join(map(str, chip.faults)) or "none"),
             "simulator": self._simulator_text or "write show here, then read the chip's state",
         }
         return {name: f"{text}\n" for name, text in texts.items()}
+
+    def _status(self) -> str:
+        mode = self.context.board.mode
+        # A chip is not called suspended or stopped while ledd is still trying to make it so.
+        if mode != RUNNING and not self._chip.is_retrying:
+            return mode
+        return "offline" if self._chip.is_offline else "online"
 
     def accept(self, name: str, data: bytes, now: int) -> None:
         if name == "fault":
@@ -39,4 +47,7 @@ class ChipFolder(BaseFolder):
             self.context.board.touch_chip(self._chip)
 
     def reach(self, name: str) -> Reach:
-        return [*super().reach(name), *(self._fault_files(self._chip) if name == "fault" else ())]
+        files = list(super().reach(name))
+        if name == "fault":
+            files += self._fault_files(self._chip)
+        return files

@@ -17,8 +17,11 @@ class DaemonFolder(BaseFolder):
         press_key: Callable[[str], None] | None,
         files_set_by_keys: Callable[[], Reach] = tuple,
     ) -> None:
-        super().__init__(context, "daemon", (), (*facts, "reload_error"))
-        commands = ["reload", "suspended", *(["keypress"] if press_key else [])]
+        """Each of `facts` is a read-only file. `keypress` is there only with a `press_key`."""
+        super().__init__(context, "daemon", writable=(), read_only=(*facts, "reload_error"))
+        commands = ["reload", "suspended"]
+        if press_key:
+            commands.append("keypress")
         self.modes.update(dict.fromkeys(commands, OWNER_WRITABLE))
         self._facts = {name: f"{text}\n" for name, text in facts.items()}
         self._reload = reload
@@ -30,7 +33,7 @@ class DaemonFolder(BaseFolder):
         return {
             **self._facts,
             "reload_error": self._reload_error,
-            "suspended": f"{int(self.context.board.mode == SUSPENDED)}\n",
+            "suspended": "1\n" if self.context.board.mode == SUSPENDED else "0\n",
         }
 
     def write(self, name: str, data: bytes) -> None:
@@ -39,11 +42,17 @@ class DaemonFolder(BaseFolder):
             self._reload_error = self.error
 
     def reach(self, name: str) -> Reach:
-        shown = shown_files(self.context.board.leds.values() if name != "reload" else ())
-        chips = self.context.board.chips if name == "suspended" else ()
-        errors = [(self.path, "error"), (self.path, "reload_error")]
-        by_rules = set(self._files_set_by_keys() if name == "keypress" else ()) - set(shown)
-        return [*errors, *shown, *by_rules, *((f"chips/{chip}", "status") for chip in chips)]
+        board = self.context.board
+        files = [(self.path, "error"), (self.path, "reload_error")]
+        if name == "reload":
+            return files
+        shown = shown_files(board.leds.values())
+        files += shown
+        if name == "keypress":
+            files += set(self._files_set_by_keys()) - set(shown)
+        elif name == "suspended":
+            files += [(f"chips/{chip}", "status") for chip in board.chips]
+        return files
 
     def accept(self, name: str, data: bytes, now: int) -> None:
         if name == "reload":

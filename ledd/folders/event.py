@@ -9,12 +9,15 @@ from ledd.policy import values
 from ledd.policy.events import Event
 
 _USAGE = "write any of name=WORD, pid=NUMBER and for=MILLISECONDS"
+_MAX_PID = 2**31 - 1  # the kernel's pid_t is a signed 32-bit number
 
 
 class EventFolder(BaseFolder):
     def __init__(self, context: Context, event: Event, follow: Callable[[int], None]) -> None:
         path = f"events/{event.spec.name}"
-        super().__init__(context, path, ("active", "hold", "release"), ("holders",))
+        super().__init__(
+            context, path, writable=("active", "hold", "release"), read_only=("holders",)
+        )
         self._event = event
         self._follow = follow
 
@@ -26,16 +29,17 @@ class EventFolder(BaseFolder):
         }
 
     def accept(self, name: str, data: bytes, now: int) -> None:
-        board, event = self.context.board, self._event.spec.name
-        if name != "active":
+        board = self.context.board
+        event = self._event.spec.name
+        if name == "hold":
             holder, duration_ms = _parse(data)
-            if name == "release":
-                board.release(event, str(holder))
-                return
             if holder.pid:
-                self._event.require_room(str(holder))
+                self._event.require_room(str(holder))  # or a refused process would be followed
                 self._follow(holder.pid)
             board.hold(event, str(holder), now, duration_ms)
+        elif name == "release":
+            holder, _ = _parse(data)
+            board.release(event, str(holder))
         elif values.bit(data):
             board.hold(event, str(Holder()), now)
         else:
@@ -47,14 +51,22 @@ class EventFolder(BaseFolder):
 
 
 def _parse(data: bytes) -> tuple[Holder, int | None]:
-    words = dict(word.partition("=")[::2] for word in values.text(data).split())
+    """The holder that a write to `hold` or `release` names, and how long it holds for."""
+    words = {}
+    for word in values.text(data).split():
+        key, _, value = word.partition("=")
+        words[key] = value
     if not words or words.keys() - {"name", "pid", "for"}:
         raise Refused(_USAGE)
-    pid, duration_ms = (
-        values.decimal(words[key].encode(errors="replace"), 1, high) if key in words else None
-        for key, high in (("pid", 2**31 - 1), ("for", values.UINT_MAX))
-    )
+    pid = _number(words.get("pid"), _MAX_PID)
+    duration_ms = _number(words.get("for"), values.UINT_MAX)
     name = words.get("name", "process" if pid else Holder().name)
     if not Holder.is_name(name):
         raise Refused("a name is 1 to 32 letters, digits or any of . _ - @ %")
     return Holder(name, pid), duration_ms
+
+
+def _number(word: str | None, highest: int) -> int | None:
+    if word is None:
+        return None
+    return values.decimal(word.encode(errors="replace"), 1, highest)

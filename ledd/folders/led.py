@@ -37,11 +37,10 @@ class LedFolder(BaseFolder):
         self.aliases = tuple(f"leds/{alias}" for alias in config.aliases)
         self.links = {"subsystem": "../../leds"}
         self.serves_reads = config.serves_reads
-        self._always = [(self.path, "error")]
+        self._always_reached = [(self.path, "error")]
         if config.is_backlight:
-            self._always += [
-                (f"backlight/{config.name}", f"{n}brightness") for n in ("", "actual_")
-            ]
+            twin = f"backlight/{config.name}"
+            self._always_reached += [(twin, "brightness"), (twin, "actual_brightness")]
 
     def texts(self) -> dict[str, str]:
         led = self.led
@@ -86,26 +85,36 @@ class LedFolder(BaseFolder):
 
     def reach(self, name: str) -> Reach:
         # Each file named here costs two renames, so the usual write names as few as it can.
-        led, trigger = self.led, self.led.user.trigger
         if self.modes[name] == READ_ONLY:
-            return self._always
+            return self._always_reached
         if name == "fault":
-            return self._always + self._fault_files(led.chip)
-        is_plain = trigger.name == "none" and not led.plan.offloaded and led.override is None
-        board = self.context.board
-        is_plain &= board.mode == RUNNING and board.percent == 100 and not led.bl_power
-        is_plain &= not led.arbiter.owner and not led.flash
-        if name == "brightness" and is_plain:
-            return self._always
-        returning = TRIGGERS[led.user.last_on.trigger if led.user.last_on else "none"]
-        if name == "step" and is_plain and returning.name == "none":
-            return [*self._always, (self.path, "brightness")]
+            return self._always_reached + self._fault_files(self.led.chip)
+        if name == "brightness" and self._is_plain():
+            return self._always_reached
+
+        user = self.led.user
+        returning = TRIGGERS[user.last_on.trigger if user.last_on else "none"]  # with `toggle`
+        if name == "step" and returning.name == "none" and self._is_plain():
+            return [*self._always_reached, (self.path, "brightness")]
+
         files = ["brightness", "offloaded", "override"]
         if name == "trigger":
             files += TRIGGER_FILES
             files += self.modes.keys() & {*RAMP_FILES, "multi_intensity"}  # for `default`
         elif name == "step":
-            files += dict.fromkeys(("trigger", *trigger.files, *returning.files))
+            files += dict.fromkeys(("trigger", *user.trigger.files, *returning.files))
+        elif name == "brightness":  # 0 removes the trigger
+            files += ["trigger", *user.trigger.files]
         else:
-            files += ["trigger", *trigger.files] if name == "brightness" else trigger.files
-        return self._always + [(self.path, each) for each in files]
+            files += user.trigger.files
+        return self._always_reached + [(self.path, each) for each in files]
+
+    def _is_plain(self) -> bool:
+        """Whether a level that is written now will simply be shown, and so change no other file."""
+        led = self.led
+        board = self.context.board
+        if led.user.trigger.name != "none" or led.plan.offloaded or led.override is not None:
+            return False
+        if board.mode != RUNNING or board.percent != 100:
+            return False
+        return not (led.bl_power or led.arbiter.owner or led.flash)

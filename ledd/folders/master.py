@@ -11,7 +11,7 @@ _PERCENTAGES = Ladder(top=100, levels=100)
 
 class MasterFolder(BaseFolder):
     def __init__(self, context: Context) -> None:
-        super().__init__(context, "master", ("percent", "step"), ())
+        super().__init__(context, "master", writable=("percent", "step"), read_only=())
 
     def texts(self) -> dict[str, str]:
         return {"percent": f"{self.context.board.percent}\n"}
