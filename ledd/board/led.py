@@ -1,4 +1,22 @@
-"""One LED, from what its user and its events ask for to what its channels should do."""
+"""One LED, from what its user and its events ask for to what its channels should do.
+
+Several things can have a say in what it shows. Each row beats those below it:
+
+    Cause                       What the LED shows
+    --------------------------  -------------------------------------------------------------------
+    A fault, or a chip offline  Whatever `chips/` allows. Here it only saves wake-ups.
+    Stop or suspend, set "off"  Dark. A stop ramps down, and a suspend has no time to. An LED with
+                                a flash always counts as set "off", and its strobe ends.
+    A strobe                    The flash level, never dimmed.
+    Blanking by `bl_power`      Dark, even during an event.
+    Night mode                  The rows below, dimmed, unless the LED or its event has opted out.
+    Stop or suspend, "keep"     The rows below, come to rest. In a suspend, a chip that can blink
+                                by itself goes on doing so.
+    An event                    Its look. `policy/arbiter.py` chooses among events.
+    Its user                    The level or trigger that was written.
+
+`update` starts from the last row and works up, each step overriding those before it.
+"""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -28,7 +46,10 @@ from ledd.policy.ladder import Ladder
 from ledd.policy.led import Request, UserLed
 from ledd.policy.light import Surroundings
 
-RUNNING, SUSPENDED, STOPPED = "running", "suspended", "stopped"
+# The board's modes. A chip's `status` file shows the last two by these names.
+RUNNING = "running"
+SUSPENDED = "suspended"
+STOPPED = "stopped"
 
 
 class BoardLed:
@@ -48,13 +69,13 @@ class BoardLed:
         self.override: list[int] | None = None  # the channels' levels, if they are not the user's
         self.actual = Actual(config)
         self.deadline: int | None = None
-        self.rests_at: int | None = None
+        self.rests_at: int | None = None  # the level that its user's trigger will stay at
         self.bl_power = 0  # any other blanks it
         self.is_cut_off = False  # its chip is offline, or its strings are left off
         self._lamp = self.lamp(())
-        self._steps: list[Plan] = []
+        self._steps: list[Plan] = []  # a waveform's coming plans, the next one last
         self._other_deadline: int | None = None  # for anything but the plan's next step
-        self._hurry_until: int | None = None
+        self._hurry_until: int | None = None  # see `hurry_down`
         self._was_suspended = False
 
     def keep(self, found: Sequence[int | None], now: int) -> None:
@@ -64,15 +85,19 @@ class BoardLed:
         self.handover.take(found, now)
 
     def hold_back(self, given: Request | None, now: int) -> None:
-        """It has just started from this, or its default, which its device may have to check."""
+        """Keep back what only its device can check, if that has not been seen.
+
+        `given` is what it has just started from, or None for its default.
+        """
         if not self.config.channel.is_known:
             self.unchecked = Unchecked(self.config, given, self.user.request(now))
 
     def hurry_down(self, now: int) -> None:
-        """Its current limit has been lowered, and a slow ramp must not keep it over that."""
+        """Use the fastest ramp for a moment, so that a slow one cannot keep it over a new limit."""
         self._hurry_until = now + self.config.channel.ramps_ms[0] + FLOOR_MS
 
     def write(self, name: str, data: bytes, now: int) -> None:
+        """Take a value for one of its files, or raise Refused."""
         if name == "bl_power" and self.config.is_backlight:
             self.bl_power = values.prefixed(data)
             return
@@ -93,47 +118,101 @@ class BoardLed:
             self.arbiter.end_fade()
 
     def update(self, now: int, mode: str, percent: int) -> None:
+        """Work out what to show, by the table above, and tell the chip. `percent` is night mode."""
+        config = self.config
+        is_running = mode == RUNNING
+
+        # Its user, or an event.
         self.user.advance(now)
-        effect, intensity, obeys = self.arbiter.decide(now)
-        percent = 0 if self.bl_power else percent if obeys and self.config.master else 100
-        lamp = self.lamp(intensity, percent)
-        self.is_cut_off = self.chip.has_cut_off(self.config.channels)
-        is_unseen = not percent or self.is_cut_off or self.arbiter.owner is not None
-        if self.flash:
-            self.flash.advance(now)
-            if mode != RUNNING:
-                self.flash.stop(now)
-            elif self.flash.level:
-                effect, lamp = Steady(self.flash.level), self.lamp(intensity)
-            self.chip.driver.limit_strobe(self.flash.deadline)
-        if mode != RUNNING and not self._is_kept(mode):
-            effect = DARK if mode == STOPPED else Steady(0, sharp=True)
-        elif mode == STOPPED:  # what is shown stays, or a restart would be seen
-            effect = _at_rest(self.effect if self._was_suspended else effect, now)
-        elif mode == SUSPENDED and not lamp.channel.blinks_asleep:
-            effect = _at_rest(effect, now)
+        effect, intensity, obeys_night_mode = self.arbiter.decide(now)
+
+        # A stop or suspend that keeps it.
+        is_turned_off = not is_running and not self._is_kept(mode)
+        if not is_running and not is_turned_off:
+            effect = self._kept(effect, mode, now)
         self._was_suspended = mode == SUSPENDED
-        is_off_at_rest = mode != RUNNING and not self._is_kept(mode)
-        is_blanked = self.config.is_backlight and (percent == 0 or is_off_at_rest)
-        self.chip.driver.blank(self.config.channels, is_blanked)
+
+        # Night mode, and blanking.
+        if not (obeys_night_mode and config.master):
+            percent = 100
+        if self.bl_power:
+            percent = 0
+        lamp = self.lamp(intensity, percent)
+
+        # A strobe.
+        if self.flash:
+            self._advance_strobe(self.flash, is_running, now)
+            if is_running and self.flash.level:
+                effect = Steady(self.flash.level)
+                lamp = self.lamp(intensity)
+
+        # A stop or suspend that turns it off.
+        if is_turned_off:
+            effect = DARK if mode == STOPPED else Steady(0, sharp=True)
+
+        # A fault.
+        self.is_cut_off = self.chip.has_cut_off(config.channels)
+
+        is_blanked = config.is_backlight and (percent == 0 or is_turned_off)
+        self.chip.driver.blank(config.channels, is_blanked)
+        self._make_plan(effect, lamp, is_running, now)
+        self._note_for_files(now)
+
+        self._other_deadline = None
+        if is_running:
+            is_user_unseen = percent == 0 or self.is_cut_off or self.arbiter.owner is not None
+            self._other_deadline = self._next_deadline(now, is_user_unseen)
+        self.chip.ceilings.update(self._ceilings(self.effect, self._lamp))
+        self._carry_out(self.plan)
+
+    def _is_kept(self, mode: str) -> bool:
+        """Whether it stays lit through this stop or suspend."""
+        if self.flash:
+            return False
+        return self.config.keep_at_stop if mode == STOPPED else self.config.keep_in_suspend
+
+    def _kept(self, effect: Effect, mode: str, now: int) -> Effect:
+        """What is left of an effect in a stop or suspend that keeps the LED lit."""
+        if mode == SUSPENDED and self.config.channel.blinks_asleep:
+            return effect
+        if mode == STOPPED and self._was_suspended:
+            effect = self.effect  # what is shown stays, or a restart would be seen
+        return _at_rest(effect, now)
+
+    def _advance_strobe(self, strobe: flash.Flash, is_running: bool, now: int) -> None:
+        """End the strobe if it should be over, and tell the driver when it must end by itself."""
+        strobe.advance(now)
+        if not is_running:
+            strobe.stop(now)
+        self.chip.driver.limit_strobe(strobe.deadline)
+
+    def _make_plan(self, effect: Effect, lamp: PlannerLed, is_running: bool, now: int) -> None:
+        """Have the planner share out an effect between the chip and our timer."""
         if self._hurry_until is not None:
-            lamp = self._hurried(lamp, self._hurry_until, now)
+            if now < self._hurry_until:
+                lamp = lamp._replace(ramp_down=lamp.channel.ramps_ms[0])
+            else:
+                self._hurry_until = None
         if isinstance(effect, Fade) and not effect.is_over(now):
             lamp = lamp._replace(origin=self._origin(effect, lamp, now))
+
         self.plan = plan(effect, lamp, now, self.plan.outputs)
-        if mode != RUNNING and self.plan.deadline is not None:  # the chip cannot go on alone
+        if not is_running and self.plan.deadline is not None:  # the chip cannot go on alone
             effect = _at_rest(effect, now)
             self.plan = plan(effect, lamp, now, ())
         elif self.is_cut_off and isinstance(effect, Waveform) and not effect.is_over(now):
-            self.plan = self.plan._replace(deadline=effect.end)
+            self.plan = self.plan._replace(deadline=effect.end)  # nobody would see its steps
+
+        self.effect = effect
+        self._lamp = lamp
+        self._steps = []
+
+    def _note_for_files(self, now: int) -> None:
+        """Note what saved state, `override` and `actual_brightness` are to say of the new plan."""
         self.rests_at = self.user.rests_at(now)
-        self.effect, self._lamp, self._steps = effect, lamp, []
-        self.override = self._override(lamp, now)
+        self.override = self._override(self._lamp, now)
         if self.config.is_backlight:
-            self.actual.meant = self._lit_levels(lamp, now)
-        self._other_deadline = self._next_deadline(now, is_unseen) if mode == RUNNING else None
-        self.chip.ceilings.update(self._ceilings(effect, lamp))
-        self._carry_out(self.plan)
+            self.actual.meant = self._lit_levels(self._lamp, now)
 
     def is_held_dark(self, percent: int) -> bool:
         """Whether `bl_power`, or night mode at this percentage, hides what its user asks for."""
@@ -141,21 +220,28 @@ class BoardLed:
 
     def step(self, now: int) -> bool:
         """Take a waveform's next step, which changes no file. False if `update` is needed."""
-        due, other = self.plan.deadline, self._other_deadline
-        if due is None or now >= due + FLOOR_MS or (other is not None and now >= other):
+        due = self.plan.deadline
+        is_on_time = due is not None and now < due + FLOOR_MS
+        is_more_due = self._other_deadline is not None and now >= self._other_deadline
+        if not is_on_time or is_more_due:
             return False
+
         if not self._steps and isinstance(self.effect, Waveform):
             self._steps = following(self.effect, self._lamp, self.plan)
         if not self._steps:
             return False
         step = self._steps.pop()
-        if step.offloaded != self.plan.offloaded or (step.deadline or 0) <= now:
+        changes_a_file = step.offloaded != self.plan.offloaded
+        is_last_or_past = step.deadline is None or step.deadline <= now
+        if changes_a_file or is_last_or_past:
             return False
         self._carry_out(step)
         return True
 
     def _carry_out(self, step: Plan) -> None:
-        self.plan, outputs, other = step, step.outputs, self._other_deadline
+        """Tell the chip what is wanted of each channel, and set the next deadline."""
+        self.plan = step
+        outputs = step.outputs
         if self.config.channel.colors:
             outputs = (_mixed(outputs),)
         for index, channel in enumerate(self.config.channels):
@@ -164,14 +250,19 @@ class BoardLed:
                 level = self.handover.as_found(index, output.level, self._lamp)
                 output = output._replace(level=level)
             self.chip.wanted[channel] = output
-        self.deadline = (
-            min(step.deadline, other) if step.deadline and other else step.deadline or other
-        )
+
+        other = self._other_deadline
+        if step.deadline and other:
+            self.deadline = min(step.deadline, other)
+        else:
+            self.deadline = step.deadline or other
 
     def lamp(self, intensity: tuple[int, ...], percent: int = 100) -> PlannerLed:
+        """This LED as the planner sees it, in this colour and dimmed to this percentage."""
         return self.config.lamp(intensity, self.user.ramp_up, self.user.ramp_down, percent)
 
     def request(self, now: int) -> Request:
+        """What to save, so that another LED can carry on from this one."""
         config = self.config
         request = self.user.request(now)
         if config.has_scale or config.channel.is_device:
@@ -184,12 +275,13 @@ class BoardLed:
         return request
 
     def _by_channel(self, levels: list[int]) -> dict[ChannelId, int]:
-        """An LED with no colours has one level for all its channels."""
+        """Each channel's level, from one for each colour, or a single one if it has no colours."""
         if self.config.channel.colors:
             levels = [max(levels)]
         return dict(zip(self.config.channels, cycle(levels)))
 
     def _ceilings(self, effect: Effect, lamp: PlannerLed) -> dict[ChannelId, int]:
+        """The highest level that each channel may be given while this effect runs."""
         ceilings = self._by_channel(lamp.levels(highest_asked(effect)))
         if self.config.keeps_level and self.arbiter.owner is None:
             for index, channel in enumerate(self.config.channels):
@@ -205,6 +297,7 @@ class BoardLed:
         if is_under_way and is_same_mix and before.origin:
             return before.origin
 
+        # The chip may be part of the way along a ramp, or in either phase of a blink.
         ramps = [self.chip.ramps[channel] for channel in self.config.channels]
         least = [ramp.least(now) for ramp in ramps]
         most = [ramp.output.level if ramp.output.blink else ramp.least(now) for ramp in ramps]
@@ -220,7 +313,9 @@ class BoardLed:
         return Origin(now, tuple(least), tuple(most))
 
     def _override(self, lamp: PlannerLed, now: int) -> list[int] | None:
-        shown, own = _headed_for(self.effect, now), self.user.brightness(now)
+        """The levels that it shows, or None if those are what its user asked for."""
+        shown = _headed_for(self.effect, now)
+        own = self.user.brightness(now)
         if shown == own and lamp.intensity == self.user.intensity and lamp.percent == 100:
             return None
         levels = lamp.dimmed_shares(shown)
@@ -240,25 +335,21 @@ class BoardLed:
                     lit[channel] = values.rescale(exact, config.spec.top, config.levels)
         return lit
 
-    def _is_kept(self, mode: str) -> bool:
-        keep = self.config.keep_at_stop if mode == STOPPED else self.config.keep_in_suspend
-        return keep and not self.flash
-
-    def _hurried(self, lamp: PlannerLed, until: int, now: int) -> PlannerLed:
-        if now < until:
-            return lamp._replace(ramp_down=lamp.channel.ramps_ms[0])
-        self._hurry_until = None
-        return lamp
-
-    def _next_deadline(self, now: int, is_unseen: bool) -> int | None:
-        trigger, own = self.user.trigger, self.user.light.effect
+    def _next_deadline(self, now: int, is_user_unseen: bool) -> int | None:
+        """When it next needs an `update`, leaving aside the plan's own steps."""
+        trigger = self.user.trigger
         deadlines = [self.arbiter.deadline, self._hurry_until]
-        if not (trigger.polls and is_unseen):
+        can_trigger_wait = trigger.polls and is_user_unseen
+        if not can_trigger_wait:
             deadlines.append(trigger.deadline)
         if self.flash:
             deadlines.append(self.flash.deadline)
-        if isinstance(own, Waveform) and not own.is_over(now) and own.final != own.peak:
-            deadlines.append(own.end if trigger.reported_level() is None else None)
+
+        # `brightness` changes when its user's waveform ends, even if something hides that.
+        own = self.user.light.effect
+        if isinstance(own, Waveform) and not own.is_over(now):
+            if own.final != own.peak and trigger.reported_level() is None:
+                deadlines.append(own.end)
         return min(filter(None, deadlines)) if any(deadlines) else None
 
     def _ladder(self) -> Ladder:
@@ -284,13 +375,17 @@ def _mixed(outputs: Sequence[Output]) -> Output:
 
 
 def _headed_for(effect: Effect, now: int) -> int:
+    """The level that stands for an effect in the files: a fade's end, or a blink's lit level."""
     if isinstance(effect, Fade):
         return effect.final
     return lit_level(effect, now)
 
 
 def _at_rest(effect: Effect, now: int) -> Steady:
-    """A blink frozen in its lit phase would tell a lie, so one with no end rests dark."""
+    """The level to leave showing when an effect cannot go on.
+
+    A blink frozen in its lit phase would tell a lie, so one with no end rests dark.
+    """
     if isinstance(effect, Steady):
         return effect
     if effect.end is not None:
