@@ -39,7 +39,9 @@ class Handover:
         level = self._user.request(now).brightness or 0
         levels = config.lamp(self._user.intensity, 0, 0).levels(level)
         has_color_per_channel = config.spec.colors and not config.channel.colors
-        return levels if has_color_per_channel else [max(levels)] * len(config.channels)
+        if has_color_per_channel:
+            return levels
+        return [max(levels)] * len(config.channels)
 
     def wait(self, now: int) -> None:
         """Read as a dark display would, until `take` is given what the chip shows."""
@@ -51,13 +53,18 @@ class Handover:
         config = self._config
         top = config.spec.top
         floor = rescale(config.restore_floor, config.levels, top)
-        guess = floor or rescale(config.levels, 1, 2)
+        half_way = rescale(config.levels, 1, 2)
+        guess = floor or half_way
         known = [guess if level is None else level for level in found]
         levels = [min(max(level, floor), config.levels) for level in known]
-        is_at_floor = max(levels) == floor
-        level = config.restore_floor if is_at_floor else rescale(max(levels), top, config.levels)
+
+        if max(levels) == floor:  # scaling it back could round it to another level
+            level = config.restore_floor
+        else:
+            level = rescale(max(levels), top, config.levels)
         self.is_waiting = False
         self._start_at(level, was_lit=any(known), now=now)
+
         is_plain = self._user.trigger.steady and set(self._user.intensity) <= {top}
         is_as_found = is_plain and self._user.brightness(now) == level
         self._exact = levels if is_as_found else []
@@ -70,15 +77,18 @@ class Handover:
             user.write(name, data, now)
             return
         levels = self.own_levels(now)
-        trigger = user.trigger.name
+        had_trigger = user.trigger.name != "none"
         user.write(name, data, now)
+        has_trigger = user.trigger.name != "none"
+        # Selecting `none` again changes nothing, and so chooses no level.
+        chooses_level = name in ("brightness", "step") or had_trigger or has_trigger
         if user.is_default and self.is_waiting:  # `echo default > trigger`, as is the next
             self.wait(now)
         elif user.is_default:
             self.take(levels, now)
         elif name == "multi_intensity":
             self._exact = []
-        elif name in ("brightness", "step") or not trigger == user.trigger.name == "none":
+        elif chooses_level:
             self._exact = []
             self.is_waiting = False
 
@@ -89,6 +99,7 @@ class Handover:
         return rescale(self._exact[index], lamp.percent, 100)
 
     def _start_at(self, level: int, was_lit: bool, now: int) -> None:
+        """Give its user's LED this level, without that counting as a write to be saved."""
         user = self._user
         is_default = user.is_default
         request = user.spec.default if is_default else user.request(now)

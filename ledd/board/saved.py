@@ -10,13 +10,13 @@ from ledd.policy.values import rescale
 
 class Saved(NamedTuple):
     leds: Mapping[str, Request] = {}
-    percent: int = 100
+    percent: int = 100  # night mode
     last_percent: int = 100  # while `percent` is 0, what `toggle` brings back
     # The rest does not outlive a reboot.
-    chips: Mapping[str, Mapping[str, str]] = {}
+    chips: Mapping[str, Mapping[str, str]] = {}  # what each driver asked to have remembered
     faults: Mapping[str, Mapping[str, str]] = {}  # by chip, the channels that are left off
     holders: Mapping[str, Mapping[str, int | None]] = {}  # by event, the one raised last at the end
-    conditions: Mapping[str, list[str]] = {}
+    conditions: Mapping[str, list[str]] = {}  # by rule, the devices that it is true of
     bl_power: Mapping[str, int] = {}
     # By place and channel, a display's own level and how many levels the channel has.
     displays: Mapping[str, list[int]] = {}
@@ -27,24 +27,27 @@ class Saved(NamedTuple):
 
 
 def in_scale_of(config: LedConfig, request: Request) -> Request:
-    """Each level keeps its share. With no scale on either side, it keeps its current."""
-    old, new = request.scale or config.levels, config.spec.top
+    """A request from earlier, on the scale that the LED has now.
+
+    Each level keeps its share of the range. With no scale on either side, it keeps its current.
+    """
+    old = request.scale or config.levels
+    new = config.spec.top
     is_of_unknown_range = not request.scale and not config.channel.is_known
     if old == new or is_of_unknown_range:
         return request
 
     def moved(level: int | None) -> int | None:
-        return level and rescale(level, new, old)
+        return None if level is None else rescale(level, new, old)
 
     if request.last_on:
         last_on = in_scale_of(config, request.last_on._replace(scale=old))
         request = request._replace(last_on=last_on._replace(scale=None))
     settings = with_levels(request.settings, lambda level: rescale(level, new, old))
-    level, rests_at, blink = map(moved, (request.brightness, request.rests_at, request.blink_level))
     return request._replace(
-        brightness=level,
+        brightness=moved(request.brightness),
         settings=settings,
-        rests_at=rests_at,
-        blink_level=blink,
+        rests_at=moved(request.rests_at),
+        blink_level=moved(request.blink_level),
         interlude_level=moved(request.interlude_level),
     )

@@ -9,6 +9,8 @@ nothing more. Three things cannot be put on that scale, and are saved as they ca
 - the duty to apply `restore_floor`.
 """
 
+from collections.abc import Mapping
+
 from ledd.board.saved import Saved
 from ledd.chips.contract import Channel, ChannelId
 from ledd.config.model import ChipConfig, Config, Found, LedConfig
@@ -27,6 +29,7 @@ class Unchecked:
             self._is_in_device_units = config.awaits_range and not config.keeps_level
 
     def note_write(self, name: str) -> None:
+        """Let go of what a write to this file has replaced."""
         sets_level = name in ("brightness", "step")
         if sets_level:
             self._awaits_floor = None
@@ -35,14 +38,15 @@ class Unchecked:
 
     def lay_over(self, request: Request) -> Request:
         """What to save, given what the LED's files now say."""
-        given, shown = self._given, self._shown
+        given = self._given
         settings = dict(request.settings)
         if "multi_intensity" in given.settings:
             settings.setdefault("multi_intensity", given.settings["multi_intensity"])
         request = request._replace(
             settings=settings, levels=given.levels, awaits_floor=self._awaits_floor
         )
-        if not self._is_in_device_units or request.brightness != shown.brightness:
+        has_moved = request.brightness != self._shown.brightness
+        if has_moved or not self._is_in_device_units:
             return request
 
         if request.trigger == given.trigger:
@@ -58,7 +62,9 @@ def last_known(config: Config, earlier: Config | None, saved: Saved) -> Found:
     for led in config.leds.values():
         chip = config.chips[led.chip]
         before = earlier.chips.get(led.chip) if earlier else None
-        seen = before.found if before and before.setup.place == chip.setup.place else {}
+        seen: Mapping[ChannelId, Channel] = {}
+        if before and before.setup.place == chip.setup.place:
+            seen = before.found
         for name in led.channels:
             channel = chip.found[name]
             if channel.is_known:
@@ -71,6 +77,7 @@ def last_known(config: Config, earlier: Config | None, saved: Saved) -> Found:
 
 
 def _last_range(led: LedConfig, chip: ChipConfig, saved: Saved) -> int | None:
+    """How many levels the LED's device had, by the first part of saved state that says."""
     requests = [saved.leds[name] for name in (led.name, *led.aliases) if name in saved.leds]
     ranges = [request.levels or request.scale for request in requests]
     ranges += [saved.displays[place][1] for place in chip.places(led) if place in saved.displays]
