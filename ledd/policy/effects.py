@@ -1,12 +1,16 @@
-"""What an LED does from now on, said without regard to who will carry it out."""
+"""What an LED does from now on, said without regard to who will carry it out.
+
+An effect is a `Steady` level or a `Waveform`, which is a row of ramps and holds that repeats. Its
+level at any moment follows from the time alone. Levels are on the scale that the LED's user sees.
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-FOREVER = -1
-FLOOR_MS = 10  # the shortest step: anything faster would keep the loop and the bus busy
+FOREVER = -1  # as a count of repeats, as in the kernel
+FLOOR_MS = 10  # the shortest step. Chosen: anything faster would keep the loop and the bus busy
 SAMPLE_MS = 50  # a ramp in software moves this often, as in the kernel
 
 
@@ -16,7 +20,10 @@ class Steady(NamedTuple):
 
 
 class Segment(NamedTuple):
-    """Goes from `level` towards `target`, which it would reach after `span`, and lasts `ms`."""
+    """Goes from `level` towards `target`, which it would reach after `span`, and lasts `ms`.
+
+    `ms` is less than `span` only for a ramp that is cut short.
+    """
 
     level: int
     target: int
@@ -28,7 +35,9 @@ class Segment(NamedTuple):
         distance = abs(self.target - self.level)
         if not distance:
             return self.level, self.ms
-        moved = elapsed // SAMPLE_MS * SAMPLE_MS * distance // self.span
+        last_sample_at = elapsed - elapsed % SAMPLE_MS
+        moved = last_sample_at * distance // self.span
+        # How many samples it takes to have moved one level more, rounded up.
         samples = -(-(moved + 1) * self.span // (SAMPLE_MS * distance))
         level = self.level + (moved if self.target > self.level else -moved)
         return level, min(samples * SAMPLE_MS, self.ms)
@@ -68,11 +77,13 @@ class Waveform:
         self.loose = loose
         self.direct = direct
         self.in_software = in_software
-        self._offsets = [0, *accumulate(segment.ms for segment in segments)]
-        self.period = self._offsets.pop()
+        ends = list(accumulate((segment.ms for segment in segments), initial=0))
+        self._offsets = ends[:-1]  # where each segment begins
+        self.period = ends[-1]
         self.end = None if repeat == FOREVER else start + repeat * self.period
-        levels = [level for segment in segments for level in segment[:2]]
-        self.lowest, self.peak = min(levels), max(levels)
+        levels = [level for segment in segments for level in (segment.level, segment.target)]
+        self.lowest = min(levels)
+        self.peak = max(levels)
 
     def is_over(self, now: int) -> bool:
         return self.end is not None and now >= self.end
@@ -94,7 +105,7 @@ class Fade(Waveform):
     end: int
 
     def __init__(self, level: int, target: int, ms: int, now: int) -> None:
-        super().__init__([ramp(level, target, ms)], now, 1, target, loose=True)
+        super().__init__([ramp(level, target, ms)], now, repeat=1, final=target, loose=True)
 
 
 Effect = Steady | Waveform
@@ -102,12 +113,14 @@ DARK = Steady(0)
 
 
 def level_at(effect: Effect, now: int) -> int:
+    """The level at this instant, which is 0 in the dark phase of a blink."""
     if isinstance(effect, Steady):
         return effect.level
     if effect.is_over(now):
         return effect.final
     segment, began = effect.segment_at(now)
-    return segment.sample(now - began)[0]
+    level, _ = segment.sample(now - began)
+    return level
 
 
 def lit_level(effect: Effect, now: int) -> int:
@@ -134,6 +147,7 @@ def relit(effect: Effect, level: int) -> Effect:
 
 
 def fade(level: int, target: int, ms: int, now: int) -> Effect:
+    """A fade, or just its target if it has no way to go or no time to take."""
     if level == target or not ms:
         return Steady(target)
     return Fade(level, target, ms, now)

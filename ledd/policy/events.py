@@ -13,7 +13,7 @@ from ledd.policy.effects import Effect, Segment, Steady, Waveform, hold, ramp
 from ledd.policy.pattern import Pairs, segments
 from ledd.policy.values import percent_of
 
-MAX_HOLDERS = 64
+MAX_HOLDERS = 64  # chosen: it bounds the memory and the saved state that one event takes
 
 # Levels are in percent. The times suit the MAX8831's timers, where a chip could run the pattern.
 SHIPPED_PATTERNS = {
@@ -25,7 +25,7 @@ SHIPPED_PATTERNS = {
     "alarm": "100 125 100 0 0 125 0 0",
 }
 
-_raises = count(1)
+_raises = count(1)  # numbers them in order, as two may come in the same millisecond
 
 
 class Look(NamedTuple):
@@ -33,12 +33,12 @@ class Look(NamedTuple):
 
     level: int
     intensity: tuple[int, ...] = ()
-    blink: tuple[int, int] | None = None
-    pattern: Pairs = ()
+    blink: tuple[int, int] | None = None  # ms on and ms off
+    pattern: Pairs = ()  # its levels are in percent of `level`
     fade_in_ms: int = 0
     fade_out_ms: int = 0
-    in_software: bool = False
-    master: bool = True
+    in_software: bool = False  # no blink timer could keep it in step with the event's other LEDs
+    master: bool = True  # night mode dims it
 
     @property
     def lead_in_ms(self) -> int:
@@ -49,20 +49,28 @@ class Look(NamedTuple):
         if self.pattern:
             parts = segments([(percent_of(self.level, share), ms) for share, ms in self.pattern])
         elif self.blink:
-            parts = _phase(0, self.level, self.fade_in_ms, self.blink[0])
-            parts += _phase(self.level, 0, self.fade_out_ms, self.blink[1])
+            on_ms, off_ms = self.blink
+            parts = _phase(0, self.level, self.fade_in_ms, on_ms)
+            parts += _phase(self.level, 0, self.fade_out_ms, off_ms)
         else:
             return Steady(self.level)
         return Waveform(parts, now, loose=True, in_software=self.in_software)
 
 
 def _phase(level: int, target: int, fade_ms: int, ms: int) -> list[Segment]:
+    """Half of a blink: a fade to the target, which then stays for what is left of `ms`."""
     fade_ms = min(fade_ms, ms)
-    edge = [ramp(level, target, fade_ms)] if fade_ms else []
-    return edge + ([hold(target, ms - fade_ms)] if ms > fade_ms else [])
+    parts = []
+    if fade_ms:
+        parts.append(ramp(level, target, fade_ms))
+    if ms > fade_ms:
+        parts.append(hold(target, ms - fade_ms))
+    return parts
 
 
 class EventSpec(NamedTuple):
+    """An event as the config describes it."""
+
     name: str
     looks: Mapping[str, Look]  # by LED
     priority: int = 50
@@ -73,7 +81,7 @@ class Event:
     def __init__(self, spec: EventSpec) -> None:
         self.spec = spec
         self.holders: dict[str, int | None] = {}  # each with the time at which it lapses
-        self.raised = 0
+        self.raised = 0  # higher for an event that was raised later
         self.began = 0  # when it last became active
 
     @property
@@ -90,17 +98,21 @@ class Event:
             raise Refused(f"an event takes {MAX_HOLDERS} holders at most: release one")
 
     def hold(self, holder: str, now: int, duration_ms: int | None = None) -> None:
+        """Raise the event for this holder, or start that holder's time-out afresh."""
         self.require_room(holder)
-        self.began = self.began if self.holders else now
+        if not self.holders:
+            self.began = now
         duration_ms = duration_ms or self.spec.timeout_ms
         self.holders[holder] = now + duration_ms if duration_ms else None
         self.raised = next(_raises)
 
     def take_up(self, holders: Mapping[str, int | None], now: int) -> None:
         """Carry on from an earlier daemon."""
-        self.holders, self.began = dict(holders), now
+        self.holders = dict(holders)
+        self.began = now
         self.raised = next(_raises)
         self.advance(now)
 
     def advance(self, now: int) -> None:
+        """Drop the holders whose time is up."""
         self.holders = {who: end for who, end in self.holders.items() if end is None or end > now}

@@ -19,9 +19,11 @@ _FINEST_PERCENT = 0.1  # chosen: too small to see, and it bounds the number of r
 
 
 class Ladder(NamedTuple):
+    """An LED's scale, as steps need it described."""
+
     top: int
     levels: int  # of the chip's, how many `top` stands for
-    floor: int = 0
+    floor: int = 0  # where steps down stop
     is_perceptual: bool = False
     currents_ua: Sequence[int] = ()  # at each of those levels from 1 up, if known
 
@@ -49,6 +51,7 @@ class Ladder(NamedTuple):
         return min(self.top, self.levels)
 
     def _to_distinct(self, level: int) -> int:
+        """Which of those a level on the user's scale comes to, where 0 is dark."""
         return rescale(level, self._distinct, self.top)
 
     def _from_distinct(self, index: int) -> int:
@@ -91,14 +94,16 @@ class Ladder(NamedTuple):
         return self._from_distinct(rungs[_clamped(start + direction, len(rungs) - 1)])
 
     def _rungs(self, percent: float) -> Sequence[int]:
+        """The distinct levels, from dark to full, that steps of this size go between."""
         count = math.ceil(100 / percent)
         if count >= self._distinct:
             return range(self._distinct + 1)
         rungs = [0]
         for number in range(1, count + 1):
-            even = self._at_lightness(number * percent)
-            leaves_room = self._distinct - (count - number)
-            rungs.append(min(max(even, rungs[-1] + 1), leaves_room))
+            ideal = self._at_lightness(number * percent)
+            lowest = rungs[-1] + 1
+            highest = self._distinct - (count - number)  # leaves a level for each rung above
+            rungs.append(min(max(ideal, lowest), highest))
         return rungs
 
     def _at_lightness(self, percent: float) -> int:
@@ -111,7 +116,9 @@ class Ladder(NamedTuple):
 
 
 def _linear_size(top: int, percent: float, level: int, direction: int) -> int:
-    """Where rounding would leave a full run of steps short, the last few are one longer.
+    """How many levels a step of this percentage moves, from this level.
+
+    Where rounding would leave a full run of steps short of the top, the last few are one longer.
 
     >>> [_linear_size(32, 10, level, 1) for level in (0, 21, 24, 28)]
     [3, 3, 4, 4]

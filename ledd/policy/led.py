@@ -47,9 +47,10 @@ class Request(NamedTuple):
     last_on: "Request | None" = None  # while it is off, what `toggle` brings back, on this scale
 
     def after_reboot(self) -> "Request":
-        """A level that lit an idle activity light stays as the level of its flashes.
+        """The part of this request that still holds after a reboot.
 
-        One that was written over a pattern goes, as its end is a time on the old boot's clock.
+        A level that lit an idle activity light stays as the level of its flashes. One that was
+        written over a pattern goes, as its end is a time on the old boot's clock.
         """
         if self.last_on:
             return self._replace(last_on=self.last_on.after_reboot())
@@ -73,8 +74,8 @@ def with_levels(settings: Mapping[str, str], change: Callable[[int], int]) -> di
     changed = dict(settings)
     for name in settings.keys() & LEVEL_SETTINGS:
         words = settings[name].split()
-        step = 2 if name in PATTERN_FILES else 1
-        for index in range(0, len(words), step):
+        stride = 2 if name in PATTERN_FILES else 1  # every other word of a pattern is a time
+        for index in range(0, len(words), stride):
             level = values.digits(words[index])
             if level is not None:
                 words[index] = str(change(level))
@@ -83,6 +84,8 @@ def with_levels(settings: Mapping[str, str], change: Callable[[int], int]) -> di
 
 
 class LedSpec(NamedTuple):
+    """What the rules of the LED class need to know of an LED."""
+
     top: int  # on the scale that its user sees
     ramps_ms: tuple[int, ...]  # what the chip offers, fastest first
     colors: tuple[str, ...]
@@ -99,7 +102,7 @@ class UserLed:
         require_chip: Callable[[Waveform], None],
         ladder: Callable[[], Ladder] | None = None,
     ) -> None:
-        """Without a `ladder` it takes no steps."""
+        """An LED that is off, until `restore`. Without a `ladder` it takes no steps."""
         self.spec = spec
         self._ladder = ladder
         self.light = TriggerLed(spec.top, surroundings, require_chip)
@@ -107,13 +110,15 @@ class UserLed:
 
     def _start_afresh(self) -> None:
         spec = self.spec
-        self.light.effect, self.light.blink_level = DARK, spec.top
+        self.light.effect = DARK
+        self.light.blink_level = spec.top
         self.trigger = Trigger(self.light)
         self.is_default = True  # nobody has written to it, so there is nothing to save
         self.ramp_up = self._nearest_ramp(spec.ramp_up)
         self.ramp_down = self._nearest_ramp(spec.ramp_down)
         self.intensity = (spec.top,) * len(spec.colors)
-        self._own_settings: dict[str, None] = {}  # written by the user, and not the trigger's
+        # The files, other than the trigger's, that the user has written. It is an ordered set.
+        self._own_settings: dict[str, None] = {}
         self.last_on: Request | None = None
 
     def write(self, name: str, data: bytes, now: int) -> None:
@@ -123,7 +128,11 @@ class UserLed:
         elif name == "step" and self._ladder:
             self._step(self._read_step(data), self._ladder(), now)
         elif name == "trigger":
-            return self._write_trigger(values.text(data).lower(), now)
+            word = values.text(data).lower()
+            if word == "default":
+                self.restore(None, now)
+                return
+            self._write_trigger(word, now)
         elif name in self.trigger.files:
             self.trigger.write(name, data, now)
         elif name in RAMP_FILES:
@@ -132,13 +141,18 @@ class UserLed:
         elif name == "multi_intensity" and self.intensity:
             self.intensity = self._intensities(data)
             self._own_settings[name] = None
-        elif owners := [each for each, kind in TRIGGERS.items() if name in kind.files]:
-            raise NotSelected(f"select the trigger {' or '.join(owners)} first")
         else:
-            raise Refused(f"no such setting: {suggest(name, (*self.trigger.files, *RAMP_FILES))}")
+            raise self._no_such_file(name)
         self.is_default = False
 
+    def _no_such_file(self, name: str) -> Refused:
+        owners = [trigger.name for trigger in TRIGGERS.values() if name in trigger.files]
+        if owners:
+            return NotSelected(f"select the trigger {' or '.join(owners)} first")
+        return Refused(f"no such setting: {suggest(name, (*self.trigger.files, *RAMP_FILES))}")
+
     def read(self, now: int) -> dict[str, str]:
+        """The text of each file."""
         texts = {name: f"{value}\n" for name, value in self.trigger.read().items()}
         texts["brightness"] = f"{self.brightness(now)}\n"
         texts["trigger"] = _TRIGGER_LINES[self.trigger.name]
@@ -153,12 +167,13 @@ class UserLed:
         return lit_level(self.light.effect, now) if level is None else level
 
     def set_level(self, level: int, now: int) -> None:
+        """Do what a write to `brightness` does."""
         if level:
             self.trigger.set_level(level, now)
             return
         if self._is_on(now):
             self.last_on = self._trigger_request(now)
-        if self.trigger.name != "none":
+        if self._has_trigger:
             self.trigger = Trigger(self.light)
         self.light.effect = DARK
 
@@ -186,21 +201,26 @@ class UserLed:
             for name in trigger.files
             if name in shown and name not in trigger.commands
         }
-        level = self.brightness(now) if trigger.steady else self.light.blink_level
-        kept = self.light.blink_level if trigger.steady else self.light.top
+        level = self.light.blink_level
+        blink_level = None
+        if trigger.steady:  # the level is the one shown, and the blink level is saved beside it
+            level = self.brightness(now)
+            if self.light.blink_level != self.light.top:
+                blink_level = self.light.blink_level
         interlude_level, interlude_ends = trigger.interlude(now) or (None, None)
         return Request(
             level,
             trigger.name,
             settings,
             rests_at=self.rests_at(now),
-            blink_level=None if kept == self.light.top else kept,
+            blink_level=blink_level,
             stepped=1 if trigger.is_stepped else None,
             interlude_level=interlude_level,
             interlude_ends=interlude_ends,
         )
 
     def rests_at(self, now: int) -> int | None:
+        """The level at which a trigger that blinks has stopped, or will stop."""
         return None if self.trigger.steady else self.trigger.rests_at(now)
 
     def restore(self, saved: Request | None, now: int) -> dict[str, Refused]:
@@ -214,11 +234,16 @@ class UserLed:
     def _take_up(self, request: Request, now: int, is_default: bool) -> dict[str, Refused]:
         """Go from off to this. Returns the reason for each file refused."""
         refusals = {}
-        level = min(request.brightness or 0, self.light.top)
-        has_own_blink_level = not is_default and TRIGGERS[request.trigger].steady
-        kept = request.blink_level if has_own_blink_level else level
-        self.light.blink_level = min(kept or self.light.top, self.light.top)
-        self._select(TRIGGERS[request.trigger], now)
+        top = self.light.top
+        trigger_type = TRIGGERS[request.trigger]
+        level = min(request.brightness or 0, top)
+
+        # A default has one level for both, and under a trigger that blinks the two are the same.
+        has_own_blink_level = not is_default and trigger_type.steady
+        blink_level = request.blink_level if has_own_blink_level else level
+        self.light.blink_level = min(blink_level or top, top)
+
+        self._select(trigger_type, now)
         if level and self.trigger.steady:
             self.set_level(level, now)
         for name, value in request.settings.items():
@@ -228,15 +253,19 @@ class UserLed:
                 refusals[name] = refusal
         self.trigger.is_stepped = bool(request.stepped)
         self.trigger.set_up(now)
+
         if request.rests_at is not None:
-            self.trigger.rest_at(min(request.rests_at, self.light.top), now)
+            self.trigger.rest_at(min(request.rests_at, top), now)
         if request.interlude_level and request.interlude_ends and request.interlude_ends > now:
-            level = min(request.interlude_level, self.light.top)
-            self.trigger.resume_interlude(level, request.interlude_ends)
+            self.trigger.resume_interlude(min(request.interlude_level, top), request.interlude_ends)
         return refusals
 
+    @property
+    def _has_trigger(self) -> bool:
+        return self.trigger.name != "none"
+
     def _is_on(self, now: int) -> bool:
-        return self.trigger.name != "none" or self.brightness(now) > 0
+        return self._has_trigger or self.brightness(now) > 0
 
     def _read_step(self, data: bytes) -> steps.Step:
         try:
@@ -249,10 +278,9 @@ class UserLed:
             self._toggle(now)
             return
 
-        has_trigger = self.trigger.name != "none"
-        present = self.trigger.lights_at(now) if has_trigger else self.brightness(now)
+        present = self.trigger.lights_at(now) if self._has_trigger else self.brightness(now)
         level = ladder.level_after(step, present)
-        if has_trigger and step.is_relative:
+        if self._has_trigger and step.is_relative:  # it stops at 1, as 0 would remove the trigger
             self.trigger.move_level(max(level, 1), now)
         elif step.action == "cycle" and level:
             self._cycle_to(level, now)
@@ -274,33 +302,28 @@ class UserLed:
         if was_off and self.last_on and self.last_on.trigger != "none":
             self._toggle(now)
         try:
-            if self.trigger.name == "none":
-                self.set_level(level, now)
-            else:
+            if self._has_trigger:
                 self.trigger.move_level(level, now)
+            else:
+                self.set_level(level, now)
         except Refused:  # the chip cannot run a `hw_pattern` at that level
             if was_off:
                 self.set_level(0, now)
             raise
 
     def _write_trigger(self, name: str, now: int) -> None:
-        if name == "default":
-            self.restore(None, now)
-        elif name in TRIGGERS:
-            if name == "none" and self.trigger.name != "none":
-                self.last_on = self._without_trigger(now)
-            self._select(TRIGGERS[name], now)
-            self.is_default = False
-        else:
+        if name not in TRIGGERS:
             raise Refused(f"write one of {', '.join(TRIGGERS)} or default")
+        if name == "none" and self._has_trigger:
+            # This turns it off. `toggle` brings back the level, but not the trigger.
+            level = self.trigger.lights_at(now)
+            self.last_on = Request(level, blink_level=self.light.blink_level)
+        self._select(TRIGGERS[name], now)
 
-    def _without_trigger(self, now: int) -> Request:
-        return Request(self.trigger.lights_at(now), blink_level=self.light.blink_level)
-
-    def _select(self, kind: type[Trigger], now: int) -> None:
-        if self.trigger.name != "none":
+    def _select(self, trigger_type: type[Trigger], now: int) -> None:
+        if self._has_trigger:
             self.light.effect = DARK
-        self.trigger = kind(self.light)
+        self.trigger = trigger_type(self.light)
         self.trigger.start(now)
 
     def _nearest_ramp(self, ms: int) -> int:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from ledd.policy.effects import DARK, Effect, Waveform, level_at
 
+_LED_FULL = 255  # the kernel's constant of that name
+
 
 class NetworkLink(NamedTuple):
     carrier: bool = False
@@ -50,6 +52,8 @@ class Surroundings:
 
 
 class TriggerLed:
+    """An LED as a trigger sees it. The trigger shows something by setting `effect`."""
+
     def __init__(
         self, top: int, surroundings: Surroundings, require_chip: Callable[[Waveform], None]
     ) -> None:
@@ -62,7 +66,7 @@ class TriggerLed:
     @property
     def full(self) -> int:
         """What the kernel's triggers mean by fully on."""
-        return min(self.top, 255)
+        return min(self.top, _LED_FULL)
 
     def adopt_level(self, now: int) -> bool:
         """Blink at the present level from here on, if there is one. True if so."""

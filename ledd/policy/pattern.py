@@ -12,7 +12,7 @@ from ledd.policy import values
 from ledd.policy.effects import FLOOR_MS, SAMPLE_MS, Segment, hold, ramp
 
 Pairs = tuple[tuple[int, int], ...]
-MAX_PAIRS = 1024
+MAX_PAIRS = 1024  # as in the kernel
 
 _PAIR = re.compile(r"\s*([0-9]+)\s+([0-9]+)\s*", re.ASCII)
 
@@ -20,10 +20,12 @@ _PAIR = re.compile(r"\s*([0-9]+)\s+([0-9]+)\s*", re.ASCII)
 def parse(data: bytes, top: int) -> Pairs:
     """The pairs, or none for text that only erases the pattern."""
     text = values.raw_text(data)
-    pairs, position = [], 0
+    pairs = []
+    position = 0
     while match := _PAIR.match(text, position):
-        pairs.append((values.digits(match[1]) or 0, values.digits(match[2]) or 0))
+        pairs.append((values.number(match[1]), values.number(match[2])))
         position = match.end()
+
     rest = text[position:]
     if len(rest) > 1 and rest.strip(values.SPACE):  # the kernel overlooks one last byte
         raise Refused('write pairs of level and milliseconds, such as "0 500 1 500"')
@@ -41,23 +43,39 @@ def show(pairs: Pairs) -> str:
 
 
 def segments(pairs: Sequence[tuple[int, int]]) -> list[Segment]:
+    """One pass of the pattern.
+
+    A pair that takes no time is skipped, unless its level is neither that before it nor that after
+    it. The kernel shows such a peak, as 32 in the sawtooth `0 500 32 0`, so it gets a brief hold.
+    """
     result: list[Segment] = []
-    peaks = []
+    peak_indexes = []
     for index, (level, ms) in enumerate(pairs):
-        target = pairs[(index + 1) % len(pairs)][0]
+        level_before, _ = pairs[index - 1]
+        level_after, _ = pairs[(index + 1) % len(pairs)]
         if ms:
-            result.append(ramp(level, target, ms))
-        elif level != target and level != pairs[index - 1][0]:
-            peaks.append(len(result))  # takes no time, but the kernel shows it
+            result.append(ramp(level, level_after, ms))
+        elif level not in (level_before, level_after):
+            peak_indexes.append(len(result))
             result.append(hold(level, FLOOR_MS))
-    for index in peaks:  # keep the period exact, where the ramp into the peak can spare the time
+
+    # Keep the period exact, where the ramp into a peak can spare the time.
+    for index in peak_indexes:
         before = result[index - 1]
         if before.ms >= 2 * FLOOR_MS:
             result[index - 1] = before._replace(ms=before.ms - FLOOR_MS)
-    return result or [hold(pairs[0][0], FLOOR_MS)]
+
+    if not result:  # no pair takes any time
+        first_level, _ = pairs[0]
+        return [hold(first_level, FLOOR_MS)]
+    return result
 
 
 def final_level(pairs: Pairs) -> int:
-    """The kernel's last sample, which may fall short of the end of the last ramp."""
-    level, ms = pairs[-1]
-    return level if ms < SAMPLE_MS else ramp(level, pairs[0][0], ms).sample(ms)[0]
+    """Where a pattern ends: at the kernel's last sample, which may fall short of a ramp's end."""
+    first_level, _ = pairs[0]
+    last_level, ms = pairs[-1]
+    if ms < SAMPLE_MS:
+        return last_level
+    level, _ = ramp(last_level, first_level, ms).sample(ms)
+    return level

@@ -1,4 +1,4 @@
-"""What may be written to a `step` file."""
+"""What may be written to a `step` file, and which of a command's values are meant for one."""
 
 import re
 from typing import Literal, NamedTuple
@@ -81,6 +81,7 @@ def _amount(word: str) -> Amount:
     match = _AMOUNT.fullmatch(word)
     if not match:
         raise Refused(f"write {FORMS}")
-    if match[1]:
-        return Amount(values.digits(match[1]) or 0, is_percent=False)
-    return Amount(float(match[2]), is_percent=True)
+    levels, percent = match.groups()
+    if levels:
+        return Amount(values.number(levels), is_percent=False)
+    return Amount(float(percent), is_percent=True)

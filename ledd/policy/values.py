@@ -8,12 +8,17 @@ UINT_MAX = 2**32 - 1
 BOM = b"\xef\xbb\xbf"
 SPACE = " \t\n\r\v\f"
 
+_PAGE = 4096  # the longest value that a file takes, as in sysfs
+_MOST_DIGITS = 30  # chosen: beyond any limit, and far below the 4300 at which `int` refuses
+
 _DECIMAL = re.compile(r"\+?([0-9]+)")
 _PREFIXED = re.compile(r"\+?(?:0[xX]([0-9a-fA-F]+)|(0[0-7]*)|([1-9][0-9]*))")
 
 
 def raw_text(data: bytes) -> str:
-    return data.removeprefix(BOM).partition(b"\0")[0].decode("utf-8", "surrogateescape")
+    """The text with its white space. A NUL ends it, as in the kernel."""
+    before_nul, _, _ = data.removeprefix(BOM).partition(b"\0")
+    return before_nul.decode("utf-8", "surrogateescape")
 
 
 def text(data: bytes) -> str:
@@ -21,24 +26,41 @@ def text(data: bytes) -> str:
 
 
 def carried(value: str) -> str:
-    """What to write for it to arrive whole. A newline ends a value, and takes up room."""
-    return f"{value}\n" if value.endswith("\n") or not value else value
+    r"""The shortest text to write for this value to arrive whole.
+
+    A file takes off one last newline, and a write of nothing does not reach it.
+
+    >>> carried("eth0"), carried("eth0\n"), carried("")
+    ('eth0', 'eth0\n\n', '\n')
+    """
+    needs_newline = value.endswith("\n") or not value
+    return f"{value}\n" if needs_newline else value
 
 
 def as_written(file: str, value: str) -> bytes:
-    """With a newline, which keeps it apart from a racing writer's, if that leaves it room."""
+    """The bytes to write for a value. A newline keeps it apart from a racing writer's."""
     data = value.encode("utf-8", "surrogateescape")
-    is_tight = file == "device_name" or len(data) == 4096
-    return carried(value).encode("utf-8", "surrogateescape") if is_tight else data + b"\n"
+    # The newline would count towards a device name's 15 bytes, or towards the page.
+    may_lack_room = file == "device_name" or len(data) == _PAGE
+    if may_lack_room:
+        return carried(value).encode("utf-8", "surrogateescape")
+    return data + b"\n"
+
+
+def number(only_digits: str) -> int:
+    """The value of a row of digits. One that is absurdly long is cut, and stays out of range."""
+    significant = only_digits.lstrip("0")
+    return int(significant[:_MOST_DIGITS] or "0")
 
 
 def digits(word: str) -> int | None:
-    """A decimal number of any size."""
+    """A decimal number of any size, or None if the word is something else."""
     match = _DECIMAL.fullmatch(word)
-    return int(match[1].lstrip("0")[:30] or "0") if match else None
+    return number(match[1]) if match else None
 
 
 def level(data: bytes, top: int) -> int:
+    """A level, where one that is too high means `top`."""
     value = digits(text(data))
     if value is None:
         raise Refused(f"write a whole number from 0 to {top}")
@@ -47,12 +69,18 @@ def level(data: bytes, top: int) -> int:
 
 def percent_of(top: int, percent: float) -> int:
     """The nearest level, but never dark for a percentage above 0."""
-    return min(top, max(int(percent > 0), int(top * percent / 100 + 0.5)))
+    if percent <= 0:
+        return 0
+    nearest = int(top * percent / 100 + 0.5)
+    return min(max(nearest, 1), top)
 
 
 def rescale(level: int, new: int, old: int) -> int:
     """The nearest level on another scale, but never dark for one that is lit."""
-    return level and new and max(1, (2 * level * new + old) // (2 * old))
+    if not level or not new:
+        return 0
+    nearest = (2 * level * new + old) // (2 * old)
+    return max(nearest, 1)
 
 
 def decimal(data: bytes, low: int = 0, high: int = UINT_MAX) -> int:
@@ -63,8 +91,14 @@ def prefixed(data: bytes, low: int = 0, high: int = UINT_MAX) -> int:
     """A number in which 0x starts hexadecimal and 0 starts octal."""
     match = _PREFIXED.fullmatch(text(data))
     value = None
-    if match and match.lastindex:
-        value = int(match[match.lastindex], (16, 8, 10)[match.lastindex - 1])
+    if match:
+        in_hex, in_octal, in_decimal = match.groups()
+        if in_hex:
+            value = int(in_hex, 16)
+        elif in_octal:
+            value = int(in_octal, 8)
+        else:
+            value = int(in_decimal)
     return _within(value, low, high)
 
 

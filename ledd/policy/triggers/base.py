@@ -9,7 +9,7 @@ from ledd.policy.triggers.kinds import Kind
 
 
 class Trigger:
-    """Also the trigger `none`, which leaves the level to the user."""
+    """The base of every trigger, and itself `none`, which leaves the level to the user."""
 
     name: ClassVar[str] = "none"
     # What each file holds. Saved settings are written back in this order.

@@ -11,9 +11,15 @@ from ledd.policy.triggers.base import Trigger
 from ledd.policy.triggers.kinds import Kind
 
 _FLASH_MS = 30  # as in the kernel
+_QUICKEST_MS = 2 * _FLASH_MS  # chosen: a busy disk's LED is dark for as long as it is lit
 _SLOWEST_MS = 960  # chosen: an idle disk costs about one wake-up a second
 _DISKS = r"(sd|hd|vd|xvd)[a-z]+|nvme[0-9]+n[0-9]+|(mmcblk|mtdblock|sr)[0-9]+"
 _MAX_NAME = 255  # chosen: room for the longest links in /dev/disk
+_MMC_HOSTS = 8  # chosen: more than a board has
+
+# Places in each pair from `Surroundings.disk_requests`.
+_READS = 0
+_WRITES = 1
 
 
 class DiskActivity(Trigger):
@@ -23,18 +29,18 @@ class DiskActivity(Trigger):
     polls = True
     rests_by_itself = True
     disks: ClassVar[str] = _DISKS  # whole ones, and no loop or other device that stands on one
-    ways: ClassVar[tuple[int, ...]] = (0, 1)  # reads and writes
+    ways: ClassVar[tuple[int, ...]] = (_READS, _WRITES)
 
     def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._device = ""
         self._invert = False
         self._count: int | None = 0  # None while the named disk is absent
-        self._gap_ms = 2 * _FLASH_MS
+        self._gap_ms = _QUICKEST_MS  # between polls
 
     def start(self, now: int) -> None:
         self._count = self._requests()
-        self._gap_ms = 2 * _FLASH_MS
+        self._gap_ms = _QUICKEST_MS
         self.deadline = now + self._gap_ms
 
     def read(self) -> dict[str, int | str]:
@@ -69,10 +75,10 @@ class DiskActivity(Trigger):
         self._count = self._requests()
         if self._count == before:
             self._gap_ms = min(2 * self._gap_ms, _SLOWEST_MS)
-        elif self._count is None or before is None:
+        elif self._count is None or before is None:  # the named disk has gone or come
             self._settle(now)
         else:
-            self._gap_ms = 2 * _FLASH_MS
+            self._gap_ms = _QUICKEST_MS
             self.light.adopt_level(now)
             self._flash(now)
         self.deadline = now + self._gap_ms
@@ -88,9 +94,11 @@ class DiskActivity(Trigger):
 
     def _flash(self, start: int) -> None:
         level = 0 if self._invert else self.light.blink_level
-        self.light.effect = Waveform([hold(level, _FLASH_MS)], start, 1, self._idle_level())
+        flash = hold(level, _FLASH_MS)
+        self.light.effect = Waveform([flash], start, repeat=1, final=self._idle_level())
 
     def _requests(self) -> int | None:
+        """How many requests there have been so far, or None if the named disk is absent."""
         surroundings = self.light.surroundings
         counts = surroundings.disk_requests()
         if self._device:
@@ -105,12 +113,12 @@ class DiskActivity(Trigger):
 
 class DiskRead(DiskActivity):
     name = "disk-read"
-    ways = (0,)
+    ways = (_READS,)
 
 
 class DiskWrite(DiskActivity):
     name = "disk-write"
-    ways = (1,)
+    ways = (_WRITES,)
 
 
 class _Mmc(DiskActivity):
@@ -118,7 +126,10 @@ class _Mmc(DiskActivity):
 
 
 # The kernel numbers a card's block device after its host.
-MMC = [type("Mmc", (_Mmc,), {"name": f"mmc{n}", "disks": f"mmcblk{n}"}) for n in range(8)]
+MMC = [
+    type("Mmc", (_Mmc,), {"name": f"mmc{host}", "disks": f"mmcblk{host}"})
+    for host in range(_MMC_HOSTS)
+]
 
 
 def _device_name(data: bytes) -> str:
@@ -126,7 +137,7 @@ def _device_name(data: bytes) -> str:
     if not name:
         return name
     parts = name.removeprefix("/dev/").split("/")
-    is_in_dev = not {"", ".", ".."} & set(parts)
+    is_in_dev = all(part not in ("", ".", "..") for part in parts)
     is_one_word = name.isprintable() and " " not in name
     if not (is_in_dev and is_one_word) or len(name.encode()) > _MAX_NAME:
         raise Refused(

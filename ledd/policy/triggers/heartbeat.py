@@ -8,7 +8,7 @@ from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 from ledd.policy.triggers.kinds import Kind
 
-_BEAT_MS = 70
+_BEAT_MS = 70  # as in the kernel
 
 
 class Heartbeat(Trigger):
@@ -20,13 +20,13 @@ class Heartbeat(Trigger):
     def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._invert = False
-        self._shown_inverted = False
+        self._shown_inverted = False  # it follows `invert` from the next phase
         self._began = 0
         self._period = 0
 
     def start(self, now: int) -> None:
         self._began = now
-        self._period = 300 + int(6720 / (7 + 5 * self.light.surroundings.load_average()))
+        self._period = _period_ms(self.light.surroundings.load_average())
         self._beat()
         self.deadline = now + self._period
 
@@ -35,7 +35,7 @@ class Heartbeat(Trigger):
 
     def write(self, name: str, data: bytes, now: int) -> None:
         self._invert = values.flag(data)
-        if isinstance(self.light.effect, Waveform):  # it shows from the next phase
+        if isinstance(self.light.effect, Waveform):  # wake for the next phase
             phase, began = self.light.effect.segment_at(now)
             self.deadline = now if began == now else began + phase.ms
 
@@ -46,13 +46,15 @@ class Heartbeat(Trigger):
     def tick(self, now: int) -> None:
         self._shown_inverted = self._invert
         if now >= self._began + self._period:
-            self.start(now - (now - self._began) % self._period)
+            late_ms = (now - self._began) % self._period
+            self.start(now - late_ms)
         else:
             self._beat()
             self.deadline = self._began + self._period
 
     def _beat(self) -> None:
-        beat, rest = (0, self.light.blink_level)[:: 1 if self._shown_inverted else -1]
+        beat = 0 if self._shown_inverted else self.light.blink_level
+        rest = self.light.blink_level if self._shown_inverted else 0
         quarter = self._period // 4
         phases = [
             hold(beat, _BEAT_MS),
@@ -61,3 +63,8 @@ class Heartbeat(Trigger):
             hold(rest, self._period - quarter - _BEAT_MS),
         ]
         self.light.effect = Waveform(phases, self._began)
+
+
+def _period_ms(load_average: float) -> int:
+    """The kernel's formula, which gives 1260 ms when idle and nears 300 ms under load."""
+    return 300 + int(6720 / (7 + 5 * load_average))

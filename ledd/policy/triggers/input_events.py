@@ -1,4 +1,7 @@
-"""Lights the LED while keys are in use. Going idle dims it, and leaves the user's level alone."""
+"""Lights the LED while keys are in use. Going idle dims it, and leaves the user's level alone.
+
+The user's level is the blink level. `deadline` is when the LED will go idle, and None while it is.
+"""
 
 from typing import ClassVar
 
@@ -8,6 +11,7 @@ from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 from ledd.policy.triggers.kinds import Kind
 
+# Chosen: long enough for a pause in typing, quick to light, and slow to leave.
 _DEFAULTS = {"idle_ms": 5000, "idle_brightness": 0, "fade_in_ms": 250, "fade_out_ms": 1000}
 
 
@@ -37,10 +41,13 @@ class InputEvents(Trigger):
         before = self._settings[name]
         if name == "idle_brightness":
             self._settings[name] = values.level(data, self.light.top)
+        elif name == "idle_ms":
+            self._settings[name] = values.decimal(data, low=FLOOR_MS)
         else:
-            self._settings[name] = values.decimal(data, FLOOR_MS if name == "idle_ms" else 0)
+            self._settings[name] = values.decimal(data)
+
         if self.deadline is None:
-            self.tick(now)
+            self._go_idle(now)  # again, by the new settings
         elif name == "idle_ms":
             self.deadline += self._settings[name] - before
 
@@ -54,7 +61,7 @@ class InputEvents(Trigger):
     def move_level(self, level: int, now: int) -> None:
         self.light.blink_level = level
         if self.deadline is None:  # idle, where it shows no more than the user's level
-            self.tick(now)
+            self._go_idle(now)
         else:
             self.light.effect = Steady(level)
 
@@ -74,6 +81,9 @@ class InputEvents(Trigger):
         self.deadline = now + self._settings["idle_ms"]
 
     def tick(self, now: int) -> None:
+        self._go_idle(now)
+
+    def _go_idle(self, now: int) -> None:
         self.deadline = None
         dimmed = min(self._settings["idle_brightness"], self.light.blink_level)
         self._fade(dimmed, "fade_out_ms", now)

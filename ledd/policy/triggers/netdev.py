@@ -1,4 +1,12 @@
-"""Shows a network device's link, and flashes on its traffic."""
+"""Shows a network device's link, and flashes on its traffic.
+
+Changes of the link come through `notify`. Traffic has to be polled, so `deadline` is set only while
+there is a carrier and a mode that shows traffic.
+
+While the kernel is busy changing the network, it may not say at once which device has a name, or at
+what speed. The link is then pending. A level that is written or restored meanwhile is shown, and
+is judged against the link when the answer comes.
+"""
 
 from typing import ClassVar
 
@@ -13,7 +21,12 @@ _TRAFFIC = ("rx", "tx", "rx_err", "tx_err")
 _SPEEDS = ("link_10", "link_100", "link_1000", "link_2500", "link_5000", "link_10000")
 _DUPLEXES = ("half_duplex", "full_duplex")
 _MODES = ("link", *_SPEEDS, *_DUPLEXES, *_TRAFFIC)
+
+# As in the kernel.
 _MAX_NAME = 15
+_DEFAULT_INTERVAL_MS = 50
+_SHORTEST_INTERVAL_MS = 5
+_LONGEST_INTERVAL_MS = 10000
 
 
 class Netdev(Trigger):
@@ -31,7 +44,7 @@ class Netdev(Trigger):
     def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._device = ""
-        self._interval = 50
+        self._interval = _DEFAULT_INTERVAL_MS
         self._modes = dict.fromkeys(_MODES, 0)
         self._link = NetworkLink()
         self._count = 0
@@ -42,15 +55,16 @@ class Netdev(Trigger):
 
     def write(self, name: str, data: bytes, now: int) -> None:
         if name == "device_name":
-            self._device, self._link = _device_name(data), NetworkLink()
+            self._device = _device_name(data)
+            self._link = NetworkLink()
         elif name == "interval":
-            self._interval = values.prefixed(data, 5, 10000)
+            self._interval = values.prefixed(data, _SHORTEST_INTERVAL_MS, _LONGEST_INTERVAL_MS)
         else:
             modes = {**self._modes, name: int(values.flag(data))}
             if modes["link"] and any(modes[speed] for speed in _SPEEDS):
                 raise Refused("link and a speed cannot be set together: write 0 to the other")
             self._modes = modes
-        self._link = self._look(wants_speed=self._shows_speed())
+        self._link = self._ask_for_link(wants_speed=self._shows_speed())
         self._settle(now)
 
     def set_level(self, level: int, now: int) -> None:
@@ -69,14 +83,16 @@ class Netdev(Trigger):
             self._level_meanwhile = level
 
     def rest_at(self, level: int, now: int) -> None:
-        still_fits = self._is_lit() == bool(level) or not any(self._modes.values())
+        # A saved level is out of date if the link has come or gone since.
+        has_no_mode = not any(self._modes.values())
+        still_fits = has_no_mode or self._is_lit() == bool(level)
         if self._is_in_doubt():
             self._level_meanwhile = level
         if still_fits or self._is_in_doubt():
             super().rest_at(level, now)
 
     def notify(self, now: int) -> None:
-        link = self._look(wants_speed=False)
+        link = self._ask_for_link(wants_speed=False)
         if link == self._link:
             return
         is_as_thought = (link.number, link.carrier) == (self._link.number, self._link.carrier)
@@ -91,14 +107,17 @@ class Netdev(Trigger):
 
     def tick(self, now: int) -> None:
         period = self._period()
-        due = now - (now - (self.deadline or now)) % period
+        late_ms = (now - (self.deadline or now)) % period
+        due = now - late_ms
         self.deadline = due + period
-        count, self._count = self._count, self._traffic()
-        if count != self._count:
+
+        before = self._count
+        self._count = self._traffic()
+        if self._count != before:
             self.light.adopt_level(due)
             self._flash(due)
 
-    def _look(self, wants_speed: bool) -> NetworkLink:
+    def _ask_for_link(self, wants_speed: bool) -> NetworkLink:
         if not self._device:
             return NetworkLink()
         return self.light.surroundings.link(self._device, self._link.number, wants_speed)
@@ -111,6 +130,7 @@ class Netdev(Trigger):
         return self._link.is_pending and (self._shows_speed() or not self._link.number)
 
     def _settle(self, now: int) -> None:
+        """Show the link as it is, and start or stop polling for traffic."""
         self._level_meanwhile = None
         self.light.adopt_level(now)
         self.light.effect = Steady(self.light.blink_level if self._is_lit() else 0)
@@ -120,8 +140,9 @@ class Netdev(Trigger):
             self.deadline = now + self._period()
 
     def _is_lit(self) -> bool:
-        true_of_it = ("link", f"link_{self._link.speed}", f"{self._link.duplex}_duplex")
-        return self._link.carrier and any(map(self._modes.get, true_of_it))
+        """Whether it is lit between flashes."""
+        matching_modes = ("link", f"link_{self._link.speed}", f"{self._link.duplex}_duplex")
+        return self._link.carrier and any(map(self._modes.get, matching_modes))
 
     def _period(self) -> int:
         return 2 * max(self._interval, FLOOR_MS)
@@ -131,9 +152,10 @@ class Netdev(Trigger):
         return sum(counters.get(mode, 0) for mode in _TRAFFIC if self._modes[mode])
 
     def _flash(self, start: int) -> None:
-        lit, dark = hold(self.light.blink_level, self._interval), hold(0, self._interval)
+        lit = hold(self.light.blink_level, self._interval)
+        dark = hold(0, self._interval)
         phases = [dark, lit] if self._is_lit() else [lit, dark]
-        self.light.effect = Waveform(phases, start, 1, phases[1].level)
+        self.light.effect = Waveform(phases, start, repeat=1, final=phases[-1].level)
 
 
 def _device_name(data: bytes) -> str:

@@ -29,7 +29,9 @@ class Oneshot(Trigger):
         self._busy_until = 0
 
     def set_up(self, now: int) -> None:
-        if self._invert and not self._busy_until:  # `invert` alone lights it fully
+        # Writing `invert` has lit it fully, but it should rest at the level that it was given.
+        has_fired = self._busy_until > 0
+        if self._invert and not has_fired:
             self.light.effect = Steady(self.light.blink_level)
 
     def read(self) -> dict[str, int | str]:
@@ -39,16 +41,16 @@ class Oneshot(Trigger):
         if name == "invert":
             self._invert = values.flag(data)
             self.light.effect = Steady(self.full if self._invert else 0)
-        elif name != "shot":
+        elif name in self._delays:
             self._delays[name] = values.prefixed(data)
-        elif now >= self._busy_until:
+        elif now >= self._busy_until:  # any text in `shot` fires, even 0
             self._fire(now)
 
     def set_level(self, level: int, now: int) -> None:
         if now >= self._busy_until:
             super().set_level(level, now)
-            return
-        super().move_level(level, now)
+        else:  # the shot carries on, at the new level
+            super().move_level(level, now)
 
     def move_level(self, level: int, now: int) -> None:
         super().move_level(level, now)
@@ -58,15 +60,23 @@ class Oneshot(Trigger):
         was_lit = self.light.adopt_level(now)
         if not any(self._delays.values()):
             self._delays = dict.fromkeys(self._delays, DEFAULT_MS)
-        on, off = self._delays["delay_on"], self._delays["delay_off"]
+        on_ms = self._delays["delay_on"]
+        off_ms = self._delays["delay_off"]
         level = self.light.blink_level
-        if not on or not off:
-            self.light.effect = Steady(level) if on else DARK
+        if not on_ms or not off_ms:
+            self.light.effect = Steady(level) if on_ms else DARK
             return
-        lit, dark = hold(level, on), hold(0, off)
+
+        lit = hold(level, on_ms)
+        dark = hold(0, off_ms)
+        first = dark if self._invert else lit
         last = lit if self._invert else dark
         # A shot toggles. If that already gives the level it ends on, only its last phase is left.
-        phases = [dark if was_lit else lit] if was_lit == self._invert else []
-        self._busy_until = now + sum(phase.ms for phase in [*phases, last])
-        shown = [*phases, last] if self._invert or not phases else phases
-        self.light.effect = Waveform(shown, now, 1, last.level)
+        if was_lit != self._invert:
+            phases = [last]
+            self._busy_until = now + last.ms
+        else:
+            # A dark last phase is no different from being over, and needs no segment.
+            phases = [first, last] if self._invert else [first]
+            self._busy_until = now + first.ms + last.ms
+        self.light.effect = Waveform(phases, now, repeat=1, final=last.level)

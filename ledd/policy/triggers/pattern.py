@@ -1,4 +1,8 @@
-"""Plays a pattern. The three pattern files share one slot: writing one erases the others."""
+"""Plays a pattern. The three pattern files share one slot: writing one erases the others.
+
+As in the kernel, a level that is written while it plays shows until the pattern's next sample.
+That spell is an interlude, and `deadline` is its end.
+"""
 
 from typing import ClassVar
 
@@ -9,7 +13,7 @@ from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 from ledd.policy.triggers.kinds import Kind
 
-_MAX_REPEAT = 2**31 - 1
+_MAX_REPEAT = 2**31 - 1  # as in the kernel
 
 
 class Pattern(Trigger):
@@ -44,11 +48,13 @@ class Pattern(Trigger):
             self._written = self._pairs
 
     def set_level(self, level: int, now: int) -> None:
-        if self._playing is None or self._playing.is_over(now):
+        playing = self._still_playing(now)
+        if not playing:
             super().set_level(level, now)
             return
-        segment, began = self._playing.segment_at(now)
-        self.resume_interlude(level, ends=began + segment.sample(now - began)[1])
+        segment, began = playing.segment_at(now)
+        _, until = segment.sample(now - began)
+        self.resume_interlude(level, ends=began + until)
 
     def interlude(self, now: int) -> tuple[int, int] | None:
         if self.deadline is None:
@@ -67,26 +73,32 @@ class Pattern(Trigger):
 
     def move_level(self, level: int, now: int) -> None:
         """Scale the pattern so that this is its highest level, and keep its place in time."""
-        playing = self._playing
         if not self._follows_pattern(now):
             super().move_level(level, now)
             return
 
         peak = _peak(self._written)
         pairs = tuple((values.rescale(each, level, peak), ms) for each, ms in self._written)
-        if playing and not playing.is_over(now):
+        playing = self._still_playing(now)
+        if playing:
             self._play(self._file, pairs, self._repeat, playing.start)
         else:
             self._pairs = pairs
 
+    def _still_playing(self, now: int) -> Waveform | None:
+        """The pattern's waveform, unless there is none or it has ended."""
+        if self._playing and not self._playing.is_over(now):
+            return self._playing
+        return None
+
     def _follows_pattern(self, now: int) -> bool:
         """Whether its level is the pattern's, as it is unless that has ended and left it lit."""
-        is_playing = self._playing is not None and not self._playing.is_over(now)
+        is_playing = self._still_playing(now) is not None
         is_dark = level_at(self.light.effect, now) == 0
         return _peak(self._pairs) > 0 and (is_playing or is_dark)
 
     def rests_at(self, now: int) -> int | None:
-        return None if self._playing and not self._playing.is_over(now) else super().rests_at(now)
+        return None if self._still_playing(now) else super().rests_at(now)
 
     def rest_at(self, level: int, now: int) -> None:
         self._playing = None
@@ -97,16 +109,22 @@ class Pattern(Trigger):
         if self._playing:
             self.light.effect = self._playing
 
-    def _play(self, file: str, pairs: pattern.Pairs, repeat: int, now: int) -> None:
+    def _play(self, file: str, pairs: pattern.Pairs, repeat: int, start: int) -> None:
+        """Play these pairs, or stop at the present level if there are none. May raise Refused."""
         wave = None
         if pairs:
-            final, direct = pattern.final_level(pairs), file == "hw_pattern"
-            wave = Waveform(pattern.segments(pairs), now, repeat, final, direct=direct)
+            final = pattern.final_level(pairs)
+            direct = file == "hw_pattern"
+            wave = Waveform(pattern.segments(pairs), start, repeat, final, direct=direct)
             if direct:
                 self.light.require_chip(wave)
-        self._file, self._pairs, self._repeat, self._playing = file, pairs, repeat, wave
+
+        self._file = file
+        self._pairs = pairs
+        self._repeat = repeat
+        self._playing = wave
         self.deadline = None
-        self.light.effect = wave or Steady(level_at(self.light.effect, now))
+        self.light.effect = wave or Steady(level_at(self.light.effect, start))
 
 
 def _peak(pairs: pattern.Pairs) -> int:
@@ -115,7 +133,8 @@ def _peak(pairs: pattern.Pairs) -> int:
 
 def _repeat_count(data: bytes) -> int:
     text = values.text(data)
-    if text.startswith("-") and text[1:].lstrip("0") == "1":
+    is_minus_one = text.startswith("-") and text[1:].lstrip("0") == "1"
+    if is_minus_one:
         return FOREVER
     count = values.digits(text)
     if not count or count > _MAX_REPEAT:

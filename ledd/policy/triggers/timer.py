@@ -12,7 +12,7 @@ from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
 from ledd.policy.triggers.kinds import Kind
 
-DEFAULT_MS = 500
+DEFAULT_MS = 500  # as in the kernel
 
 
 class TimerTrigger(Trigger):
@@ -23,9 +23,10 @@ class TimerTrigger(Trigger):
     def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
         self._delays = dict.fromkeys(self.files, DEFAULT_MS)
-        self._began: int | None = None
-        self._dark_first = self._selected_lit = False
-        self._unset = set(self.files)
+        self._began: int | None = None  # None while a delay of 0 keeps it from blinking
+        self._dark_first = False
+        self._selected_lit = False  # the LED was lit when this trigger was selected
+        self._unset = set(self.files)  # the delays that have yet to be written
 
     def start(self, now: int) -> None:
         self._selected_lit = self.light.adopt_level(now)
@@ -38,10 +39,11 @@ class TimerTrigger(Trigger):
         self._dark_first = dark_first
         if not any(self._delays.values()):
             self._delays = dict.fromkeys(self.files, DEFAULT_MS)
-        self._began = now if all(self._delays.values()) else None
-        if self._began is not None:
+        if all(self._delays.values()):
+            self._began = now
             self._blink(now)
         else:
+            self._began = None
             self.light.effect = Steady(self.light.blink_level) if self._delays["delay_on"] else DARK
 
     def read(self) -> dict[str, int | str]:
@@ -49,9 +51,14 @@ class TimerTrigger(Trigger):
 
     def write(self, name: str, data: bytes, now: int) -> None:
         self._delays[name] = values.decimal(data)
-        is_lit, is_last = self.light.adopt_level(now), self._unset == {name}
+        is_lit = self.light.adopt_level(now)
+        completes_set_up = self._unset == {name}
         self._unset.discard(name)
-        self._restart(self._selected_lit if is_last and self._began is not None else is_lit, now)
+        was_blinking = self._began is not None
+        if completes_set_up and was_blinking:
+            self._restart(self._selected_lit, now)
+        else:
+            self._restart(is_lit, now)
 
     def set_level(self, level: int, now: int) -> None:
         if self._began is None:

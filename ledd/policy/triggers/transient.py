@@ -19,7 +19,7 @@ class Transient(Trigger):
         super().__init__(light)
         self._duration = 0
         self._state = False
-        self._afterwards = 0
+        self._afterwards = 0  # the level at which the present run ends
 
     def read(self) -> dict[str, int | str]:
         active = self.deadline is not None
@@ -30,14 +30,10 @@ class Transient(Trigger):
             self._duration = values.decimal(data)
         elif name == "state":
             self._state = values.bit(data)
-        elif not values.bit(data):
-            if self.deadline is not None:
-                self.deadline = None
-                self.light.effect = Steady(self._afterwards)
-        elif self.deadline is None and self._duration:
-            level = self.full if self._state else 0
-            self._afterwards = self.full - level
-            self._run(level, self._duration, now)
+        elif values.bit(data):
+            self._activate(now)
+        else:
+            self._cut_short()
 
     def set_level(self, level: int, now: int) -> None:
         if self.deadline is None:
@@ -57,6 +53,20 @@ class Transient(Trigger):
     def tick(self, now: int) -> None:
         self.deadline = None
 
+    def _activate(self, now: int) -> None:
+        is_running = self.deadline is not None
+        if is_running or not self._duration:
+            return
+        level = self.full if self._state else 0
+        self._afterwards = 0 if self._state else self.full
+        self._run(level, self._duration, now)
+
+    def _cut_short(self) -> None:
+        if self.deadline is not None:
+            self.deadline = None
+            self.light.effect = Steady(self._afterwards)
+
     def _run(self, level: int, ms: int, now: int) -> None:
-        self.light.effect = run = Waveform([hold(level, ms)], now, 1, self._afterwards)
+        run = Waveform([hold(level, ms)], now, repeat=1, final=self._afterwards)
+        self.light.effect = run
         self.deadline = run.end
