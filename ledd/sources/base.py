@@ -18,6 +18,8 @@ Need = TypeVar("Need", bound=Hashable)
 
 
 class Host(NamedTuple):
+    """What a source may use."""
+
     loop: Loop
     board: Board
     raiser: Raiser

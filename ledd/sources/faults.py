@@ -17,12 +17,14 @@ class Faults(Source[tuple[Rule, FaultMatch]]):
         return config.rules_of(FaultMatch)
 
     def __init__(self, host: Host, need: tuple[Rule, FaultMatch]) -> None:
-        self._host, (self._rule, self._match) = host, need
+        self._host = host
+        self._rule, self._match = need
         self.hear_reload()
         self.hear(Change.CHIP, "")
 
     def hear_reload(self) -> None:
-        """A fault that is forgotten here and soon found again is not a new one."""
+        # A reload or a restart can make a chip forget its fault. If the fault is soon found again
+        # it is not a new one, so the rule's writes are not made again.
         self._forgotten = self._host.raiser.true_of(self._rule) - self._faulty()
         self._forgotten_at = now()
 
@@ -36,6 +38,8 @@ class Faults(Source[tuple[Rule, FaultMatch]]):
         self._forgotten -= faulty
 
     def _faulty(self) -> set[str]:
+        """The names of the faulty chips, among those that the rule is about."""
         faulty = {name for name, chip in self._host.board.chips.items() if chip.is_faulty}
-        only = self._match.chip
-        return faulty & {only} if only else faulty
+        if self._match.chip:
+            return faulty & {self._match.chip}
+        return faulty

@@ -21,7 +21,8 @@ class Hotplug(Source[str]):
         return {subsystem for chip in real for subsystem in chip.setup.subsystems()}
 
     def __init__(self, host: Host, need: str) -> None:
-        self._board, self._subsystem = host.board, need
+        self._board = host.board
+        self._subsystem = need
         self._monitor = Monitor(host.loop, need, self._heard)
         if self._monitor and self._monitor.hears_udev:
             self._board.announced.add(need)
@@ -34,21 +35,30 @@ class Hotplug(Source[str]):
         self._monitor.close()
 
     def _heard(self, node: Node | None) -> None:
+        """Passes on udev's news of a device. None means that news was lost."""
         for name, config in self._board.chip_configs.items():
             if self._subsystem not in config.setup.subsystems():
                 continue
             chip = self._board.chips[name]
-            may_have_gone = node is None or node.action == "remove"
             if isinstance(chip, DeviceChip):
-                if node and node.action == "change" and not chip.is_failing:
-                    continue  # a backlight sends one at every write
-                if node is None:
-                    chip.reconnect()
-                elif node.action != "change":
-                    chip.look_again(os.path.basename(node.device_path))
-            elif may_have_gone and chip.driver.may_have_gone():
-                chip.reconnect()  # the kernel cannot finish removing an adapter that is open
-            self._retry(chip)
+                self._tell_of_device(chip, node)
+            else:
+                self._tell_of_bus(chip, node)
+
+    def _tell_of_device(self, chip: DeviceChip, node: Node | None) -> None:
+        if node is None:
+            chip.reconnect()
+        elif node.action != "change":
+            chip.look_again(os.path.basename(node.device_path))
+        elif not chip.is_failing:
+            return  # a backlight sends "change" at every write
+        self._retry(chip)
+
+    def _tell_of_bus(self, chip: Chip, node: Node | None) -> None:
+        may_be_removal = node is None or node.action == "remove"
+        if may_be_removal and chip.driver.may_have_gone():
+            chip.reconnect()  # the kernel cannot finish removing an adapter that is open
+        self._retry(chip)
 
     def _retry(self, chip: Chip) -> None:
         chip.retry_soon(now())

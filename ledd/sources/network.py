@@ -39,11 +39,12 @@ class Network:
         self._news: LinkNews | None = None
         self._entries: dict[int, _Entry] = {}
         self._glanced: dict[int, str] = {}  # the names of those looked at before the list came
-        self._is_wanted = False
+        self._is_wanted = False  # `link` has been called since `forget`
         self._has_list = False
         self._is_listing = False
         self._is_held_up = False  # one wait was in vain, so the next would be too
-        self._news_since_asking: Changes | None = None  # None if no list is of use
+        # None if the list that is on its way is of no use, as news has been missed meanwhile.
+        self._news_since_asking: Changes | None = None
 
     def link(self, name: str, index: int, patience_ms: int) -> NetworkLink:
         """The device of this name or, if there is none, of this number.
@@ -52,26 +53,28 @@ class Network:
         """
         if not self._worker.is_busy:
             self._is_held_up = False
-        end = now() if self._is_held_up else now() + patience_ms
+        if self._is_held_up:
+            patience_ms = 0
+        end = now() + patience_ms
+
         if not self._is_wanted:
             self._is_wanted = True
             self._list()
         if not self._has_list:
             self._wait_until(end)
         if not self._has_list:
-            number, is_running = netlink.glance(name) or (index, False)
-            self._glanced[number] = name
-            return NetworkLink(carrier=is_running, number=number, is_pending=True)
+            return self._glance(name, index)
 
-        named = (number for number, entry in self._entries.items() if name in entry.device.names)
-        number = next(named, index)
+        named = [number for number, entry in self._entries.items() if name in entry.device.names]
+        number = named[0] if named else index
         entry = self._entries.get(number)
         if entry is None:
             return NetworkLink()
         if not entry.device.has_carrier:
             return NetworkLink(number=number)
 
-        if (entry.is_speed_stale or not index) and not entry.is_asking:
+        is_first_look = index == 0  # the caller has no number for the device yet
+        if (entry.is_speed_stale or is_first_look) and not entry.is_asking:
             self._ask_speed(entry)
         self._wait_until(end)
         if entry.speed_and_duplex is None:
@@ -82,12 +85,14 @@ class Network:
     def counters(self, index: int) -> dict[str, int]:
         entry = self._entries.get(index)
         if entry is None:
-            return netlink.counters(self._glanced[index]) if index in self._glanced else {}
+            name = self._glanced.get(index)
+            return {} if name is None else netlink.counters(name)
         # Just after a rename we have the wrong name, which must not look like traffic.
         entry.counters = netlink.counters(entry.device.names[0]) or entry.counters
         return entry.counters
 
     def forget(self) -> None:
+        """Stops listening, and empties the table."""
         if self._news:
             self._loop.unwatch(self._news.fd)
             self._news.close()
@@ -99,12 +104,18 @@ class Network:
         self._news_since_asking = None
         self._retry.cancel()
 
+    def _glance(self, name: str, index: int) -> NetworkLink:
+        number, is_running = netlink.glance(name) or (index, False)
+        self._glanced[number] = name
+        return NetworkLink(carrier=is_running, number=number, is_pending=True)
+
     def _wait_until(self, end: int) -> None:
         if end > now():
             self._worker.wait(end - now())
             self._is_held_up = self._worker.is_busy
 
     def _list(self) -> None:
+        """Asks for the list of devices. It listens for news first, so that none is missed."""
         if self._news is None:
             with log.contained("network"):
                 news = LinkNews()
@@ -132,11 +143,11 @@ class Network:
             self._has_list = True
             self._glanced = {}
             all_gone: Changes = dict.fromkeys(self._entries)
-            self._apply(all_gone | devices | news)
+            self._apply(all_gone | devices | news)  # each overrides the one before
 
     def _read(self) -> None:
         changes = self._news.read() if self._news else {}
-        if changes is None:
+        if changes is None:  # news was lost
             self._news_since_asking = None
             self._list()
             return

@@ -13,43 +13,48 @@ class Processes:
     def __init__(self, loop: Loop, board: Board) -> None:
         self._loop = loop
         self._board = board
-        self._followed: dict[int, int] = {}
+        self._pidfds: dict[int, int] = {}  # by pid; each becomes readable when its process ends
 
     def follow(self, pid: int) -> None:
-        if pid in self._followed:
+        """Starts to watch a process. Raises Refused if it has gone, or cannot be watched."""
+        if pid in self._pidfds:
             return
         try:
-            self._followed[pid] = os.pidfd_open(pid)
+            fd = os.pidfd_open(pid)
         except OSError as error:
             raise Refused(f"process {pid} cannot be followed: {error.strerror}") from None
-        self._loop.watch(self._followed[pid], partial(self._ended, pid))
+        self._pidfds[pid] = fd
+        self._loop.watch(fd, partial(self._ended, pid))
 
     def match_holders(self) -> None:
         """Follow exactly the processes that hold an event."""
         pids = {pid for pid, _, _ in self._holds()}
-        for pid in self._followed.keys() - pids:
+        for pid in self._pidfds.keys() - pids:
             self._forget(pid)
-        for pid in pids - self._followed.keys():
+        for pid in pids - self._pidfds.keys():
             try:
                 self.follow(pid)
             except Refused:
                 self._ended(pid)
 
     def _holds(self) -> list[tuple[int, str, str]]:
-        return [
-            (pid, name, holder)
-            for name, event in self._board.events.items()
-            for holder in event.holders
-            if (pid := Holder.pid_of(holder))
-        ]
+        """The pid, the event and the holder of each hold that is tied to a process."""
+        holds = []
+        for name, event in self._board.events.items():
+            for holder in event.holders:
+                pid = Holder.pid_of(holder)
+                if pid:
+                    holds.append((pid, name, holder))
+        return holds
 
     def _ended(self, pid: int) -> None:
         self._forget(pid)
-        for each, event, holder in self._holds():
-            if each == pid:
+        for holder_pid, event, holder in self._holds():
+            if holder_pid == pid:
                 self._board.release(event, holder)
 
     def _forget(self, pid: int) -> None:
-        if (fd := self._followed.pop(pid, None)) is not None:
+        fd = self._pidfds.pop(pid, None)
+        if fd is not None:
             self._loop.unwatch(fd)
             os.close(fd)

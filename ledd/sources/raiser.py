@@ -25,21 +25,28 @@ class Raiser:
 
     def configure(self, rules: Iterable[Rule]) -> None:
         """Let go of what was raised by rules that have changed or gone."""
-        old, self._rules = self._rules, {rule.name: rule for rule in rules}
-        kept = {
+        old = self._rules
+        self._rules = {rule.name: rule for rule in rules}
+
+        keys = {_key(rule) for rule in self._rules.values()}
+        for key in self._board.conditions.keys() - keys:
+            del self._board.conditions[key]
+
+        # At start there are no old rules, and what the saved state holds is kept.
+        unchanged = {
             name: rule
             for name, rule in self._rules.items()
-            if _key(old.get(name, rule)) == _key(rule)
+            if name not in old or _key(old[name]) == _key(rule)
         }
-        for key in self._board.conditions.keys() - map(_key, self._rules.values()):
-            del self._board.conditions[key]
         for name, event in self._board.events.items():
-            for holder in [each for each in event.holders if each.startswith(RULE_PREFIX)]:
-                rule = kept.get(holder.removeprefix(RULE_PREFIX))
+            holders = [holder for holder in event.holders if holder.startswith(RULE_PREFIX)]
+            for holder in holders:
+                rule = unchanged.get(holder.removeprefix(RULE_PREFIX))
                 if rule is None or name not in rule.raises:
                     self._board.release(name, holder)
 
     def fire(self, rule: Rule) -> None:
+        """Does all that the rule says."""
         self._change_events(rule)
         self.make_writes(rule)
 
@@ -48,7 +55,40 @@ class Raiser:
             self._write(rule)
 
     def true_of(self, rule: Rule) -> Set[str]:
+        """The devices that the rule's condition was last said to be true of."""
         return frozenset(self._board.conditions.get(_key(rule), ()))
+
+    def set(
+        self, rule: Rule, true_of: Set[str], *, holds: bool = True, answered: Set[str] = frozenset()
+    ) -> None:
+        """Say of which devices the rule's condition is now true. A new one fires the rule.
+
+        With `holds`, its events are released when there is none.
+        For the devices in `answered`, its writes have been made already.
+        """
+        key = _key(rule)
+        before = set(self._board.conditions.pop(key, ()))
+        if true_of:
+            self._board.conditions[key] = sorted(true_of)
+        if true_of != before:
+            self._board.on_change(Change.STATE, rule.name)
+
+        new = true_of - before
+        if new - answered:
+            self.fire(rule)
+        elif new:
+            self._change_events(rule)
+        elif holds and not true_of:
+            for name in rule.raises:
+                self._board.release(name, RULE_PREFIX + rule.name)
+
+    def update(self, rule: Rule, device: str, is_true: bool, *, holds: bool = True) -> None:
+        """Like `set`, with news of one device."""
+        if is_true:
+            true_of = self.true_of(rule) | {device}
+        else:
+            true_of = self.true_of(rule) - {device}
+        self.set(rule, true_of, holds=holds)
 
     def _change_events(self, rule: Rule) -> None:
         for name in rule.clears:
@@ -57,33 +97,9 @@ class Raiser:
             with suppress(Refused):  # it has all the holders it can take, so it is active anyway
                 self._board.hold(name, RULE_PREFIX + rule.name, now())
 
-    def set(
-        self, rule: Rule, true_of: Set[str], holds: bool = True, answered: Set[str] = frozenset()
-    ) -> None:
-        """Say of which devices the rule's condition is now true. A new one fires the rule.
-
-        For those in `answered` the rule's writes have been made already.
-        """
-        before = set(self._board.conditions.pop(_key(rule), ()))
-        if true_of:
-            self._board.conditions[_key(rule)] = sorted(true_of)
-        if true_of != before:
-            self._board.on_change(Change.STATE, rule.name)
-        if true_of - before - answered:
-            self.fire(rule)
-        elif true_of - before:
-            self._change_events(rule)
-        elif holds and not true_of:
-            for name in rule.raises:
-                self._board.release(name, RULE_PREFIX + rule.name)
-
-    def update(self, rule: Rule, device: str, is_true: bool, holds: bool = True) -> None:
-        others = self.true_of(rule) - {device}
-        self.set(rule, others | {device} if is_true else others, holds)
-
 
 def _key(rule: Rule) -> str:
-    """It differs once the config has changed the rule's source or events.
+    """The rule's name, and a checksum that changes with its match or its events.
 
     It is in saved state, so the text that is summed must keep this form.
     """

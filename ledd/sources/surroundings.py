@@ -1,4 +1,4 @@
-"""The real answers to what triggers ask."""
+"""Answers what triggers ask about this machine: its load, its disks and its network."""
 
 import os
 from contextlib import suppress
@@ -14,6 +14,11 @@ if TYPE_CHECKING:
 _PATIENCE_MS = 10
 # Chosen: nobody is served yet, and going on without the answer could blank an LED that is lit.
 _PATIENCE_AT_START_MS = 250
+
+# Columns of /proc/diskstats.
+_DISK_NAME = 2
+_DISK_READS = 3
+_DISK_WRITES = 7
 
 
 class Machine(Surroundings):
@@ -31,16 +36,22 @@ class Machine(Surroundings):
             return 0.0
 
     def processor_times(self) -> ProcessorTimes:
+        # One row has the sum, and one follows for each processor (`man 5 proc`).
         rows = [line.split() for line in _read("/proc/stat").split("\n") if line.startswith("cpu")]
         if not rows:
             return ProcessorTimes()
-        user, nice, system, idle, waiting, *interrupts = map(int, rows[0][1:8])
+        total, *processors = rows
+        user, nice, system, idle, waiting, *interrupts = map(int, total[1:8])
         busy = user + nice + system + sum(interrupts)
-        return ProcessorTimes(busy, busy + idle + waiting, len(rows) - 1)
+        return ProcessorTimes(busy, busy + idle + waiting, len(processors))
 
     def disk_requests(self) -> dict[str, tuple[int, int]]:
-        rows = map(str.split, _read("/proc/diskstats").split("\n"))
-        return {row[2]: (int(row[3]), int(row[7])) for row in rows if len(row) > 7}
+        requests = {}
+        for line in _read("/proc/diskstats").split("\n"):
+            row = line.split()
+            if len(row) > _DISK_WRITES:
+                requests[row[_DISK_NAME]] = (int(row[_DISK_READS]), int(row[_DISK_WRITES]))
+        return requests
 
     def disk_name(self, device: str) -> str:
         path = f"/dev/{device}"
@@ -59,8 +70,10 @@ class Machine(Surroundings):
             self._network = Network(self._loop, lambda: self.on_link_news())
         if self.is_starting:
             patience_ms = _PATIENCE_AT_START_MS
+        elif wants_speed:
+            patience_ms = _PATIENCE_MS
         else:
-            patience_ms = _PATIENCE_MS if wants_speed else 0
+            patience_ms = 0
         return self._network.link(device, index, patience_ms)
 
     def counters(self, index: int) -> dict[str, int]:

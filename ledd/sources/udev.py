@@ -1,4 +1,8 @@
-"""Rules that match devices by subsystem, action and properties."""
+"""Rules that match devices by subsystem, action and properties.
+
+A rule with no action is a condition, true while a device matches. One with an action is a moment.
+For "add" the devices are remembered too, so that a restart does not add them again.
+"""
 
 import operator
 import re
@@ -10,24 +14,32 @@ from ledd.sources import udev_monitor
 from ledd.sources.base import Host, Source
 from ledd.sources.udev_monitor import Node
 
+_NUMBER = "-?[0-9]{1,18}"  # it fits 64 bits
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
 def _fits(value: str, wanted: str) -> bool:
-    comparison = re.fullmatch(r"([<>]=?) *(-?[0-9]{1,18})", wanted)
+    """Whether a value fits a pattern such as "usb*", or a comparison such as "<= 15"."""
+    comparison = re.fullmatch(rf"([<>]=?) *({_NUMBER})", wanted)
     if comparison is None:
         return fnmatchcase(value, wanted)
-    is_number = re.fullmatch(r"-?[0-9]{1,18}", value)
-    return bool(is_number and _COMPARISONS[comparison[1]](int(value), int(comparison[2])))
+    if not re.fullmatch(_NUMBER, value):
+        return False
+    sign, limit = comparison.groups()
+    return bool(_COMPARISONS[sign](int(value), int(limit)))
 
 
 def _is_met(value: str | None, choices: tuple[str, ...]) -> bool:
     """One choice has to fit, and none that begins with "!=". A missing property fits none."""
-    fits = [
-        value is not None and _fits(value, each.removeprefix("!=").lstrip()) for each in choices
-    ]
-    wanted = [fit for fit, each in zip(fits, choices, strict=True) if not each.startswith("!=")]
-    return sum(fits) == sum(wanted) and (any(wanted) or not wanted)
+    wanted = [each for each in choices if not each.startswith("!=")]
+    unwanted = [each.removeprefix("!=") for each in choices if each.startswith("!=")]
+    if _fits_any(value, unwanted):
+        return False
+    return not wanted or _fits_any(value, wanted)
+
+
+def _fits_any(value: str | None, choices: list[str]) -> bool:
+    return value is not None and any(_fits(value, each.lstrip()) for each in choices)
 
 
 def _matches(match: UdevMatch, node: Node) -> bool:
@@ -42,11 +54,16 @@ class UdevRules(Source[Rules]):
 
     @staticmethod
     def needs(config: Config, board: Board) -> set[Rules]:
-        rules = config.rules_of(UdevMatch)
-        return {tuple(each for each in rules if each[1].subsystem == m.subsystem) for _, m in rules}
+        by_subsystem: dict[str, list[tuple[Rule, UdevMatch]]] = {}
+        for rule, match in config.rules_of(UdevMatch):
+            by_subsystem.setdefault(match.subsystem, []).append((rule, match))
+        return {tuple(rules) for rules in by_subsystem.values()}
 
     def __init__(self, host: Host, need: Rules) -> None:
-        self._raiser, self._rules, self._subsystem = host.raiser, need, need[0][1].subsystem
+        self._raiser = host.raiser
+        self._rules = need
+        _, first_match = need[0]
+        self._subsystem = first_match.subsystem
         self._monitor = udev_monitor.Monitor(host.loop, self._subsystem, self._heard)
         self._scan()
 
@@ -57,22 +74,29 @@ class UdevRules(Source[Rules]):
         present = list(udev_monitor.devices(self._subsystem))
         for rule, match in self._rules:
             matching = {node.device_path for node in present if _matches(match, node)}
-            if match.action in ("", "add"):  # what is there at start has been added
-                self._raiser.set(rule, matching, holds=not match.action)
+            if not match.action:
+                self._raiser.set(rule, matching)
+            elif match.action == "add":  # what is there at start has been added
+                self._raiser.set(rule, matching, holds=False)
 
     def _heard(self, node: Node | None) -> None:
-        if node is None or node.action == "move":
+        if node is None:  # news was lost
             self._scan()
-        if node is None:
             return
+        if node.action == "move":  # the path that we knew it by is gone
+            self._scan()
         for rule, match in self._rules:
-            is_match = _matches(match, node)
-            if not match.action:
-                self._raiser.update(rule, node.device_path, is_match and node.action != "remove")
-            elif match.action == "add" and node.action in ("add", "remove"):
-                self._raiser.update(rule, node.device_path, False, holds=False)
-                self._raiser.update(
-                    rule, node.device_path, is_match and node.action == "add", False
-                )
-            elif is_match and node.action == match.action:
-                self._raiser.fire(rule)
+            self._try_rule(rule, match, node)
+
+    def _try_rule(self, rule: Rule, match: UdevMatch, node: Node) -> None:
+        is_match = _matches(match, node)
+        path = node.device_path
+        if not match.action:
+            self._raiser.update(rule, path, is_true=is_match and node.action != "remove")
+        elif match.action == "add" and node.action in ("add", "remove"):
+            # The device is forgotten first, so that every "add" fires the rule.
+            self._raiser.update(rule, path, is_true=False, holds=False)
+            was_added = is_match and node.action == "add"
+            self._raiser.update(rule, path, is_true=was_added, holds=False)
+        elif is_match and node.action == match.action:
+            self._raiser.fire(rule)

@@ -18,32 +18,44 @@ from ledd.ports.sysfs import ClassFolders, current_trigger
 from ledd.sources.base import Host, Source
 from ledd.sources.udev_monitor import Monitor, Node
 
-_FIRST_RETRY_MS, _LAST_RETRY_MS = 25, 6400
-_PATIENCE_MS = 1000
+# Chosen: udev gives us a new LED's files soon, so the gaps between tries start short. They double,
+# and a refusal that has lasted for seconds is taken to be for good.
+_FIRST_RETRY_MS = 25
+_LAST_RETRY_MS = 6400
+_UDEV_RETRY_MS = 100  # chosen: while udev is at work, the level shows with no delay to speak of
+_PATIENCE_MS = 1000  # chosen: this wait only delays a warning, as udev announces the device
+
+ExportNeed = tuple[str, str, int]  # the LED's name, its name in the kernel, and its highest level
 
 
-class Export(Source[tuple[str, str, int]]):
+class Export(Source[ExportNeed]):
     label = "export"
 
     @staticmethod
-    def needs(config: Config, board: Board) -> list[tuple[str, str, int]]:
+    def needs(config: Config, board: Board) -> list[ExportNeed]:
         leds = [led.config for led in board.leds.values()]
         return [(led.name, led.export, led.spec.top) for led in leds if led.export]
 
-    def __init__(self, host: Host, need: tuple[str, str, int]) -> None:
-        self._loop, self._board = host.loop, host.board
+    def __init__(self, host: Host, need: ExportNeed) -> None:
+        self._loop = host.loop
+        self._board = host.board
         self._led, self._name, self._top = need
         self._kernel = ClassFolders()
         if self._name in self._kernel.names():  # the kernel would quietly choose another name
             raise LeddError(f"the kernel already has an LED {self._name}: give export another name")
-        self._fd = -1
-        self._level = self._wanted = 0  # the kernel's, and the tree's
-        self._retry, self._retry_ms = host.loop.timer(self._write), _FIRST_RETRY_MS
+
+        self._fd = -1  # until the kernel's LED is created
+        self._kernel_level = 0
+        self._tree_level = 0
+        self._retry = host.loop.timer(self._write)
+        self._retry_ms = _FIRST_RETRY_MS
         self._patience = host.loop.timer(self._create_or_warn)
         self._monitor: Monitor | None = None
-        if self._create():
+
+        error = self._create()
+        if error:
             self._monitor = Monitor(host.loop, "misc", self._heard)
-            self._create_or_warn()  # it may have come just before we listened
+            self._create_or_warn()  # /dev/uleds may have come just before we listened
 
     def close(self) -> None:
         self._retry.set(None)
@@ -59,12 +71,16 @@ class Export(Source[tuple[str, str, int]]):
         if name != self._led or change not in (Change.LED, Change.LEVEL) or self._fd < 0:
             return
         level = self._board.leds[name].user.brightness(now())
-        if level != self._wanted or change is Change.LEVEL:
-            self._wanted = level
-            if level or change is Change.LEVEL or not self._has_trigger():
-                self._write()
+        was_written = change is Change.LEVEL
+        if level == self._tree_level and not was_written:
+            return
+        self._tree_level = level
+        would_remove_trigger = level == 0 and not was_written and self._has_trigger()
+        if not would_remove_trigger:
+            self._write()
 
     def _create(self) -> OSError | None:
+        """Creates the kernel's LED. Returns the error if that fails."""
         try:
             self._fd = uleds.create(self._name, self._top)
         except OSError as error:
@@ -74,15 +90,18 @@ class Export(Source[tuple[str, str, int]]):
         return None
 
     def _create_or_warn(self) -> None:
-        is_early = udev.is_at_work()
-        error = self._create() if self._fd < 0 else None
+        if self._fd >= 0:
+            return
+        is_early = udev.is_at_work()  # asked first, as udev may finish just after a refusal
+        error = self._create()
         if error and is_early:
             self._patience.set(now() + _PATIENCE_MS)
         elif error:
             log.warning(f"{self._led} is not exported yet: {_explain(error)}")
 
     def _heard(self, node: Node | None) -> None:
-        if self._fd < 0 and (node is None or node.device_node == uleds.DEVICE):
+        may_have_come = node is None or node.device_node == uleds.DEVICE
+        if may_have_come and self._fd < 0:
             self._create()
 
     def _has_trigger(self) -> bool:
@@ -92,29 +111,37 @@ class Export(Source[tuple[str, str, int]]):
 
     def _write(self) -> None:
         try:
-            self._kernel.write(self._name, "brightness", str(self._wanted))
+            self._kernel.write(self._name, "brightness", str(self._tree_level))
         except OSError as error:  # udev may not have given us the file yet
-            if udev.is_at_work():
-                self._retry.set(now() + 4 * _FIRST_RETRY_MS)
-            elif self._retry_ms <= _LAST_RETRY_MS:
-                self._retry.set(now() + self._retry_ms)
-                self._retry_ms *= 2
-                if self._retry_ms > _LAST_RETRY_MS:
-                    log.warning(
-                        f"levels written in the tree do not show in /sys/class/leds/{self._name}: "
-                        f"{error.strerror}: install ledd's udev rules"
-                    )
+            self._write_later(error)
             return
         self._retry.set(None)
-        self._level = self._wanted
+        self._kernel_level = self._tree_level
         self._read()  # our own echo
+
+    def _write_later(self, error: OSError) -> None:
+        if udev.is_at_work():
+            self._retry.set(now() + _UDEV_RETRY_MS)
+            return
+        if self._retry_ms > _LAST_RETRY_MS:  # we have given up
+            return
+        self._retry.set(now() + self._retry_ms)
+        self._retry_ms *= 2
+        if self._retry_ms > _LAST_RETRY_MS:
+            log.warning(
+                f"levels written in the tree do not show in /sys/class/leds/{self._name}: "
+                f"{error.strerror}: install ledd's udev rules"
+            )
 
     def _read(self) -> None:
         level = uleds.read_level(self._fd)
-        if level is not None and level != self._level:  # which the first read, always a 0, is not
-            self._level = self._wanted = level
-            led = self._board.leds[self._led]
-            self._board.write(led, "brightness", b"%d" % level, now(), by_kernel=True)
+        # Our own echo is no news, and nor is the first read, which always gives 0.
+        if level is None or level == self._kernel_level:
+            return
+        self._kernel_level = level
+        self._tree_level = level
+        led = self._board.leds[self._led]
+        self._board.write(led, "brightness", b"%d" % level, now(), by_kernel=True)
 
 
 def _explain(error: OSError) -> str:
@@ -123,5 +150,6 @@ def _explain(error: OSError) -> str:
             f"there is no {uleds.DEVICE}: load the uleds module, or if this kernel lacks it "
             "(CONFIG_LEDS_USER; Debian's do), bind-mount the tree over /sys/class/leds"
         )
-    advice = ": install ledd's udev rules" if isinstance(error, PermissionError) else ""
-    return f"{uleds.DEVICE}: {error.strerror}{advice}"
+    if isinstance(error, PermissionError):
+        return f"{uleds.DEVICE}: {error.strerror}: install ledd's udev rules"
+    return f"{uleds.DEVICE}: {error.strerror}"
