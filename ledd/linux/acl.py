@@ -10,16 +10,16 @@ from ledd.linux.libc import checked, libc
 
 _NAME = b"system.posix_acl_access"
 _MOST_BYTES = 4096  # over 500 users and groups
-_NONE = (errno.ENODATA, errno.EOPNOTSUPP)
+_HAS_NO_LIST = (errno.ENODATA, errno.EOPNOTSUPP)
 
 
 def read(fd: int) -> bytes:
-    """Empty if the mode says it all."""
+    """The file's list, which is empty if its mode says it all."""
     buffer = ctypes.create_string_buffer(_MOST_BYTES)
     try:
         size = checked(libc.fgetxattr(fd, _NAME, buffer, ctypes.c_size_t(_MOST_BYTES)))
     except OSError as error:
-        if error.errno in _NONE:
+        if error.errno in _HAS_NO_LIST:
             return b""
         raise
     return buffer.raw[:size]

@@ -11,14 +11,15 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from ledd.linux.threads import start_thread
-from ledd.linux.timer import TimerFd
-
-_LONG_AGO_MS = 1  # 0 would clear the timer
+from ledd.linux.timer import LONG_AGO_MS, TimerFd
 
 
 class Alarm:
     def __init__(self, name: str, ring: Callable[[], None]) -> None:
-        """Raises OSError. `ring` may be called just after the alarm was moved or closed."""
+        """Starts the thread, or raises OSError.
+
+        `ring` may be called just after the alarm was moved or closed.
+        """
         self._ring = ring
         self._is_closed = False
         self._closing = allocate_lock()  # keeps the descriptor open until `close` has used it
@@ -32,13 +33,16 @@ class Alarm:
 
     def set(self, deadline: int | None) -> None:
         """On the loop's clock. It rings at once if that has passed, and None clears it."""
-        self._timer.set(0 if deadline is None else max(deadline, _LONG_AGO_MS))
+        if deadline is None:
+            self._timer.set(0)
+        else:
+            self._timer.set(max(deadline, LONG_AGO_MS))
 
     def close(self) -> None:
         """Ends the thread, and does not wait for that."""
         with self._closing:
             self._is_closed = True
-            self.set(_LONG_AGO_MS)
+            self.set(LONG_AGO_MS)
 
     def _wait(self) -> None:
         poller = select.poll()

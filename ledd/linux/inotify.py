@@ -7,13 +7,28 @@ from functools import lru_cache
 
 from ledd.linux.libc import checked, libc
 
-MODIFY, ATTRIB, CLOSE_WRITE, CLOSE_NOWRITE, OPEN = 0x2, 0x4, 0x8, 0x10, 0x20
-MOVED_FROM, MOVED_TO, CREATE, DELETE = 0x40, 0x80, 0x100, 0x200
+# <sys/inotify.h> has these with the prefix IN_.
+MODIFY = 0x2
+ATTRIB = 0x4
+CLOSE_WRITE = 0x8
+CLOSE_NOWRITE = 0x10
+OPEN = 0x20
+MOVED_FROM = 0x40
+MOVED_TO = 0x80
+CREATE = 0x100
+DELETE = 0x200
 MOVE_SELF = 0x800
-OVERFLOW, IGNORED, EXCL_UNLINK, MASK_ADD = 0x4000, 0x8000, 0x4000000, 0x20000000
+OVERFLOW = 0x4000  # IN_Q_OVERFLOW
+IGNORED = 0x8000
+EXCL_UNLINK = 0x4000000
+MASK_ADD = 0x20000000
 
-_HEADER, _UNPACK = 16, struct.Struct("iIII").unpack_from
-_READ, _LONGEST_EVENT, _MOST_READS = 4096, _HEADER + 256, 256
+_HEADER = struct.Struct("iIII")  # inotify_event: watch, mask, cookie, length of the name after it
+_HEADER_BYTES = _HEADER.size
+_unpack_header = _HEADER.unpack_from
+_LONGEST_EVENT_BYTES = _HEADER_BYTES + 256  # NAME_MAX, and a NUL
+_BUFFER_BYTES = 4096
+_MOST_READS = 256  # chosen: a flood must not keep the loop from its other work
 _LIMITS = {errno.EMFILE: "max_user_instances", errno.ENOSPC: "max_user_watches"}
 
 
@@ -33,29 +48,32 @@ class Inotify:
     def read(self) -> list[tuple[int, int, int, str]]:
         """Watch, mask, cookie and name of each waiting event. It never blocks."""
         events = []
-        for _ in range(_MOST_READS):  # or a flood would keep us here
+        for _ in range(_MOST_READS):
             try:
-                data = os.read(self.fd, _READ)
+                data = os.read(self.fd, _BUFFER_BYTES)
             except BlockingIOError:
                 break
-            at, size = 0, len(data)
+            size = len(data)
+            at = 0
             while at < size:
-                watch, mask, cookie, length = _UNPACK(data, at)
-                at += _HEADER + length
-                events.append(
-                    (watch, mask, cookie, _name(data[at - length : at]) if length else "")
-                )
-            if size <= _READ - _LONGEST_EVENT:
+                watch, mask, cookie, length = _unpack_header(data, at)
+                name_at = at + _HEADER_BYTES
+                at = name_at + length
+                name = _name(data[name_at:at]) if length else ""
+                events.append((watch, mask, cookie, name))
+            # Any event would have fitted in what is left, so the queue is empty.
+            if size <= _BUFFER_BYTES - _LONGEST_EVENT_BYTES:
                 break
         return events
 
 
-@lru_cache(64)
+@lru_cache(maxsize=64)  # the same few names come again and again
 def _name(padded: bytes) -> str:
     return os.fsdecode(padded.rstrip(b"\0"))
 
 
 def _within_limits(result: int, path: str | None = None) -> int:
+    """Like `checked`, and names the sysctl if one of inotify's limits was the cause."""
     try:
         return checked(result, path)
     except OSError as error:

@@ -14,7 +14,10 @@ READ_LEASE = F_RDLCK
 WRITE_LEASE = F_WRLCK
 
 _SIGNAL = int(signal.SIGRTMIN) + 1
-_SIGINFO = struct.Struct("I16xi104x")  # ssi_signo and ssi_fd
+_SIGINFO = struct.Struct("I16xi104x")  # signalfd_siginfo: ssi_signo and ssi_fd
+_SIGSET_BYTES = 128  # sigset_t, in glibc and musl alike
+_NEW_DESCRIPTOR = -1
+_MOST_AT_ONCE = 64
 
 
 class LeaseSignals:
@@ -22,23 +25,30 @@ class LeaseSignals:
         # The kernel falls back to SIGIO, which names no descriptor, when its queue is full.
         wanted = (_SIGNAL, signal.SIGIO)
         signal.pthread_sigmask(signal.SIG_BLOCK, wanted)
-        mask = ctypes.create_string_buffer(128)
+        mask = ctypes.create_string_buffer(_SIGSET_BYTES)
         for number in wanted:
             checked(libc.sigaddset(mask, number))
-        self.fd = checked(libc.signalfd(-1, mask, os.O_NONBLOCK | os.O_CLOEXEC))
+        self.fd = checked(libc.signalfd(_NEW_DESCRIPTOR, mask, os.O_NONBLOCK | os.O_CLOEXEC))
 
     def read(self) -> list[int] | None:
         """The descriptors that clients wait on, or None if it could be any."""
         try:
-            data = os.read(self.fd, 64 * _SIGINFO.size)
+            data = os.read(self.fd, _MOST_AT_ONCE * _SIGINFO.size)
         except BlockingIOError:
             return []
-        found = [fd if number == _SIGNAL else -1 for number, fd in _SIGINFO.iter_unpack(data)]
-        return None if -1 in found else found
+        descriptors = []
+        for number, fd in _SIGINFO.iter_unpack(data):
+            if number != _SIGNAL:
+                return None
+            descriptors.append(fd)
+        return descriptors
 
 
 def take(fd: int, against_readers: bool) -> bool:
-    """Success proves that nobody whom the lease would stop has the file open, or is about to."""
+    """Tries to take a lease, which makes writers wait, and readers too if asked.
+
+    Success proves that nobody whom the lease would stop has the file open, or is about to.
+    """
     fcntl(fd, F_SETSIG, _SIGNAL)
     try:
         fcntl(fd, F_SETLEASE, F_WRLCK if against_readers else F_RDLCK)

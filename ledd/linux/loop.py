@@ -14,8 +14,15 @@ from collections.abc import Callable
 from ledd.linux.timer import TimerFd
 
 Callback = Callable[[], object]
+
+# Chosen: epoll's time-out stands still in suspend, so a wait left to it can end this much late.
 _SHORT_MS = 100
+# Chosen: far more than can pass between reading two clocks, and less than a suspend takes.
 _SUSPEND_NS = 500_000_000
+_MOST_READY = 32  # descriptors in one turn; the rest come in the next
+_MOST_SIGNALS = 256  # likewise; each is a byte in the pipe
+_NO_TIMEOUT = -1
+_NO_DEADLINE = 0  # which stops a `TimerFd`
 
 
 def now() -> int:
@@ -23,10 +30,13 @@ def now() -> int:
 
 
 def _asleep_ns() -> int:
+    """How long the machine has been suspended since it booted."""
     return time.clock_gettime_ns(time.CLOCK_BOOTTIME) - time.monotonic_ns()
 
 
 class Timer:
+    """Calls back once, on the loop, at the deadline last set. Get one from `Loop.timer`."""
+
     def __init__(self, armed: dict["Timer", int], callback: Callback) -> None:
         self.callback = callback
         self._armed = armed
@@ -44,16 +54,18 @@ class Timer:
 
 class Loop:
     def __init__(self) -> None:
-        self.after_turn: Callback = lambda: None
-        self.on_resume: Callback = lambda: None
+        self.after_turn: Callback = lambda: None  # called before each sleep
+        self.on_resume: Callback = lambda: None  # called before the first timer after a suspend
         self._epoll = select.epoll()
         self._callbacks: dict[int, Callback] = {}
-        self._timers: dict[Timer, int] = {}
-        self._clock = TimerFd()
-        self._armed_for = 0
-        self._asleep_ns = _asleep_ns()
         self._stopping = False
+
+        self._timers: dict[Timer, int] = {}  # those that are set, and their deadlines
+        self._clock = TimerFd()
+        self._armed_for = _NO_DEADLINE
+        self._asleep_ns = _asleep_ns()
         self.watch(self._clock.fd, self._rang)
+
         self._handlers: dict[int, Callback] = {}
         self._signals, write_end = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         signal.set_wakeup_fd(write_end, warn_on_full_buffer=False)
@@ -72,6 +84,7 @@ class Loop:
 
     def on_signal(self, number: int, handler: Callback) -> None:
         self._handlers[number] = handler
+        # For any signal that has a handler, Python writes the number to the pipe.
         signal.signal(number, lambda number, frame: None)
 
     def stop(self) -> None:
@@ -80,39 +93,52 @@ class Loop:
     def run(self) -> None:
         while not self._stopping:
             self.after_turn()
-            ready, last = self._epoll.poll(self._arm(), 32), None
-            for fd, _ in ready:
-                callback = self._callbacks.get(fd)
-                if callback is not None and callback is not last:
-                    last = callback
+            timeout_s = self._arm()
+            previous = None
+            for fd, _ in self._epoll.poll(timeout_s, _MOST_READY):
+                callback = self._callbacks.get(fd)  # None if an earlier one has unwatched it
+                # The tree's descriptors share a callback, and one call serves them all.
+                if callback is not None and callback is not previous:
+                    previous = callback
                     callback()
             if self._timers:
                 self._run_timers()
 
     def _signalled(self) -> None:
-        for number in dict.fromkeys(os.read(self._signals, 256)):
+        numbers = os.read(self._signals, _MOST_SIGNALS)
+        for number in dict.fromkeys(numbers):  # each once, in order
             self._handlers[number]()
 
     def _arm(self) -> float:
-        """Returns epoll's time-out."""
-        deadline = min(self._timers.values()) if self._timers else 0
-        if self._timers and (left := deadline - now()) <= _SHORT_MS:
-            return max(left - 0.5, 0) / 1000  # it is rounded up to whole milliseconds
+        """Sees to a wake-up at the next deadline. Returns epoll's time-out, in seconds."""
+        deadline = _NO_DEADLINE
+        if self._timers:
+            deadline = min(self._timers.values())
+            left_ms = deadline - now()
+            if left_ms <= _SHORT_MS:
+                return max(left_ms - 0.5, 0) / 1000  # it is rounded up to whole milliseconds
         if deadline != self._armed_for:
             self._armed_for = deadline
             self._clock.set(deadline)
-        return -1
+        return _NO_TIMEOUT
 
     def _rang(self) -> None:
-        self._armed_for = 0
-        self._clock.set(0)
+        self._armed_for = _NO_DEADLINE
+        self._clock.set(_NO_DEADLINE)
 
     def _run_timers(self) -> None:
         time_now = now()
         for timer, deadline in list(self._timers.items()):
-            if deadline <= time_now and self._timers.get(timer, time_now + 1) <= time_now:
-                before, self._asleep_ns = self._asleep_ns, _asleep_ns()
-                if self._asleep_ns - before > _SUSPEND_NS:
-                    self.on_resume()
-                self._timers.pop(timer, None)
-                timer.callback()
+            if deadline > time_now:
+                continue
+            # An earlier callback may have cleared or moved it.
+            if timer not in self._timers or self._timers[timer] > time_now:
+                continue
+
+            asleep_before_ns = self._asleep_ns
+            self._asleep_ns = _asleep_ns()
+            if self._asleep_ns - asleep_before_ns > _SUSPEND_NS:
+                self.on_resume()
+
+            self._timers.pop(timer, None)
+            timer.callback()

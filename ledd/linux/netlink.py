@@ -37,10 +37,10 @@ _RUNNING = 0x40  # IFF_RUNNING
 _GET_FLAGS = 0x8913  # SIOCGIFFLAGS
 _GET_NUMBER = 0x8933  # SIOCGIFINDEX
 
-_BUFFER_BYTES = 32768
-_MOST_AT_ONCE = 64
+_BUFFER_BYTES = 32768  # the most that the kernel puts in one part of a list
+_MOST_AT_ONCE = 64  # chosen: a flood must not keep the loop from its other work
 _MOST_QUEUED = 4096  # more than a socket's buffer holds
-_COUNTER_COLUMNS = {"rx": 1, "rx_err": 2, "tx": 9, "tx_err": 10}
+_COUNTER_COLUMNS = {"rx": 1, "rx_err": 2, "tx": 9, "tx_err": 10}  # of /proc/net/dev
 
 
 class NetworkDevice(NamedTuple):
@@ -84,7 +84,7 @@ def glance(name: str) -> tuple[int, bool] | None:
 
 
 def speed_and_duplex(name: str) -> tuple[str, str]:
-    """Each is empty if the device has none. Waits for the lock."""
+    """Both as sysfs gives them, or empty if the device has none. Waits for the lock."""
     speed = _read(f"/sys/class/net/{name}/speed")
     duplex = _read(f"/sys/class/net/{name}/duplex")
     return os.fsdecode(speed).strip(), os.fsdecode(duplex).strip()
@@ -127,7 +127,7 @@ class LinkNews:
         return changes
 
     def _discard(self) -> None:
-        """After an overflow, what is queued is older than what was lost."""
+        """Empties the queue, since after an overflow it is older than what was lost."""
         with suppress(OSError):
             for _ in range(_MOST_QUEUED):
                 self._socket.recv(1)
@@ -161,10 +161,12 @@ def _attributes(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _aligned(length: int) -> int:
-    return length + -length % 4
+    """Rounds up to a multiple of 4, as messages and attributes are padded to that."""
+    return (length + 3) // 4 * 4
 
 
 def _change(kind: int, body: bytes) -> Changes:
+    """What one message says of a device, if anything."""
     if kind not in (_NEW_LINK, _DELETE_LINK):
         return {}
     family, _, index, flags, _ = _INFO.unpack_from(body)

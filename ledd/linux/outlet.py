@@ -14,9 +14,9 @@ from contextlib import suppress
 
 from ledd.linux.threads import start_thread
 
-_MOST_WAITING = 200  # lines
+_MOST_WAITING = 200  # lines; chosen, so that a stalled reader costs little memory
 _DRAIN_S = 1.0  # chosen: a reader that is only slow gets the last lines, and a stop is not held up
-_DRAIN_STEP_S = 0.01
+_DRAIN_STEP_S = 0.01  # chosen: too short to notice at a stop
 
 
 class Outlet:
@@ -33,7 +33,8 @@ class Outlet:
         data = line.encode(errors="backslashreplace")
         with self._lock:
             is_next = not self._backlog and not self._has_thread
-            if is_next and len(data) <= select.PIPE_BUF and self._room.poll(0):
+            is_short = len(data) <= select.PIPE_BUF  # `poll` promises room for no more
+            if is_next and is_short and self._room.poll(0):
                 self._send(data)
                 return
             if self._left_out or len(self._backlog) >= _MOST_WAITING:
@@ -56,10 +57,12 @@ class Outlet:
             self._send(data)
 
     def _take(self) -> bytes:
+        """The next line for the thread, or none if the thread is to end."""
         with self._lock:
             if self._backlog:
                 return self._backlog.popleft()
-            if count := self._left_out:
+            if self._left_out:
+                count = self._left_out
                 self._left_out = 0
                 return b"ledd: %d lines were left out while the log was not read\n" % count
             self._has_thread = False

@@ -13,6 +13,7 @@ class RetryTimer:
         self._gap_ms = first_gap_ms
 
     def schedule(self) -> None:
+        """Plans another try after a failure, unless one is planned already."""
         if not self._timer.is_set:
             self._timer.set(now() + self._gap_ms)
             self._gap_ms = min(2 * self._gap_ms, _LONGEST_GAP_MS)

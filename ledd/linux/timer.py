@@ -12,8 +12,9 @@ from typing import Any
 
 from ledd.linux.libc import checked, libc
 
-_ABSOLUTE = 1
-_PATIENCE_MS = 250
+_ABSOLUTE = 1  # TFD_TIMER_ABSTIME
+LONG_AGO_MS = 1  # a deadline that has passed, since 0 stops the timer
+_PATIENCE_MS = 250  # chosen: ample for a timer that is already due, even on a busy board
 # The most that a 32-bit time_t holds: 68 years after boot, so as good as never. A pattern with
 # many repeats ends later still. Python refuses such a time, and ctypes wraps it round to the past.
 _LATEST_MS = (2**31 - 1) * 1000
@@ -21,14 +22,14 @@ _LATEST_MS = (2**31 - 1) * 1000
 
 class TimerFd:
     def __init__(self) -> None:
-        """Raises OSError unless the timer is seen to fire."""
+        """Finds a way to set the timer that is seen to work. Raises OSError if there is none."""
         self.fd = checked(libc.timerfd_create(time.CLOCK_BOOTTIME, os.O_CLOEXEC))
         poll = select.poll()
         poll.register(self.fd, select.POLLIN)
         for way in _ways(self.fd):
             self._way = way
             try:
-                way(1)  # long past
+                way(LONG_AGO_MS)
             except OSError:
                 continue
             if poll.poll(_PATIENCE_MS):
@@ -42,6 +43,7 @@ class TimerFd:
 
 
 def _ways(fd: int) -> list[Callable[[int], object]]:
+    """Functions that may set the timer, as the size of the C library's time_t is unknown."""
     if sys.version_info >= (3, 13):
         return [lambda ms: os.timerfd_settime_ns(fd, flags=_ABSOLUTE, initial=ms * 1_000_000)]
     # A 32-bit library with both sizes of time has this name for the larger. With only one size,
@@ -49,9 +51,12 @@ def _ways(fd: int) -> list[Callable[[int], object]]:
     if hasattr(libc, "__timerfd_settime64"):
         return [partial(_set, getattr(libc, "__timerfd_settime64"), (ctypes.c_int64 * 4)(), fd)]
     sizes = (ctypes.c_long, ctypes.c_int64)
+    # Eight fields, so that a library whose fields are twice the size reads nothing beyond them.
     return [partial(_set, libc.timerfd_settime, (size * 8)(), fd) for size in sizes]
 
 
 def _set(call: Callable[..., int], times: "ctypes.Array[Any]", fd: int, ms: int) -> None:
-    times[2], times[3] = ms // 1000, ms % 1000 * 1_000_000
+    # `times` is a struct itimerspec. Its first two fields are the interval, which stays 0.
+    times[2] = ms // 1000  # seconds
+    times[3] = (ms % 1000) * 1_000_000  # nanoseconds
     checked(call(fd, _ABSOLUTE, times, None))

@@ -4,7 +4,8 @@ import os
 import struct
 
 DEVICE = "/dev/uleds"
-_SET_UP, _LEVEL = struct.Struct("64si"), struct.Struct("i")
+_SET_UP = struct.Struct("64si")  # uleds_user_dev: name, max_brightness
+_LEVEL = struct.Struct("i")
 
 
 def create(name: str, top: int) -> int:
@@ -20,6 +21,8 @@ def create(name: str, top: int) -> int:
 def read_level(fd: int) -> int | None:
     """The level, if it has changed since the last call."""
     try:
-        return int(_LEVEL.unpack(os.read(fd, _LEVEL.size))[0])
+        data = os.read(fd, _LEVEL.size)
     except BlockingIOError:
         return None
+    level: int = _LEVEL.unpack(data)[0]
+    return level

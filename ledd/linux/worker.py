@@ -53,7 +53,11 @@ class Worker:
         poll = select.poll()
         poll.register(self._answered, select.POLLIN)
         end = None if most_ms is None else now() + most_ms
-        while self.is_busy and poll.poll(None if end is None else max(end - now(), 0)):
+        while self.is_busy:
+            left_ms = None if end is None else max(end - now(), 0)
+            has_answer = poll.poll(left_ms)
+            if not has_answer:
+                return
             self._deliver()
 
     def _serve(self) -> None:
@@ -64,7 +68,8 @@ class Worker:
     def _run_jobs(self) -> None:
         while self._jobs:
             job = self._jobs.popleft()
-            self._answers.append(job())
+            answer = job()
+            self._answers.append(answer)
             os.eventfd_write(self._answered, 1)
 
     def _deliver(self) -> None:
@@ -73,11 +78,13 @@ class Worker:
         except BlockingIOError:  # `wait` took them earlier in this turn of the loop
             return
         self._unfinished -= count
-        for answer in [self._answers.popleft() for _ in range(count)]:
+        answers = [self._answers.popleft() for _ in range(count)]
+        for answer in answers:
             answer()
 
 
 def _attempt(job: Callable[[], Result], then: Callable[[Result], object]) -> Callback:
+    """Runs the job, and returns the call that the loop is to make about it."""
     try:
         return partial(then, job())
     except Exception as failure:
