@@ -2,6 +2,8 @@
 
 
 class LeddError(Exception):
+    """A command that meets one shows its `problems`, and ends with its `exit_status`."""
+
     exit_status = 1
 
     @property
@@ -11,6 +13,8 @@ class LeddError(Exception):
 
 
 class UsageError(LeddError):
+    """The command line or the config is wrong."""
+
     exit_status = 2
 
 
@@ -35,4 +39,4 @@ class Denied(Missing):
 
 
 class Absent(Missing):
-    """No one device has its name, and that only changes when one comes or goes."""
+    """No device has its name, or several have. That only changes when one comes or goes."""

@@ -12,27 +12,34 @@ from contextlib import contextmanager, suppress
 from ledd.errors import LeddError
 from ledd.text import printable
 
-_BURST, _PER_SECOND = 50, 0.2
-
-
 IS_DEBUGGING = bool(os.environ.get("LEDD_DEBUG"))
+
+# The priorities of syslog, which journald reads from the start of a line.
+_ERROR = 3
+_WARNING = 4
+_INFO = 6
+_DEBUG = 7
+
+# Promised in docs/writes.md: 50 lines, and then one in 5 s.
+_BURST_LINES = 50
+_LINES_PER_SECOND = 0.2
 
 
 def debug(message: str) -> None:
-    """Callers ask `IS_DEBUGGING` first, so that no line is made in vain."""
-    _emit(7, "debug: ", message)
+    """Log a detail. Callers ask `IS_DEBUGGING` first, so that no line is made in vain."""
+    _emit(_DEBUG, "debug: ", message)
 
 
 def info(message: str) -> None:
-    _emit(6, "", message)
+    _emit(_INFO, "", message)
 
 
 def warning(message: str) -> None:
-    _emit(4, "warning: ", message)
+    _emit(_WARNING, "warning: ", message)
 
 
 def error(message: str) -> None:
-    _emit(3, "error: ", message)
+    _emit(_ERROR, "error: ", message)
 
 
 def _emit(priority: int, label: str, message: str) -> None:
@@ -56,24 +63,28 @@ def divert(write: Callable[[str], None]) -> None:
 
 
 def _on_journal() -> bool:
+    """Whether standard error is the journal. A child can inherit the variable without that."""
     with suppress(OSError, KeyError):
-        journal, stream = os.environ["JOURNAL_STREAM"], os.fstat(2)
-        return journal == f"{stream.st_dev}:{stream.st_ino}"
+        journal = os.environ["JOURNAL_STREAM"]
+        stderr = os.fstat(2)
+        return journal == f"{stderr.st_dev}:{stderr.st_ino}"
     return False
 
 
 class Limited:
-    """Warnings that something outside could set off without end."""
+    """Logs warnings that something outside could set off without end, at a limited rate."""
 
     def __init__(self) -> None:
-        self._allowed = float(_BURST)
-        self._at = time.monotonic()
+        self._allowed = float(_BURST_LINES)  # how many lines may be logged now
+        self._counted_at = time.monotonic()
         self._dropped = 0
 
     def __call__(self, message: str) -> None:
         now = time.monotonic()
-        self._allowed = min(_BURST, self._allowed + (now - self._at) * _PER_SECOND)
-        self._at = now
+        earned = (now - self._counted_at) * _LINES_PER_SECOND
+        self._allowed = min(_BURST_LINES, self._allowed + earned)
+        self._counted_at = now
+
         if self._allowed < 1:
             self._dropped += 1
             return
@@ -91,11 +102,14 @@ _warn_of_failure = Limited()
 
 @contextmanager
 def contained(what: str) -> Iterator[None]:
-    """Whatever a device, a library or a peer hands over, it costs no more than this."""
+    """Turn any exception in the block into a warning about `what`, unless ledd is debugging.
+
+    It is for handling what a device, a library or a peer hands over, which must not stop ledd.
+    """
     try:
         yield
     except Exception as failure:
-        if os.environ.get("LEDD_DEBUG"):
+        if IS_DEBUGGING:
             raise
         cause = failure if isinstance(failure, LeddError | OSError) else repr(failure)
         _warn_of_failure(f"{what}: {cause}; ledd carries on without it")

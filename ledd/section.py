@@ -1,19 +1,30 @@
-"""Typed access to one table of the config. A bad value is noted, and its default stands in."""
+"""Typed access to one table of the config.
+
+- Nothing here raises. A bad value is noted in `Findings` and its default stands in, so that one
+  reading finds every problem.
+- A key gets only its first error. To give better advice than a getter's, report it before the call.
+- There is no list of valid keys. A key is known once it has been asked for, and `finish` reports
+  the rest. Its message lists the known keys in the order in which they were asked for.
+"""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 from ledd.errors import UsageError
-from ledd.text import printable, quote, suggest
+from ledd.text import SHOWN_CHARACTERS, printable, quote, suggest
 
-KeyPath = tuple[str, ...]
+KeyPath = tuple[str, ...]  # ("led", "status") for [led.status]
 Table = dict[str, Any]
-MAX_NAME = 128
+
+_MAX_NAME_BYTES = 128  # chosen: well within the 255 of a file's name
+_SHOWN_ITEMS = 8  # of a list, in a message
 _NUMBER = re.compile(r"[-+]?(0|[1-9][0-9]{0,18})(\.[0-9]{1,9})?|0[xX][0-9a-fA-F]{1,16}")
 
 
 class ConfigError(UsageError):
+    """All that is wrong with a config, with a line for each problem."""
+
     def __init__(self, problems: list[str]) -> None:
         super().__init__("; ".join(problems))
         self._problems = problems
@@ -24,21 +35,46 @@ class ConfigError(UsageError):
 
 
 def is_safe_name(name: str) -> bool:
-    plain = name.isprintable() and name == name.strip() and "/" not in name
-    return plain and 0 < len(name.encode()) <= MAX_NAME and not name.startswith(".")
+    """Whether a folder can have this name, and a user can see it and type it."""
+    if not name.isprintable() or name != name.strip():
+        return False
+    if "/" in name or name.startswith("."):
+        return False
+    return 0 < len(name.encode()) <= _MAX_NAME_BYTES
+
+
+def is_whole_between(value: object, low: int, high: int) -> TypeGuard[int]:
+    """Whether it is a whole number from `low` to `high`. True and false are not numbers."""
+    return type(value) is int and low <= value <= high
+
+
+def as_list(value: object) -> list[Any]:
+    """A list as it is, and any other value as a list of one."""
+    return value if isinstance(value, list) else [value]
 
 
 def as_number(value: object) -> Any:
-    """A number in quotes, or a whole one with a decimal point, is still that number."""
+    """The number that a value stands for, or else the value as it is. A list goes item by item.
+
+    >>> as_number(["12", "0x4d", 3.0, "2.5", "red"])
+    [12, 77, 3, 2.5, 'red']
+    """
     if isinstance(value, list):
         return [as_number(each) for each in value]
-    if isinstance(value, str) and (number := _NUMBER.fullmatch(value.strip())):
-        value = float(number[0]) if "." in value else int(number[0], 0)
-    return (
-        int(value)
-        if isinstance(value, float) and value.is_integer() and abs(value) < 2**64
-        else value
-    )
+    if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
+        digits = value.strip()
+        value = float(digits) if "." in digits else int(digits, 0)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**64:
+        return int(value)
+    return value
+
+
+def as_flag(value: object) -> bool | None:
+    """True or false, also if it is in quotes and in any case. None for anything else."""
+    word = str(value).strip().lower()
+    if word not in ("true", "false"):
+        return None
+    return word == "true"
 
 
 def meant_flag(value: object) -> str:
@@ -52,6 +88,8 @@ def meant_flag(value: object) -> str:
 
 
 class Findings:
+    """The errors and warnings of one reading of the config, which all its sections share."""
+
     def __init__(
         self,
         origins: Mapping[KeyPath, str],
@@ -64,25 +102,32 @@ class Findings:
         self.warnings: list[str] = []
 
     def locate(self, path: KeyPath) -> str:
-        known = next(path[:n] for n in range(len(path), -1, -1) if path[:n] in self.origins)
-        bare = [key if key.replace("-", "_").isidentifier() else quote(key) for key in path]
-        return f"{self.origins[known]}: {'.'.join(bare)}"
+        """How a message starts: the file and the key, as in `ledd.toml: led.status.chip`."""
+        # A missing key is in no file, so it goes by the nearest table that is.
+        written = path
+        while written not in self.origins:
+            written = written[:-1]
+        dotted = ".".join(_show_key(key) for key in path)
+        return f"{self.origins[written]}: {dotted}"
 
 
 class Section:
+    """One table of the config. `table` is None if the config does not have it."""
+
     def __init__(self, findings: Findings, path: KeyPath, table: Table | None) -> None:
         self.findings = findings
         self.path = path
         self.name = path[-1] if path else ""
         self.is_present = table is not None
         self.values = table or {}
-        self._known: dict[str, None] = {}
-        self._faulted: set[str] = set()
+        self._known: dict[str, None] = {}  # a set that keeps its order
+        self._reported: set[str] = set()
 
     def error(self, key: str, fix: str, shown: str | None = None) -> None:
-        if key in self._faulted:
+        """Report a key and how to mend it. `shown` is its value, if that needs a special form."""
+        if key in self._reported:
             return
-        self._faulted.add(key)
+        self._reported.add(key)
         where = self.findings.locate((*self.path, key))
         if key not in self.values:
             self.findings.errors.append(f"{where} is missing: {fix}")
@@ -95,6 +140,7 @@ class Section:
         self.findings.warnings.append(f"{self.findings.locate(self.path)}: {message}")
 
     def get(self, key: str, default: object = None) -> Any:
+        """The value as it was written. The key is known from now on."""
         self._known[key] = None
         return self.values.get(key, default)
 
@@ -102,9 +148,9 @@ class Section:
         return self.get(key) is not None
 
     def integer(self, key: str, default: int | None, low: int, high: int) -> int:
-        """With no default, the key is required."""
+        """A whole number in a range. With no default, the key is required."""
         value = as_number(self.get(key))
-        if type(value) is int and low <= value <= high:
+        if is_whole_between(value, low, high):
             return value
         if value is not None or default is None:
             self.error(key, f"use a whole number from {low} to {high}")
@@ -119,9 +165,9 @@ class Section:
         return default
 
     def flag(self, key: str, default: bool) -> bool:
-        value = self.get(key, default)
-        if (word := str(value).strip().lower()) in ("true", "false"):
-            return word == "true"
+        value = as_flag(self.get(key, default))
+        if value is not None:
+            return value
         self.error(key, "use true or false")
         return default
 
@@ -135,17 +181,22 @@ class Section:
     def choice(self, key: str, default: str | None, choices: Collection[str]) -> str:
         """One of ledd's own words, in any case. With no default it is required, and "" if bad."""
         value = self.get(key, default)
-        if isinstance(value, str) and (value == default or value.strip().lower() in choices):
-            return value.strip().lower()
-        self.error(key, suggest(value if isinstance(value, str) else "", choices))
+        written = value if isinstance(value, str) else ""
+        word = written.strip().lower()
+        if value == default and default is not None:  # which need not be one of the choices
+            return default
+        if word in choices:
+            return word
+        self.error(key, suggest(written, choices))
         return default or ""
 
     def references(self, key: str, kind: str, names: Collection[str]) -> list[str]:
         """The names, one or a list, of things that the config defines. The key is required."""
-        found = []
-        if not self.sequence(key):
+        written = self.sequence(key)
+        if not written:
             self.error(key, f"name the {kind}: {suggest('', names)}")
-        for name in self.sequence(key):
+        found = []
+        for name in written:
             if type(name) in (str, int) and str(name) in names:
                 found.append(str(name))
             else:
@@ -153,15 +204,18 @@ class Section:
         return list(dict.fromkeys(found))
 
     def reference(self, key: str, kind: str, names: Collection[str]) -> str:
+        """The name of one thing that the config defines, or "" if it names none."""
         if isinstance(self.get(key), list):
             self.error(key, f"name one {kind}")
-        return next(iter(self.references(key, kind, names)), "")
+        found = self.references(key, kind, names)
+        return found[0] if found else ""
 
     def sequence(self, key: str) -> list[Any]:
-        value = self.get(key, [])
-        return value if isinstance(value, list) else [value]
+        """The values of a key that takes one or a list. Empty if it is missing."""
+        return as_list(self.get(key, []))
 
     def table(self, key: str) -> "Section":
+        """The table under this key. If it is missing or is no table, the section is empty."""
         value = self.get(key)
         if value is not None and not isinstance(value, dict):
             self.error(key, f"use a table, headed [{printable('.'.join((*self.path, key)))}]")
@@ -169,6 +223,7 @@ class Section:
         return Section(self.findings, (*self.path, key), value)
 
     def named_tables(self, key: str) -> Iterator["Section"]:
+        """Each table headed [key.NAME]."""
         group = self.table(key)
         for name, value in group.values.items():
             if not isinstance(value, dict):
@@ -177,8 +232,8 @@ class Section:
             if not is_safe_name(name):
                 group.error(
                     name,
-                    f"the name becomes a folder: use 1 to {MAX_NAME} printable bytes with no "
-                    '"/", no "." at the start and no space at either end',
+                    f"the name becomes a folder: use 1 to {_MAX_NAME_BYTES} printable bytes "
+                    'with no "/", no "." at the start and no space at either end',
                 )
             yield group.table(name)
 
@@ -190,9 +245,20 @@ class Section:
                 self.error(key, f"unknown key: {advice}")
 
 
+def _show_key(key: str) -> str:
+    is_bare = key.replace("-", "_").isidentifier()
+    return key if is_bare else quote(key)
+
+
 def _show(value: object) -> str:
+    """A value for a message: much as TOML has it, and cut short if it is long."""
     if isinstance(value, str):
         return quote(value)
+    if isinstance(value, bool):
+        return "true" if value else "false"
     if isinstance(value, list):
-        return f"[{', '.join(map(_show, value[:8]))}{', ...' if len(value) > 8 else ''}]"
-    return str(value).lower() if isinstance(value, bool) else printable(str(value)[:60])
+        items = [_show(each) for each in value[:_SHOWN_ITEMS]]
+        if len(value) > _SHOWN_ITEMS:
+            items.append("...")
+        return f"[{', '.join(items)}]"
+    return printable(str(value)[:SHOWN_CHARACTERS])

@@ -3,7 +3,9 @@
 import sys
 from collections.abc import Iterable
 
-_SHOWN, _CHOICES = 60, 40
+# Chosen, to keep a message to a line or a few.
+SHOWN_CHARACTERS = 60  # of a value
+_SHOWN_CHOICES = 40
 
 
 def has_unicode_output() -> bool:
@@ -18,14 +20,18 @@ def printable(text: str) -> str:
 
 
 def _escape(character: str) -> str:
-    if "\udc80" <= character <= "\udcff":
+    if "\udc80" <= character <= "\udcff":  # how Python carries a byte that is not UTF-8
         return f"\\x{ord(character) - 0xDC00:02x}"
     return character.encode("unicode_escape").decode()
 
 
 def quote(value: str | bytes) -> str:
+    """The value for a message: in quotes, printable, and cut short if it is long."""
     text = value.decode("utf-8", "surrogateescape") if isinstance(value, bytes) else value
-    return f'"{printable(text[:_SHOWN])}{"..." if len(text) > _SHOWN else ""}"'
+    shown = printable(text[:SHOWN_CHARACTERS])
+    if len(text) > SHOWN_CHARACTERS:
+        shown += "..."
+    return f'"{shown}"'
 
 
 def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
@@ -33,15 +39,19 @@ def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
     from difflib import get_close_matches  # only errors need it
 
     names = {name.lower(): name for name in known}
-    near = get_close_matches(word[:_SHOWN].lower(), names, 1, likeness)
+    near = get_close_matches(word[:SHOWN_CHARACTERS].lower(), names, n=1, cutoff=likeness)
     return names[near[0]] if near else ""
 
 
 def choices(known: Iterable[str]) -> str:
+    """The advice that lists the known words."""
     names = list(known)
     if not names:
         return "none is defined"
-    return f"choose from {', '.join(names[:_CHOICES])}{', ...' if len(names) > _CHOICES else ''}"
+    shown = names[:_SHOWN_CHOICES]
+    if len(names) > _SHOWN_CHOICES:
+        shown.append("...")
+    return f"choose from {', '.join(shown)}"
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
