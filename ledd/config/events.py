@@ -1,9 +1,9 @@
 """The [event.NAME] and [pattern.NAME] tables."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
-from ledd.config.leds import highest_level, within_limit
+from ledd.config.levels import LevelRange
 from ledd.config.model import LedConfig
 from ledd.errors import Refused
 from ledd.planner.fit import Unfit
@@ -13,73 +13,107 @@ from ledd.policy.colors import named_colors
 from ledd.policy.effects import Waveform
 from ledd.policy.events import SHIPPED_PATTERNS, EventSpec, Look
 from ledd.policy.values import UINT_MAX, percent_of
-from ledd.section import Section, as_number
+from ledd.section import Section, as_number, is_whole_between
 from ledd.text import suggest
 
+_FULL_PERCENT = 100
+_LONGEST_FADE_MS = 600_000  # chosen: ten minutes
+_LONGEST_TIMEOUT_S = UINT_MAX // 1000  # so that in ms it has the range of every other time
+_DEFAULT_PRIORITY = 50
+_MAX_PRIORITY = 1_000_000
 
-def load_events(top: Section, leds: Mapping[str, LedConfig | None]) -> dict[str, EventSpec]:
-    patterns = _load_patterns(top)
+
+def load_events(document: Section, leds: Mapping[str, LedConfig | None]) -> dict[str, EventSpec]:
+    patterns = _load_patterns(document)
     events = {}
-    for section in top.named_tables("event"):
+    for section in document.named_tables("event"):
         if section.name == "user":
-            top.table("event").error("user", "the owner file uses this word: choose another name")
-        look = Look(
-            level=0,
-            blink=_blink(section),
-            pattern=_named_pattern(section, patterns),
-            fade_in_ms=section.integer("fade_in_ms", 0, 0, 600_000),
-            fade_out_ms=section.integer("fade_out_ms", 0, 0, 600_000),
-            master=section.flag("master", True),
-        )
-        level, color = as_number(section.get("brightness", "100%")), as_number(section.get("color"))
-        looks = {
-            name: look._replace(
-                level=_level(section, level, led), intensity=_intensity(section, color, led)
-            )
-            for name in section.references("led", "LED", leds)
-            if (led := leds[name])
-        }
-        if len(looks) > 1 and not _chip_keeps_step(looks, leds):
-            looks = {name: each._replace(in_software=True) for name, each in looks.items()}
-        shown_on = [led for name in looks if (led := leds[name])]
-        may_have_color = any(led.spec.colors or not led.channel.is_known for led in shown_on)
-        if color is not None and looks and not may_have_color:
-            section.warn("color does nothing, since none of its LEDs has colors")
-        priority = section.integer("priority", 50, -1_000_000, 1_000_000)
-        timeout_s = section.number("timeout_s", 0, 0, UINT_MAX // 1000)
-        timeout_ms = max(1, round(1000 * timeout_s)) if timeout_s else None
-        events[section.name] = EventSpec(section.name, looks, priority, timeout_ms)
+            fix = "the owner file uses this word: choose another name"
+            document.table("event").error("user", fix)
+        looks = _looks(section, patterns, leds)
+        priority = section.integer("priority", _DEFAULT_PRIORITY, -_MAX_PRIORITY, _MAX_PRIORITY)
+        events[section.name] = EventSpec(section.name, looks, priority, _timeout_ms(section))
         section.finish()
     return events
 
 
-def _chip_keeps_step(looks: Mapping[str, Look], leds: Mapping[str, LedConfig | None]) -> bool:
-    """Whether one chip can run it on all its LEDs, with one period."""
+def _looks(
+    section: Section, patterns: Mapping[str, pattern.Pairs], leds: Mapping[str, LedConfig | None]
+) -> dict[str, Look]:
+    """How the event looks on each of its LEDs. Only the level and the colour differ."""
+    shared = Look(
+        level=0,
+        blink=_blink(section),
+        pattern=_named_pattern(section, patterns),
+        fade_in_ms=section.integer("fade_in_ms", 0, 0, _LONGEST_FADE_MS),
+        fade_out_ms=section.integer("fade_out_ms", 0, 0, _LONGEST_FADE_MS),
+        master=section.flag("master", default=True),
+    )
+    brightness = as_number(section.get("brightness", "100%"))
+    color = as_number(section.get("color"))
+    named = [leds[name] for name in section.references("led", "LED", leds)]
+    shown_on = [led for led in named if led is not None]
+
+    looks = {}
+    for led in shown_on:
+        level = _level(section, brightness, led)
+        intensity = _intensity(section, color, led)
+        looks[led.name] = shared._replace(level=level, intensity=intensity)
+    if len(looks) > 1 and not _chip_keeps_in_time(looks, shown_on):
+        looks = {name: look._replace(in_software=True) for name, look in looks.items()}
+
+    may_have_color = any(led.spec.colors or not led.channel.is_known for led in shown_on)
+    if color is not None and shown_on and not may_have_color:
+        section.warn("color does nothing, since none of its LEDs has colors")
+    return looks
+
+
+def _chip_keeps_in_time(looks: Mapping[str, Look], leds: Collection[LedConfig]) -> bool:
+    """Whether one chip can blink all these LEDs, by one clock and with one period."""
     timers = set()
-    for name, look in looks.items():
-        wave, led = look.effect(0), leds[name]
-        if led and isinstance(wave, Waveform) and wave.peak:
-            try:
-                outputs = blink_outputs(wave, led.lamp(look.intensity, 0, 0))
-            except Unfit:
-                return False
-            clock = led.chip if led.channel.blinks_asleep else name  # the kernel's timers drift
-            timers |= {(clock, output.blink) for output in outputs if output.level}
-    return len(timers) < 2
-
-
-def _load_patterns(top: Section) -> dict[str, pattern.Pairs]:
-    patterns = {name: pattern.parse(text.encode(), 100) for name, text in SHIPPED_PATTERNS.items()}
-    for section in top.named_tables("pattern"):
-        patterns[section.name] = ()
+    for led in leds:
+        look = looks[led.name]
+        wave = look.effect(0)
+        if not isinstance(wave, Waveform) or not wave.peak:
+            continue
         try:
-            patterns[section.name] = pattern.parse(f"{section.text('steps')}\n".encode(), 100)
-        except Refused as reason:
-            section.error("steps", f"{reason} (levels are in percent)")
-        if not patterns[section.name]:
-            section.error("steps", 'give pairs of percent and milliseconds: "0 500 100 500"')
+            outputs = blink_outputs(wave, led.lamp(look.intensity, ramp_up=0, ramp_down=0))
+        except Unfit:
+            return False
+        # The kernel gives each LED a timer of its own, and those drift apart.
+        clock = led.chip if led.channel.blinks_asleep else led.name
+        timers |= {(clock, output.blink) for output in outputs if output.level}
+    return len(timers) <= 1
+
+
+def _timeout_ms(section: Section) -> int | None:
+    timeout_s = section.number("timeout_s", 0, 0, _LONGEST_TIMEOUT_S)
+    if timeout_s == 0:
+        return None
+    return max(1, round(1000 * timeout_s))
+
+
+def _load_patterns(document: Section) -> dict[str, pattern.Pairs]:
+    """The shipped patterns and the config's own, with their levels in percent."""
+    patterns = {}
+    for name, steps in SHIPPED_PATTERNS.items():
+        patterns[name] = pattern.parse(steps.encode(), _FULL_PERCENT)
+    for section in document.named_tables("pattern"):
+        patterns[section.name] = _pairs(section)
         section.finish()
     return patterns
+
+
+def _pairs(section: Section) -> pattern.Pairs:
+    steps = section.text("steps")
+    try:
+        pairs = pattern.parse(f"{steps}\n".encode(), _FULL_PERCENT)
+    except Refused as reason:
+        section.error("steps", f"{reason} (levels are in percent)")
+        return ()
+    if not pairs:
+        section.error("steps", 'give pairs of percent and milliseconds: "0 500 100 500"')
+    return pairs
 
 
 def _named_pattern(section: Section, patterns: Mapping[str, pattern.Pairs]) -> pattern.Pairs:
@@ -88,49 +122,62 @@ def _named_pattern(section: Section, patterns: Mapping[str, pattern.Pairs]) -> p
     if section.has("blink"):
         section.error("pattern", "an event has a blink or a pattern: remove one")
     word = str(section.get("pattern"))
-    if word not in patterns and re.fullmatch(r"[][0-9,\s]+", word):
+    if word not in patterns:
+        _explain_pattern(section, word)
+    name = section.reference("pattern", "pattern", patterns)
+    return patterns.get(name, ())
+
+
+def _explain_pattern(section: Section, word: str) -> None:
+    """Report a word that names no pattern, if it is known what people mean by it."""
+    is_list_of_numbers = re.fullmatch(r"[][0-9,\s]+", word)
+    if is_list_of_numbers:
         section.error("pattern", "put these in a [pattern.NAME] as its steps, and give NAME here")
-    if word not in patterns and word in ("blink", "timer"):
+    elif word in ("blink", "timer"):
         section.error("pattern", "use the key blink in its place, such as blink = [512, 2048]")
-    return patterns.get(section.reference("pattern", "pattern", patterns), ())
 
 
 def _blink(section: Section) -> tuple[int, int] | None:
     match as_number(section.get("blink")):
         case None:
             return None
-        case [on, off] if all(type(ms) is int and 0 < ms <= UINT_MAX for ms in (on, off)):
-            return on, off
+        case [on_ms, off_ms] if all(is_whole_between(ms, 1, UINT_MAX) for ms in (on_ms, off_ms)):
+            return on_ms, off_ms
     section.error("blink", "give the on and off times in milliseconds, such as [512, 2048]")
     return None
 
 
-def _level(section: Section, written: object, led: LedConfig) -> int:
-    top = led.spec.top
-    if type(written) is int and 0 <= written <= highest_level(led.channel, top, led.has_scale):
-        return within_limit(section, "brightness", written, top, led.channel, led.has_scale)
-    percent = re.fullmatch(r"([0-9]{1,3}) ?%", written) if isinstance(written, str) else None
-    if percent and int(percent[1]) <= 100:
-        return percent_of(top, int(percent[1]))
-    section.error("brightness", f'LED {led.name} takes 0 to {top}, or a share such as "50%"')
-    return top
+def _level(section: Section, brightness: object, led: LedConfig) -> int:
+    """The level on this LED for a `brightness` such as 12 or "50%"."""
+    levels = LevelRange.of(led)
+    if is_whole_between(brightness, 0, levels.highest_valid):
+        return levels.lower(section, "brightness", brightness)
+    if isinstance(brightness, str):
+        percent = re.fullmatch(r"([0-9]{1,3}) ?%", brightness)
+        if percent and int(percent[1]) <= _FULL_PERCENT:
+            return percent_of(levels.top, int(percent[1]))
+    section.error("brightness", f'LED {led.name} takes 0 to {levels.top}, or a share such as "50%"')
+    return levels.top
 
 
 def _intensity(section: Section, color: object, led: LedConfig) -> tuple[int, ...]:
-    colors, top = led.spec.colors, led.spec.top
+    """The level of each of this LED's colours, for a `color` such as "red" or [255, 40, 0]."""
+    colors = led.spec.colors
+    top = led.spec.top
+    all_at_full = (top,) * len(colors)
     if color is None or not colors:
-        return (top,) * len(colors)
-    mixes = named_colors(colors, top)
+        return all_at_full
+
     if isinstance(color, str):
+        mixes = named_colors(colors, top)
         if mix := mixes.get(color.lower()):
             return mix
         section.error("color", f"LED {led.name} cannot show that: {suggest(color, mixes)}")
-        return (top,) * len(colors)
-    highest = highest_level(led.channel, top, led.has_scale) if led.channel.is_device else top
-    parts = color if isinstance(color, list) and len(color) == len(colors) else [-1]
-    if not all(type(part) is int and 0 <= part <= highest for part in parts):
-        section.error("color", f"name a colour, or give 0 to {top} for each of {', '.join(colors)}")
-        return (top,) * len(colors)
-    return tuple(
-        within_limit(section, "color", part, top, led.channel, led.has_scale) for part in parts
-    )
+        return all_at_full
+
+    levels = LevelRange.of(led)
+    if isinstance(color, list) and len(color) == len(colors):
+        if all(is_whole_between(part, 0, levels.top_on_any_device) for part in color):
+            return tuple(levels.lower(section, "color", part) for part in color)
+    section.error("color", f"name a colour, or give 0 to {top} for each of {', '.join(colors)}")
+    return all_at_full

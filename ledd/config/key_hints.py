@@ -98,25 +98,29 @@ def explain_key(table: KeyPath, key: str, known: Collection[str]) -> str:
     """Advice for an unknown key in the table at this path, which takes the `known` keys."""
     word = key.lower().replace("-", "_").replace("colour", "color")
     kind = table[0] if table else ""
-    advice = {**_elsewhere(), **_guesses(kind)}
-    advice.update({name: f"did you mean {quote(name)}?" for name in known})
+    guesses = _guesses(kind)
+    own_keys = {name: f"did you mean {quote(name)}?" for name in known}
+    advice = {**_elsewhere(), **guesses, **own_keys}  # the later wins
 
+    # A word that is spelt right, apart from its unit.
     if word in advice:
         return advice[word]
-    if _without_unit(word) in _guesses(kind):
+    if _without_unit(word) in guesses:
         return advice[_without_unit(word)]
     if in_unit := _in_another_unit(word, known):
         return f"use {in_unit}, and give the value in {unit_of(in_unit)}"
-    meant = nearest(word, known, _LIKENESS)
-    any_meant = nearest(word, advice, _LIKENESS)
-    if any_meant in _guesses(kind):
-        return advice[any_meant]
-    if meant:
-        return advice[meant]
+
+    # A slip in a guess, or else in one of the table's own keys.
+    nearest_of_all = nearest(word, advice, _LIKENESS)
+    if nearest_of_all in guesses:
+        return advice[nearest_of_all]
+    if nearest_own := nearest(word, known, _LIKENESS):
+        return advice[nearest_own]
     return choices(known)
 
 
 def _elsewhere() -> dict[str, str]:
+    """For each key of any table, the advice that says where it belongs."""
     homes: dict[str, list[str]] = {}
     for home, keys in _HOMES.items():
         for key in keys.split():
@@ -125,6 +129,7 @@ def _elsewhere() -> dict[str, str]:
 
 
 def _guesses(kind: str) -> dict[str, str]:
+    """For each word that people guess in this kind of table, the advice."""
     guesses = {}
     if kind == "led":
         for file in TRIGGER_FILES:
@@ -139,7 +144,8 @@ def _guesses(kind: str) -> dict[str, str]:
 
 
 def _in_another_unit(word: str, known: Collection[str]) -> str:
-    """
+    """The known key that is this word but for its unit, or "".
+
     >>> _in_another_unit("timeout_ms", ["priority", "timeout_s"])
     'timeout_s'
     """

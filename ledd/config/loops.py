@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from ledd.config.model import FaultMatch, LedConfig, Rule, UdevMatch, Write
-from ledd.config.writes import Targets
+from ledd.config.model import FaultMatch, LedConfig, Rule, Targets, UdevMatch, Write
 
 
 def find_loop(rule: Rule, targets: Targets) -> str:
@@ -26,13 +25,19 @@ def find_loop(rule: Rule, targets: Targets) -> str:
 
 
 def _hears_changes(match: UdevMatch) -> bool:
-    """A condition on properties can be made true and false by the news of a write."""
-    return match.action == "change" or (not match.action and bool(match.properties))
+    """Whether udev's news of a write can set it off."""
+    if match.action:
+        return match.action == "change"
+    # It is a condition, which a write can make true and false through a property.
+    return bool(match.properties)
 
 
 def _changed_by(write: Write, targets: Targets) -> Iterator[LedConfig]:
+    """The LEDs whose light this write may change."""
     kind, _, name = write.folder.partition("/")
-    for led in filter(None, targets.leds.values()):
+    for led in targets.leds.values():
+        if led is None:
+            continue
         if kind == "master":
             is_changed = led.master
         elif kind == "events":
@@ -46,7 +51,8 @@ def _changed_by(write: Write, targets: Targets) -> Iterator[LedConfig]:
 
 
 def _is_announced(led: LedConfig, subsystem: str) -> bool:
-    """A kernel device may come late, so which of the two classes it is in cannot be told."""
+    """Whether udev may announce a change of this LED in this subsystem."""
     if led.channel.is_device:
+        # It may come late, so which of the two classes it is in cannot be told.
         return subsystem in ("leds", "backlight")
     return subsystem == "leds" and bool(led.export)

@@ -26,13 +26,15 @@ def keep_plus_signs(table: Table, text: str) -> None:
     if not isinstance(rules, dict) or not _PLUS.search(text):
         return
     with suppress(tomllib.TOMLDecodeError):  # two keys in quotes have become the same
-        marked = tomllib.loads(_PLUS.sub(r"\g<1>-1", text))["rule"]
+        marked_text = _PLUS.sub(r"\g<1>-1", text)  # +10 becomes -110, and +0 differs too
+        marked = tomllib.loads(marked_text)["rule"]
         for rule, other in zip(rules.values(), marked.values(), strict=False):
             if isinstance(rule, dict) and isinstance(rule.get("set"), dict):
                 _restore(rule["set"], other["set"])
 
 
 def _restore(table: Table, marked: Table) -> None:
+    """Give its sign back to each number that differs. Keys may differ too, so go by order."""
     for (key, value), other in zip(table.items(), marked.values(), strict=False):
         if isinstance(value, dict) and isinstance(other, dict):
             _restore(value, other)
