@@ -8,7 +8,6 @@ from ledd.folders.base import SHOWN_FILES, BaseFolder, Context, Reach
 from ledd.folders.forms import form_of
 from ledd.policy import flash, values
 from ledd.policy.led import RAMP_FILES
-from ledd.policy.meanings import meaning_of
 from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
 from ledd.tree.folder import READ_ONLY, Form
 
@@ -67,6 +66,8 @@ class LedFolder(BaseFolder):
 
     def with_advice(self, reason: Refused, name: str, data: bytes) -> Refused:
         """The refusal, with the command that does what was meant if that can be told."""
+        from ledd.policy.meanings import meaning_of  # only a refused write needs it
+
         config = self.led.config
         meaning = meaning_of(name, values.text(data), config.spec, self.context.board.events)
         if meaning is None:
