@@ -6,6 +6,9 @@ the whole chip is known to reset, so both groups go low together.
 
 The flash draws more than a torch may in a strobe, and on its way down to a torch level. For both,
 the `Cutoff` is armed first.
+
+A wire here is a pin that dims by pulses: ENF, or ENM1 and ENM2 tied together as `enm`. Table and
+figure numbers are the datasheet's.
 """
 
 from collections.abc import Mapping
@@ -18,15 +21,33 @@ from ledd.policy import values
 from ledd.ports.gpio import GpiodPort, GpioPort
 from ledd.section import Section, as_number
 
+# Dimming by pulses: Figure 2, with the times from the electrical characteristics.
 _STEPS = 32
-_MAX_PULSE_US, _FIRST_HIGH_US, _RESET_US = 250, 200, 2500
-_ATTEMPTS = 5
-_LONGEST_STROBE_MS = 2000
+_MAX_PULSE_US = 250  # the longest tLO
+_FIRST_HIGH_US = 200  # the shortest initial tHI
+_RESET_US = 2500  # the longest tSHDN
+
+_ATTEMPTS = 5  # chosen: a pulse is too long only if we are preempted in it, which is rare
+_LONGEST_STROBE_MS = 2000  # promised: no config allows more
+_DEFAULT_STROBE_MS = 500  # chosen: enough for a photograph
 _LONGEST_COUNT_MS = 50  # chosen: 31 of the longest pulses take 8 ms
-_FRESH_US = 45_000  # a count as young as this is not made again
-_MAIN_VOLTS, _FLASH_VOLTS = 138, 414  # full current for each LED, times its set resistor
-_TWO_PIN = ((0, 0), (0, 1), (1, 0), (1, 1))  # ENM1 and ENM2: off, 1/10, 3/10, full
-_PINS = ("enm", "enm1", "enm2", "enf", "enldo")
+_FRESH_US = 45_000  # chosen: so the check 40 ms after turning on does not count again
+
+# Each LED's full current, times its set resistor: the 0.6 V at SETM or SETF, times a ratio.
+_MAIN_VOLTS = 138  # K = 230, Table 1
+_FLASH_VOLTS = 414  # N = 690
+# The least resistors give the rated 30 mA and 100 mA for each LED.
+_LEAST_MAIN_OHMS = 4600
+_LEAST_FLASH_OHMS = 4120
+_MOST_OHMS = 60000
+_MOST_FLASH_MA = 100
+
+# Table 1: ENM1 and ENM2 for each level from 0, and the tenths of full current from level 1.
+_TWO_PIN = ((0, 0), (0, 1), (1, 0), (1, 1))
+_TWO_PIN_TENTHS = (1, 3, 10)
+_MAIN_PINS = ("enm", "enm1", "enm2")
+_HIGHEST_LINE = 65535  # the kernel numbers a GPIO chip's lines in 16 bits
+_PINS = (*_MAIN_PINS, "enf", "enldo")
 
 
 class Max8631Setup(Setup[GpioPort]):
@@ -40,44 +61,49 @@ class Max8631Setup(Setup[GpioPort]):
         if not isinstance(chip, str) or not chip:
             section.error("gpiochip", "give the GPIO chip's number, device path or label")
         self.gpiochip = str(chip)
-        lines = {pin: section.integer(pin, -1, 0, 65535) for pin in _PINS}
+        lines = {pin: section.integer(pin, -1, 0, _HIGHEST_LINE) for pin in _PINS}
         self.lines = {pin: line for pin, line in lines.items() if line >= 0}
         self.place = f"{self.gpiochip}, lines {', '.join(map(str, self.lines.values()))}"
         self.ldo_enabled = section.flag("ldo_enabled", False)
-        self.main_bears_full = False
+        self.main_bears_full = False  # no `max_current_ma` keeps it below full current
         self._check_pins(section)
         self._channels: dict[ChannelId, Channel] = {}
         self.ohms: dict[str, int] = {}
-        if self.lines.keys() & {"enm", "enm1", "enm2"}:
+        if self.lines.keys() & _MAIN_PINS:
             self._configure_main(section)
         if "enf" in self.lines:
             self._configure_flash(section)
 
     def _check_pins(self, section: Section) -> None:
-        main = self.lines.keys() & {"enm", "enm1", "enm2"}
+        main = self.lines.keys() & _MAIN_PINS
         if main not in (set(), {"enm"}, {"enm1", "enm2"}):
             section.error(min(main), "give enm1 and enm2, or enm alone if they are tied together")
         if not self.lines:
             section.error("enm", f"give the line of at least one of {', '.join(_PINS)}")
         seen: dict[int, str] = {}
         for pin, line in self.lines.items():
-            if seen.setdefault(line, pin) != pin:
+            if line in seen:
                 section.error(pin, f"{seen[line]} has this line too: give each pin its own")
+            else:
+                seen[line] = pin
 
     def _configure_main(self, section: Section) -> None:
-        self.ohms["main"] = section.integer("rsetm_ohms", None, 4600, 60000)
+        self.ohms["main"] = section.integer("rsetm_ohms", None, _LEAST_MAIN_OHMS, _MOST_OHMS)
         full = _MAIN_VOLTS * 1_000_000 / self.ohms["main"]
         if "enm" in self.lines:
             self._channels["main"] = Channel(_STEPS, _steps_of(full))
         else:
-            self._channels["main"] = Channel(3, tuple(round(full * n / 10) for n in (1, 3, 10)))
+            currents = tuple(round(full * tenths / 10) for tenths in _TWO_PIN_TENTHS)
+            self._channels["main"] = Channel(len(currents), currents)
 
     def _configure_flash(self, section: Section) -> None:
-        self.ohms["flash"] = section.integer("rsetf_ohms", None, 4120, 60000)
+        self.ohms["flash"] = section.integer("rsetf_ohms", None, _LEAST_FLASH_OHMS, _MOST_OHMS)
         currents = _steps_of(_FLASH_VOLTS * 1_000_000 / self.ohms["flash"])
-        limit_ms = section.integer("max_flash_timeout_ms", 500, 1, _LONGEST_STROBE_MS)
-        torch_ua = 1000 * section.number("torch_ma", 0, 0, 100)
-        torch = max(1, sum(current <= torch_ua for current in currents))
+        limit_ms = section.integer(
+            "max_flash_timeout_ms", _DEFAULT_STROBE_MS, 1, _LONGEST_STROBE_MS
+        )
+        torch_ua = 1000 * section.number("torch_ma", 0, 0, _MOST_FLASH_MA)
+        torch = max(1, len([current for current in currents if current <= torch_ua]))
         self._channels["flash"] = Channel(
             _STEPS, currents, flash_limit_ms=limit_ms, torch_levels=torch
         )
@@ -90,6 +116,7 @@ class Max8631Setup(Setup[GpioPort]):
     def use(self, max_ua: Mapping[ChannelId, int]) -> list[str]:
         main = self._channels.get("main")
         self.main_bears_full = main is not None and max_ua.get("main") == main.currents_ua[-1]
+        # A reset takes a group on one wire to full current, so check those that cannot bear it.
         is_limited = "enm" in self.lines and not self.main_bears_full
         self.checked = max_ua.keys() & ({"flash", "main"} if is_limited else {"flash"})
         return []
@@ -154,7 +181,9 @@ class Max8631(Driver):
         self._all_low_since = None
 
     def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
-        main, flash = (outputs.get(name, Output(0)).level for name in ("main", "flash"))
+        main = outputs["main"].level if "main" in outputs else 0
+        flash = outputs["flash"].level if "flash" in outputs else 0
+        # The pins that are simply high or low, with no pulses.
         plain = {"enldo": int(self._ldo)} if "enldo" in self._lines else {}
         if "enm1" in self._lines:
             plain["enm1"], plain["enm2"] = _TWO_PIN[main]
@@ -168,7 +197,7 @@ class Max8631(Driver):
         raise ChipError(f"a pulse ran over {_MAX_PULSE_US} us in {_ATTEMPTS} tries in a row")
 
     def _try_to_show(self, main: int, flash: int, plain: Mapping[str, int]) -> bool:
-        """False if a pulse was too long. Raises Overdue."""
+        """Bring both groups to their levels. False if a pulse was too long. Raises Overdue."""
         if self._cutoff.catch_up():
             self._note({"enf": 0})
         if self._cutoff.has_passed(self._strobe_end):  # the loop was held up since it planned this
@@ -176,7 +205,7 @@ class Max8631(Driver):
         levels = {wire: main if wire == "enm" else flash for wire in self._wires}
 
         self._set({wire: 0 for wire, level in levels.items() if not level})
-        is_count_lost = any(map(self._needs_reset, levels, levels.values()))
+        is_count_lost = any(self._needs_reset(wire, level) for wire, level in levels.items())
         if is_count_lost or (main and self._may_have_pulsed):
             self._reset()
         self._set(plain)
@@ -197,24 +226,33 @@ class Max8631(Driver):
 
     def _needs_reset(self, wire: str, level: int) -> bool:
         count = self._counts[wire]
-        if not level or count is None:
-            return bool(level)
+        if not level:
+            return False
+        if count is None:
+            return True
         # Wrapping round to a higher level passes through full current.
-        return 0 < count < level and not (wire == "enm" and self._main_bears_full)
+        may_wrap = wire == "enm" and self._main_bears_full
+        return 0 < count < level and not may_wrap
 
     def _reset(self) -> None:
         self._set(dict.fromkeys(self._groups, 0))
         self._port.wait_until((self._all_low_since or 0) + _RESET_US)
-        self._counts, self._may_have_pulsed = dict.fromkeys(self._wires, 0), False
+        self._note_reset()
         self._counted_at = self._port.now_us()
 
+    def _note_reset(self) -> None:
+        self._counts = dict.fromkeys(self._wires, 0)
+        self._may_have_pulsed = False
+
     def _count_down(self, wire: str, level: int) -> bool:
-        port, count = self._port, self._counts[wire]
+        """Pulse a wire until it is at this level. False if a pulse was too long."""
+        port = self._port
+        count = self._counts[wire]
         if not count:
             self._set({wire: 1})
             port.wait_until(port.now_us() + _FIRST_HIGH_US)
             count = _STEPS
-        self._counts[wire] = None
+        self._counts[wire] = None  # and so it stays if the pulses are cut short
         pulses = (count - level) % _STEPS
         for done in range(pulses):
             began = port.now_us()
@@ -233,7 +271,7 @@ class Max8631(Driver):
         if not changes:
             return
         if self._all_low_since and self._port.now_us() - self._all_low_since >= _RESET_US:
-            self._counts, self._may_have_pulsed = dict.fromkeys(self._wires, 0), False
+            self._note_reset()
         self._cutoff.set(changes)
         self._note(changes)
         self._trace("set " + " ".join(f"{pin}={value}" for pin, value in changes.items()))
@@ -241,7 +279,8 @@ class Max8631(Driver):
     def _note(self, changes: Mapping[str, int]) -> None:
         """Keeps track of what pins that have just changed do to the counts."""
         self._pins.update(changes)
-        if changes.keys() & {"enm1", "enm2"} and not self._pins["enm1"] | self._pins["enm2"]:
+        is_two_pin_change = "enm1" in changes or "enm2" in changes
+        if is_two_pin_change and not (self._pins["enm1"] or self._pins["enm2"]):
             self._may_have_pulsed = True
         self._counts.update({wire: None for wire in self._wires if changes.get(wire) == 0})
         if any(self._pins.get(pin, 1) for pin in self._groups):
@@ -263,7 +302,8 @@ class Max8631(Driver):
 
     def recall(self, memory: Mapping[str, str]) -> None:
         if "ldo_state" in memory:
-            self._ldo, self._ldo_written = memory["ldo_state"] == "enabled", True
+            self._ldo = memory["ldo_state"] == "enabled"
+            self._ldo_written = True
 
     def hand_back(self) -> None:
         if "enf" in self._lines:
