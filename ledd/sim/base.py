@@ -19,14 +19,15 @@ class Simulator(ABC):
         self.assumed: set[str] = set()
         self._plugged = True
         self._errno = 0
-        self._failing = range(0)
+        self._failing = range(0)  # the numbers of the transfers that are to fail
 
     @abstractmethod
     def current_ua(self, channel: ChannelId) -> int:
         """What flows through a channel at this instant."""
 
     @abstractmethod
-    def describe(self) -> str: ...
+    def describe(self) -> str:
+        """The text of the chip's `simulator` file."""
 
     @abstractmethod
     def reset(self) -> None:
@@ -40,6 +41,7 @@ class Simulator(ABC):
         return False
 
     def command(self, line: str) -> None:
+        """Carry out what was written to the chip's `simulator` file, or raise Refused."""
         match line.lower().split():
             case ["show"]:
                 pass
@@ -49,13 +51,15 @@ class Simulator(ABC):
                 self._plugged = False
                 self.reset()
             case ["plug"]:
-                self._plugged, self._failing = True, range(0)
+                self._plugged = True
+                self._failing = range(0)
             case ["error", *numbers] if 1 <= len(numbers) <= 3 and all(map(is_count, numbers)):
-                self._errno, count, after = [*map(int, numbers), *(1, 0)[len(numbers) - 1 :]]
-                self._failing = range(self.transfers + after, self.transfers + after + count)
+                self._fail(*map(int, numbers))
             case ["assume", doubt] if doubt in self.doubts:
                 self.assumed.add(doubt)
-            case words if not self.inject(words):
+            case words:
+                if self.inject(words):
+                    return
                 known = "show, reset, unplug, plug, error ERRNO [COUNT [AFTER]]"
                 others = "".join(f", assume {doubt}" for doubt in self.doubts)
                 raise Refused(f"write one of {known}{others}{self.commands}")
@@ -70,6 +74,11 @@ class Simulator(ABC):
 
     def close(self) -> None:  # noqa: B027
         pass
+
+    def _fail(self, number: int, count: int = 1, after: int = 0) -> None:
+        self._errno = number
+        first = self.transfers + after
+        self._failing = range(first, first + count)
 
 
 def is_count(word: str) -> bool:

@@ -6,10 +6,19 @@ from ledd.chips.contract import AnySetup, ChannelId
 from ledd.chips.max8631 import Max8631Setup
 from ledd.sim.base import Simulator, is_count
 
-_SET_VOLTS = 0.6
-_TWO_PIN_RATIO = {(0, 0): 0, (0, 1): 23, (1, 0): 69, (1, 1): 230}
+_SET_VOLTS = 0.6  # at SETM and SETF
+_TWO_PIN_RATIO = {(0, 0): 0, (0, 1): 23, (1, 0): 69, (1, 1): 230}  # by ENM1 and ENM2, Table 1
 _FLASH_RATIO = 690
-_WRITE_US = 10
+
+# Figure 2, with the times from the electrical characteristics.
+_STEPS = 32
+_T_SHDN_US = 2500
+_T_LO_US = 250
+_INITIAL_T_HI_US = 200
+
+_WRITE_US = 10  # chosen: what setting a pin takes
+_STRAY_PULSES = 7  # chosen: outside the datasheet's timing anything may happen, so be unhelpful
+_MOST_PULSES_BEFORE_STALL = 1000  # chosen: each takes a place in a list
 
 
 class Max8631Simulator(Simulator):
@@ -51,8 +60,9 @@ class Max8631Simulator(Simulator):
     def set(self, pins: Mapping[str, int]) -> None:
         self.transfer()
         self._spent_us += _WRITE_US
-        now, was_lit = self.now_us(), self._is_lit()
-        if not was_lit and now - self._fell["all"] >= 2500:
+        now = self.now_us()
+        was_lit = self._is_lit()
+        if not was_lit and now - self._fell["all"] >= _T_SHDN_US:
             self._pulses = dict.fromkeys(self._pulses)
         before = self._wires()
         self.pins.update(pins)
@@ -61,20 +71,21 @@ class Max8631Simulator(Simulator):
                 self._rise(wire, now)
             elif before[wire] and not is_high:
                 self._fell[wire] = now
-                self._spent_us += self._stalls.pop(0) if self._stalls else 0
+                if self._stalls:
+                    self._spent_us += self._stalls.pop(0)
         if was_lit and not self._is_lit():
             self._fell["all"] = now
 
     def current_ua(self, channel: ChannelId) -> int:
         set_ua = 1e6 * _SET_VOLTS / self._ohms[str(channel)]
-        wire, ratio = "enf", _FLASH_RATIO * self.pins.get("enf", 0)
         if channel == "main":
-            one, two = (self.pins.get(pin, self.pins.get("enm", 0)) for pin in ("enm1", "enm2"))
-            if "swapped-pins" in self.assumed:
-                one, two = two, one
-            wire, ratio = "enm", _TWO_PIN_RATIO[one, two]
+            wire = "enm"
+            ratio = self._main_ratio()
+        else:
+            wire = "enf"
+            ratio = _FLASH_RATIO if self.pins.get("enf") else 0
         pulses = 0 if "no-dimming" in self.assumed else self._pulses[wire] or 0
-        return round(set_ua * ratio * (32 - pulses % 32) / 32)
+        return round(set_ua * ratio * (_STEPS - pulses % _STEPS) / _STEPS)
 
     def describe(self) -> str:
         lines = [f"{group} {self.current_ua(group) / 1000:g} mA" for group in self._ohms]
@@ -83,9 +94,19 @@ class Max8631Simulator(Simulator):
     def inject(self, words: list[str]) -> bool:
         match words:
             case ["stall", length, *after] if len(after) < 2 and all(map(is_count, words[1:])):
-                self._stalls += [0] * min(int(after[0]) if after else 0, 1000) + [int(length)]
+                good_pulses = min(int(after[0]), _MOST_PULSES_BEFORE_STALL) if after else 0
+                self._stalls += [0] * good_pulses
+                self._stalls.append(int(length))
                 return True
         return False
+
+    def _main_ratio(self) -> int:
+        tied = self.pins.get("enm", 0)
+        one = self.pins.get("enm1", tied)
+        two = self.pins.get("enm2", tied)
+        if "swapped-pins" in self.assumed:
+            return _TWO_PIN_RATIO[two, one]
+        return _TWO_PIN_RATIO[one, two]
 
     def _wires(self) -> dict[str, bool]:
         """The chip cannot tell two pins that go low together from two that are tied."""
@@ -96,13 +117,15 @@ class Max8631Simulator(Simulator):
         return any(value for pin, value in self.pins.items() if pin != "enldo")
 
     def _rise(self, wire: str, now: int) -> None:
-        count, low_us = self._pulses[wire], now - self._fell[wire]
-        if count is None or (low_us >= 2500 and self.groups_reset_alone):
-            self._pulses[wire], self._woke[wire] = 0, now
-        elif low_us <= 250 and self._fell[wire] - self._woke[wire] >= 200:
+        count = self._pulses[wire]
+        low_us = now - self._fell[wire]
+        if count is None or (low_us >= _T_SHDN_US and self.groups_reset_alone):
+            self._pulses[wire] = 0
+            self._woke[wire] = now
+        elif low_us <= _T_LO_US and self._fell[wire] - self._woke[wire] >= _INITIAL_T_HI_US:
             self._pulses[wire] = count + 1
-        else:  # outside the datasheet's timing anything may happen, so be unhelpful
-            self._pulses[wire] = count + 7
+        else:
+            self._pulses[wire] = count + _STRAY_PULSES
 
 
 SIMULATOR = Max8631Simulator

@@ -6,6 +6,7 @@ from ledd.chips.contract import AnySetup, ChannelId
 from ledd.sim.base import Simulator
 from ledd.sim.regulator import DOUBTS, Regulator
 
+# Tables 2 to 7.
 _CURRENTS_UA = (
     *range(100, 801, 100),
     *range(1000, 1601, 200),
@@ -13,7 +14,40 @@ _CURRENTS_UA = (
     *range(4000, 6401, 800),
     *range(8000, 25601, 1600),
 )
-_BITS = [0x3F] * 6 + [0xFF] * 5 + [0x3F, 0x3F, 0x7F]
+
+# Table 1.
+_LED1_CNTL = 0x00
+_RAMP1_CNTL = 0x06
+_BLINK_CNTL = 0x09
+_LED_EN = 0x0A
+_LDO1_CNTL = 0x0B
+_LDO2_CNTL = 0x0C
+_AUDIO_CNTL = 0x0D
+
+# The bits that exist in each register.
+_BITS = {
+    **dict.fromkeys(range(_LED1_CNTL, _RAMP1_CNTL), 0b0011_1111),  # Tables 2 to 7
+    **dict.fromkeys(range(_RAMP1_CNTL, _LED_EN + 1), 0b1111_1111),  # Tables 8 to 12
+    _LDO1_CNTL: 0b0011_1111,  # Table 13
+    _LDO2_CNTL: 0b0011_1111,  # taken to be as LDO1_CNTL
+    _AUDIO_CNTL: 0b0111_1111,  # from a driver that was proposed for Linux
+}
+
+# LED#_CNTL, Tables 2 to 7.
+_RP_EN = 0b0010_0000
+_CODE = 0b0001_1111
+
+# LED_EN, Table 12: the lowest bit of each LED#_EN and its mask, and the codes of the wider two.
+_EN_FIELDS = ((7, 0b1), (6, 0b1), (5, 0b1), (4, 0b1), (2, 0b11), (0, 0b11))
+_BLINKING = 0b10
+_FORBIDDEN = 0b11
+
+# Code 0 of each timer is 2 to this power of the pump's cycles, and each code doubles it.
+_RAMP_POWER = 18  # Tables 8 to 10
+_ON_POWER = 16  # Table 11
+_OFF_POWER = 19  # Table 11
+_PUMP_KHZ = 1000
+_SYNCED_PUMP_KHZ = 550  # half of the amplifier's 1100 kHz
 
 
 class Max8821Simulator(Simulator):
@@ -30,7 +64,7 @@ class Max8821Simulator(Simulator):
         pass
 
     def reset(self) -> None:
-        self.registers = dict.fromkeys(range(len(_BITS)), 0)
+        self.registers = dict.fromkeys(_BITS, 0)
         for regulator in self._regulators:
             regulator.cut()
 
@@ -65,24 +99,33 @@ class Max8821Simulator(Simulator):
 
     def _cycles_ms(self, power: int) -> float:
         """The timers count powers of two of the pump's clock."""
-        return (1 << power) // (550 if "sync" in self.assumed else 1000)
+        khz = _SYNCED_PUMP_KHZ if "sync" in self.assumed else _PUMP_KHZ
+        return (1 << power) // khz
+
+    def _own_fields(self, register: int, index: int) -> tuple[int, int]:
+        """The upper and the lower two bits of a channel's half of a register."""
+        upper_half, lower_half = divmod(self.registers[register], 16)
+        return divmod(lower_half if index % 2 else upper_half, 4)
 
     def _drive(self, index: int, regulator: Regulator) -> None:
-        def own_half(register: int) -> tuple[int, int]:
-            half = self.registers[register] >> (0 if index % 2 else 4) & 0xF
-            return half >> 2, half & 3
-
-        enable, control = self.registers[0x0A], self.registers[index]
-        mode = enable >> 7 - index & 1 if index < 4 else enable >> 2 * (5 - index) & 3
-        if mode == 3:
+        """Set a regulator as the registers say."""
+        shift, mask = _EN_FIELDS[index]
+        mode = (self.registers[_LED_EN] >> shift) & mask
+        if mode == _FORBIDDEN:
             self.violations.append(f"LED{index + 1} is enabled with the forbidden code 11")
-        up, down = own_half(0x06 + index // 2)
-        off, on = own_half(0x09)
-        regulator.set(
-            (control & 0x1F) + 1 if mode else 0,
-            (self._cycles_ms(18 + up), self._cycles_ms(18 + down)) if control & 0x20 else (0, 0),
-            (self._cycles_ms(16 + on), self._cycles_ms(19 + off)) if mode == 2 else None,
-        )
+        control = self.registers[_LED1_CNTL + index]
+        step = (control & _CODE) + 1 if mode else 0
+
+        ramp_ms = (0.0, 0.0)
+        if control & _RP_EN:
+            up, down = self._own_fields(_RAMP1_CNTL + index // 2, index)
+            ramp_ms = (self._cycles_ms(_RAMP_POWER + up), self._cycles_ms(_RAMP_POWER + down))
+
+        blink_ms = None
+        if mode == _BLINKING:
+            off, on = self._own_fields(_BLINK_CNTL, index)
+            blink_ms = (self._cycles_ms(_ON_POWER + on), self._cycles_ms(_OFF_POWER + off))
+        regulator.set(step, ramp_ms, blink_ms)
 
 
 SIMULATOR = Max8821Simulator

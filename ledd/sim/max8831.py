@@ -1,4 +1,7 @@
-"""The MAX8831 at its I2C pins, from the datasheet."""
+"""The MAX8831 at its I2C pins, from the datasheet.
+
+LEDn goes by its bit number, n - 1, which it has in ON/OFF_CNTL, BOOST_CNTL and STAT1.
+"""
 
 import re
 from collections.abc import Callable
@@ -20,18 +23,53 @@ _TABLE_2_MA = """
     0.05 0.1 0.15 0.2 0.25 0.3 0.35 0.45 0.55 0.65 0.8 0.95 1.1 1.25 1.4 1.6 1.75 1.9 2.1 2.25
     2.4 2.6 2.8 3 3.25 3.5 3.7 3.9 4.15 4.4 4.7 5
 """
-_HIGH, _LOW = (
-    tuple(round(1000 * float(ma)) for ma in table.split()) for table in (_TABLE_1_MA, _TABLE_2_MA)
-)
+
+
+def _microamps(table_ma: str) -> tuple[int, ...]:
+    return tuple(round(1000 * float(ma)) for ma in table_ma.split())
+
+
+_HIGH = _microamps(_TABLE_1_MA)
+_LOW = _microamps(_TABLE_2_MA)
+
+# Table 3.
+_ON_OFF_CNTL = 0x00
+_LED1_RAMP_CNTL = 0x03
+_ILED1_CNTL = 0x0B
+_ILED3_CNTL = 0x0D
+_LED3_BLINK_CNTL = 0x17
+_BOOST_CNTL = 0x1D
+_STAT1 = 0x2D
+_STAT2 = 0x2E
+_CHIP_ID1 = 0x39
+_CHIP_ID2 = 0x3A
+
+_ALL_LEDS = 0b0001_1111
+_LED3 = 2  # the first of the 5 mA regulators
 
 # The bits that exist in each register that can be written.
-_BITS = {0x00: 0x1F, 0x0B: 0x7F, 0x0C: 0x7F, 0x1D: 0x1C}
-_BITS |= dict.fromkeys(range(0x03, 0x08), 0x3F) | dict.fromkeys(range(0x0D, 0x10), 0x1F)
-_BITS |= dict.fromkeys(range(0x17, 0x1A), 0x5B)
-_STAT1, _STAT2 = 0x2D, 0x2E
-_IDS = {0x39: 0x07, 0x3A: 0x0B}
-_OVP, _TSD, _OSDD = 1, 2, 4
-_DEBOUNCE_MS = 16
+_BITS = {
+    _ON_OFF_CNTL: _ALL_LEDS,  # Table 4
+    **{_LED1_RAMP_CNTL + n: 0b0011_1111 for n in range(5)},  # Table 5
+    **{_ILED1_CNTL + n: 0b0111_1111 for n in range(2)},  # Table 6
+    **{_ILED3_CNTL + n: 0b0001_1111 for n in range(3)},  # Table 7
+    **{_LED3_BLINK_CNTL + n: 0b0101_1011 for n in range(3)},  # Table 8
+    _BOOST_CNTL: 0b0001_1100,  # Table 9
+}
+_IDS = {_CHIP_ID1: 0x07, _CHIP_ID2: 0x0B}  # Tables 12 and 13
+
+_BLINK_EN = 0b0100_0000  # Table 8
+# STAT2, Table 11.
+_OVP = 0b001
+_TSD = 0b010
+_OSDD = 0b100
+
+# Code 0 of each timer. Each code doubles it.
+_RAMP_MS = 64  # Table 5
+_TON_MS = 256  # Table 8
+_TOFF_MS = 1024  # Table 8
+
+_DEBOUNCE_MS = 16  # the datasheet's, for an open or shorted string
 _MA = re.compile(r"[0-9]{1,3}(\.[0-9]{1,3})?")
 
 
@@ -55,7 +93,7 @@ class Max8831Simulator(Simulator):
 
     def reset(self) -> None:
         self.registers = dict.fromkeys((*_BITS, _STAT1, _STAT2), 0) | _IDS
-        self._cut(0x1F)
+        self._cut(_ALL_LEDS)
 
     def read(self, register: int, count: int) -> list[int]:
         self.transfer()
@@ -64,10 +102,9 @@ class Max8831Simulator(Simulator):
         for at in self._addresses(register, count):
             if at not in self.registers:
                 self.violations.append(f"read of {at:#04x}")
-            is_hidden = ("write-only" if at in _BITS else "other-id" * (at in _IDS)) in self.assumed
-            values.append(0 if is_hidden else self.registers.get(at, 0))
+            values.append(0 if self._is_hidden(at) else self.registers.get(at, 0))
             if at == _STAT1:  # reading it turns the faulty strings on again
-                self._store(0x00, self.registers[0x00] | values[-1])
+                self._store(_ON_OFF_CNTL, self.registers[_ON_OFF_CNTL] | values[-1])
             if at in (_STAT1, _STAT2):
                 self.registers[at] = 0
         self._drive()
@@ -79,14 +116,16 @@ class Max8831Simulator(Simulator):
         for at, value in zip(self._addresses(register, len(values)), values, strict=True):
             if at not in _BITS or value & ~_BITS[at]:
                 self.violations.append(f"write of {value:#04x} to {at:#04x}")
-            if at in _BITS and (at or not self.registers[_STAT2]):  # standby until STAT2 is read
+            is_in_standby = at == _ON_OFF_CNTL and self.registers[_STAT2]  # until STAT2 is read
+            if at in _BITS and not is_in_standby:
                 self._store(at, value & _BITS[at])
         self._drive()
 
     def current_ua(self, channel: ChannelId) -> int:
         self._advance()
-        is_open = self._strings.get(int(channel) - 1, "short") != "short"
-        return 0 if is_open else self._regulators[int(channel) - 1].current_ua()
+        bit = int(channel) - 1
+        is_open = self._strings.get(bit) in ("open", "overvoltage")
+        return 0 if is_open else self._regulators[bit].current_ua()
 
     def describe(self) -> str:
         lines = [f"LED{n} {self.current_ua(n) / 1000:g} mA" for n in range(1, 6)]
@@ -108,65 +147,98 @@ class Max8831Simulator(Simulator):
             case ["diode"]:
                 self._lasting |= _OSDD
             case ["repair"]:
-                self._strings, self._trips_ua, self._lasting = {}, {}, 0
+                self._strings = {}
+                self._trips_ua = {}
+                self._lasting = 0
             case _:
                 return False
         return True
 
+    def _is_hidden(self, register: int) -> bool:
+        """Whether it reads as 0, on a chip that is not as assumed."""
+        if register in _BITS:
+            return "write-only" in self.assumed
+        return register in _IDS and "other-id" in self.assumed
+
     def _addresses(self, first: int, count: int) -> list[int]:
-        return [first + step * ("no-increment" not in self.assumed) for step in range(count)]
+        if "no-increment" in self.assumed:
+            return [first] * count
+        return list(range(first, first + count))
+
+    def _is_enabled(self, bit: int) -> bool:
+        return bool(self.registers[_ON_OFF_CNTL] & (1 << bit))
+
+    def _is_boosted(self, bit: int) -> bool:
+        """Whether the converter feeds this string, and not another supply."""
+        return not self.registers[_BOOST_CNTL] & (1 << bit)
 
     def _store(self, register: int, value: int) -> None:
-        if register == 0x00:
+        if register == _ON_OFF_CNTL:
             for bit in range(5):
-                if value & ~self.registers[0x00] & 1 << bit:
+                if value & (1 << bit) and not self._is_enabled(bit):
                     self._enabled_at[bit] = self.clock()
         self.registers[register] = value
 
     def _drive(self) -> None:
-        registers, off_ms = self.registers, 512 if "half-off-times" in self.assumed else 1024
+        """Set each regulator as the registers say."""
         for bit, regulator in enumerate(self._regulators):
-            step = registers[0x0B + bit] + 1 if registers[0x00] & 1 << bit else 0
-            ramp, blink = registers[0x03 + bit], registers[0x15 + bit] if bit >= 2 else 0
-            times = (256 << (blink & 3), off_ms << (blink >> 3 & 3)) if blink & 0x40 else None
-            fastest, before = (
-                256 if bit < 2 and "32-ramp-steps" in self.assumed else 64,
-                regulator.target,
-            )
-            regulator.set(step, (fastest << (ramp & 7), fastest << (ramp >> 3)), times)
+            step = self.registers[_ILED1_CNTL + bit] + 1 if self._is_enabled(bit) else 0
+            before = regulator.target
+            regulator.set(step, self._ramp_ms(bit), self._blink_ms(bit))
             regulator.doubt(self.assumed, before)
 
+    def _ramp_ms(self, bit: int) -> tuple[int, int]:
+        fastest = _RAMP_MS
+        if bit < _LED3 and "32-ramp-steps" in self.assumed:
+            fastest *= 4  # Table 5's time is then for 32 of their 128 steps
+        down, up = divmod(self.registers[_LED1_RAMP_CNTL + bit], 8)  # bits 5:3 and 2:0, Table 5
+        return fastest << up, fastest << down
+
+    def _blink_ms(self, bit: int) -> tuple[int, int] | None:
+        if bit < _LED3:
+            return None
+        control = self.registers[_LED3_BLINK_CNTL + bit - _LED3]
+        if not control & _BLINK_EN:
+            return None
+        on = control & 0b11  # bits 1:0, Table 8
+        off = (control >> 3) & 0b11  # bits 4:3
+        shortest_off = _TOFF_MS // 2 if "half-off-times" in self.assumed else _TOFF_MS
+        return _TON_MS << on, shortest_off << off
+
     def _advance(self) -> None:
+        """Follow the regulators up to now, and let any fault take effect."""
         now = self.clock()
         peaks_ua = [regulator.advance(now) for regulator in self._regulators]
-        external = self.registers[0x1D]
-        if any(
-            peaks_ua[bit] > ua and not external & 1 << bit for bit, ua in self._trips_ua.items()
-        ):
-            self._halt(_OVP)
-        if self._lasting & _TSD and self.registers[0x00]:
+        for bit, trip_ua in self._trips_ua.items():
+            if peaks_ua[bit] > trip_ua and self._is_boosted(bit):
+                self._halt(_OVP)
+        if self._lasting & _TSD and self.registers[_ON_OFF_CNTL]:
             self._halt(_TSD)
-        if self._lasting & _OSDD and self.registers[0x00] & ~external:
+        is_converter_on = self.registers[_ON_OFF_CNTL] & ~self.registers[_BOOST_CNTL]
+        if self._lasting & _OSDD and is_converter_on:
             self._halt(_OSDD)
         for bit, kind in self._strings.items():
-            if not self.registers[0x00] & 1 << bit:
-                continue
-            if kind == "overvoltage" and not external & 1 << bit:
-                self._halt(_OVP)  # it trips before the debounce, and names no string
-            elif now - self._enabled_at[bit] >= _DEBOUNCE_MS and not (
-                kind == "short" and external & 1 << bit
-            ):
-                self.registers[_STAT1] |= 1 << bit
-                self._cut(1 << bit)
+            if self._is_enabled(bit):
+                self._detect(bit, kind, now)
+
+    def _detect(self, bit: int, kind: str, now: float) -> None:
+        """Act on a faulty string that is enabled."""
+        if kind == "overvoltage" and self._is_boosted(bit):
+            self._halt(_OVP)  # it trips before the debounce, and names no string
+            return
+        can_be_seen = kind != "short" or self._is_boosted(bit)
+        if can_be_seen and now - self._enabled_at[bit] >= _DEBOUNCE_MS:
+            self.registers[_STAT1] |= 1 << bit
+            self._cut(1 << bit)
 
     def _halt(self, status: int) -> None:
         self.registers[_STAT2] |= status
-        self._cut(0x1F)
+        self._cut(_ALL_LEDS)
 
     def _cut(self, bits: int) -> None:
-        self.registers[0x00] &= ~bits
+        self.registers[_ON_OFF_CNTL] &= ~bits
         for bit, regulator in enumerate(self._regulators):
-            if bits & 1 << bit:
+            if bits & (1 << bit):
                 regulator.cut()
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Container
 
 DOUBTS = ("dark-first", "no-ramp-on", "no-ramp-change", "no-ramp-off")
+_CYCLES_TO_SETTLE = 40  # chosen: after this many, each cycle of a blink is like the last
 
 
 class Regulator:
@@ -12,7 +13,7 @@ class Regulator:
         self.ramp_ms = (0.0, 0.0)  # up and down, over all steps
         self.blink_ms: tuple[float, float] | None = None
         self._blink_began = 0.0
-        self._position = 0.0
+        self._position = 0.0  # in steps, at the time `_at`
         self._at = 0.0
 
     def set(
@@ -21,28 +22,40 @@ class Regulator:
         blink_ms = blink_ms if target else None
         if blink_ms != self.blink_ms:
             self._blink_began = self._at
-        self.target, self.ramp_ms, self.blink_ms = target, ramp_ms, blink_ms
+        self.target = target
+        self.ramp_ms = ramp_ms
+        self.blink_ms = blink_ms
 
     def doubt(self, assumed: Container[str], before: int) -> None:
         """Act on the last `set` as a chip would that is not as assumed."""
-        way = "change" if before and self.target else "on" if self.target else "off"
+        if not self.target:
+            way = "off"
+        elif before:
+            way = "change"
+        else:
+            way = "on"
         if before != self.target and f"no-ramp-{way}" in assumed and not self.blink_ms:
             self._position = self.target
         if "dark-first" in assumed and self.blink_ms and self._blink_began == self._at:
             self._blink_began -= self.blink_ms[0]
 
     def cut(self) -> None:
-        self.target, self.blink_ms, self._position = 0, None, 0.0
+        """Go dark at once, with no ramp."""
+        self.target = 0
+        self.blink_ms = None
+        self._position = 0.0
 
     def advance(self, now: float) -> int:
-        """Returns the most that flowed on the way."""
+        """Follow the ramp and the blink up to now. Returns the most that flowed on the way."""
         peak_ua = self.current_ua()
         while self.blink_ms:
             on, off = self.blink_ms
-            self._at += max(0, (now - self._at) // (on + off) - 40) * (on + off)  # long settled
-            began = self._at - (self._at - self._blink_began) % (on + off)
+            cycle = on + off
+            cycles_to_skip = max(0, (now - self._at) // cycle - _CYCLES_TO_SETTLE)
+            self._at += cycles_to_skip * cycle
+            began = self._at - (self._at - self._blink_began) % cycle
             is_on = self._at < began + on
-            edge = began + (on if is_on else on + off)
+            edge = began + (on if is_on else cycle)
             self._move(self.target if is_on else 0, min(edge, now))
             peak_ua = max(peak_ua, self.current_ua())
             if edge >= now:
@@ -55,7 +68,8 @@ class Regulator:
         return self.currents_ua[step - 1] if step else 0
 
     def _move(self, target: int, until: float) -> None:
-        full_ms = self.ramp_ms[target < self._position]
+        up_ms, down_ms = self.ramp_ms
+        full_ms = down_ms if target < self._position else up_ms
         steps = len(self.currents_ua)
         reach = (until - self._at) * steps / full_ms if full_ms else steps
         self._position += max(-reach, min(reach, target - self._position))

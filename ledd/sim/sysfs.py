@@ -73,9 +73,12 @@ class SysfsSimulator(Simulator):
             return 0
         level = int(led["brightness"])
         if led["trigger"] == "timer":
-            on, off = int(led["delay_on"]), int(led["delay_off"])
+            on = int(led["delay_on"])
+            off = int(led["delay_off"])
             is_on = (self.clock() - self._began[channel]) % (on + off) < on
-            level = is_on * (level or self._tops[channel])
+            if not is_on:
+                return 0
+            level = level or self._tops[channel]
         if "multi_intensity" in led:  # that of its brightest colour
             level = level * max(map(int, led["multi_intensity"].split())) // self._tops[channel]
         return level * _NOMINAL_UA
