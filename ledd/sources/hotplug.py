@@ -24,7 +24,7 @@ class Hotplug(Source[str]):
         self._board = host.board
         self._subsystem = need
         self._monitor = Monitor(host.loop, need, self._heard)
-        if self._monitor and self._monitor.hears_udev:
+        if self._monitor.hears_udev:
             self._board.announced.add(need)
         for chip in self._board.chips.values():  # its bus may have come while udev was loaded
             if chip.is_failing:

@@ -114,7 +114,12 @@ def test_the_lines_are_held(how, monkeypatch):
         rig.sim.command("error 5")
         rig.write("display", 1, 2)
     else:
-        monkeypatch.setattr(hotplug, "Monitor", lambda loop, name, heard: callbacks.append(heard))
+
+        def monitor(loop, subsystem, heard):
+            callbacks.append(heard)
+            return SimpleNamespace(hears_udev=False)
+
+        monkeypatch.setattr(hotplug, "Monitor", monitor)
         hotplug.Hotplug(Host(None, rig.board, None, None), "gpio")
         callbacks[0](SimpleNamespace(action="remove"))
     assert rig.currents("main", 100) == [6000]
