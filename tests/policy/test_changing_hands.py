@@ -139,3 +139,25 @@ def test_a_second_holder_does_not_move_the_phase_that_an_events_leds_share():
     rig.hold("e", "second")
     rig.do("clear", "high")
     assert rig.timeline(3, 400) == [(0, 0), (250, 9), (350, 0)]
+
+
+def test_a_triggers_next_move_cuts_a_fade_out_short():
+    rig = Rig(config(e="brightness = 30\nfade_out_ms = 5000"))
+    rig.write("status", trigger="input-events", fade_in_ms=0, fade_out_ms=0, idle_ms=100)
+    rig.hold("e")
+    rig.do("clear", "e")
+    rig.run(200)
+    rig.do("notify", "keys", rig.now)
+    assert rig.timeline(3, 6000) == [(0, 32), (100, 0)]
+
+
+def test_the_user_does_not_get_back_a_fade_that_was_interrupted():
+    rig = Rig(config(slow="brightness = 30\nfade_out_ms = 5000", dark="brightness = 0"))
+    rig.hold("slow")
+    rig.run(100)
+    rig.do("clear", "slow")
+    rig.run(200)
+    rig.hold("dark")
+    rig.do("clear", "dark")
+    assert rig.timeline(3, 6000) == [(0, 0)]
+    assert rig.board.leds["status"].arbiter.deadline is None

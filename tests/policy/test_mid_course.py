@@ -276,3 +276,60 @@ def test_a_device_name_may_have_a_byte_order_mark_and_crlf(rig):
 def test_a_file_that_is_not_in_use_says_why(rig, file, says):
     with pytest.raises(Refused, match=says):
         rig.write("status", **{file: 1})
+
+
+def test_a_transient_cut_short_ends_at_the_level_of_a_step(rig):
+    rig.write("status", trigger="transient", duration=100, activate=1, step="-2")
+    rig.write("status", activate=0)
+    assert rig.level(3) == 30
+
+
+def test_a_level_written_to_an_idle_oneshot_is_not_yet_the_blink_level(rig):
+    rig.write("status", trigger="oneshot", brightness=5)
+    rig.write("status", trigger="heartbeat")
+    assert rig.level(3) == 32
+
+
+def test_toggle_brings_back_the_level_of_the_last_trigger_that_none_removed(rig):
+    rig.write("status", 20, trigger="timer", brightness=7)
+    rig.write("status", trigger="none", step="toggle")
+    assert rig.level(3) == 7
+
+
+def test_a_step_to_a_level_does_not_bring_a_trigger_back_as_a_cycle_does(rig):
+    rig.write("status", trigger="timer", brightness=0, step="12")
+    assert (selected(rig), rig.level(3)) == ("none", 12)
+
+
+def test_a_cycle_on_a_lit_led_does_not_bring_an_old_trigger_back(rig):
+    rig.write("status", trigger="timer", brightness=0)
+    rig.write("status", 8, step="cycle 8 16")
+    assert (selected(rig), rig.level(3)) == ("none", 16)
+
+
+def test_a_new_pattern_ends_the_spell_of_a_written_level(rig):
+    rig.write("status", trigger="pattern", pattern="20 1000 20 0 5 1000 5 0", brightness=9)
+    rig.write("status", pattern="3 100 3 0 4 100 4 0")
+    rig.restart(BOARD)
+    assert rig.timeline(3, 250) == [(0, 3), (100, 4), (200, 3)]
+
+
+def test_a_level_written_and_stepped_while_the_speed_is_pending_outlasts_the_answer(rig):
+    rig.surroundings.network = NetworkLink(carrier=True, number=2, is_pending=True)
+    rig.write("status", trigger="netdev", device_name="eth0", link_100=1, brightness=6, step="+1")
+    tell_link(rig, carrier=True, number=2, speed="100")
+    assert rig.level(3) == 7
+
+
+def test_a_write_to_trigger_alone_is_saved(rig):
+    rig.write("status", trigger="heartbeat")
+    rig.restart(BOARD)
+    assert selected(rig) == "heartbeat"
+
+
+def test_on_the_perceptual_curve_a_count_is_levels_and_0_percent_is_dark():
+    rig = Rig(CHIP + led("wide", 1, 'step_curve = "perceptual"'))
+    rig.write("wide", 10, step="+3")
+    assert rig.read("wide") == "13"
+    rig.write("wide", step="0%")
+    assert rig.read("wide") == "0"
