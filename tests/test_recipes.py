@@ -15,18 +15,19 @@ from support import REPO
 BUILDROOT = REPO / "packaging/buildroot/package/ledd"
 YOCTO = (REPO / "packaging/yocto/ledd_git.bb").read_text()
 SELECTS = re.findall(
-    r"config (\w+)\n(?:\t.*\n)*?\tselect (\w+)", (BUILDROOT / "Config.in").read_text()
+    r"config (BR2_PACKAGE_LEDD_\w+)\n(?:\t.*\n)*?\tselect (\w+)",
+    (BUILDROOT / "Config.in").read_text(),
 )
 
 # Which of Yocto's python3-* packages has a module, from OpenEmbedded's python3-manifest.json.
 # Modules that are built into the interpreter count as core. Buildroot's python3 has all of these
-# with no option set: ssl, zlib, curses, decimal, readline, sqlite3 and xml would each need one.
+# but unicodedata with no option set. ssl, zlib, curses, decimal and others would each need one.
 MODULES = {
     "core": """
         __future__ _thread abc argparse array ast atexit binascii bisect codecs collections
         contextlib copy dataclasses enum errno fnmatch functools gc glob heapq importlib io
         itertools math operator os pathlib re select selectors shutil signal stat struct
-        subprocess sys textwrap threading time traceback types typing weakref
+        subprocess sys textwrap threading time traceback types typing unicodedata weakref
     """,
     "ctypes": "ctypes",
     "difflib": "difflib",

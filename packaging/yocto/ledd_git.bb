@@ -68,6 +68,7 @@ RDEPENDS:${PN} += "\
     python3-resource \
     python3-shell \
     python3-stringold \
+    python3-terminal \
     python3-tomllib \
     python3-unixadmin \
 "
