@@ -33,7 +33,7 @@ MODULES = {
     "difflib": "difflib",
     "fcntl": "fcntl",
     "html": "html",
-    "io": "socket tempfile termios",
+    "io": "_socket socket tempfile termios",
     "json": "json",
     "resource": "resource",
     "shell": "shlex",
