@@ -85,7 +85,7 @@ COMMANDS = {
         ),
     ),
     "selftest": Command(
-        "selftest:selftest",
+        "selftest.main:selftest",
         "light each LED, and check what ledd assumes about the chips",
         (
             _CONFIG,
@@ -198,7 +198,7 @@ COMMANDS = {
         "grant:grant", "give the configured buses to their group, ahead of udev", (_CONFIG,)
     ),
     "install": Command(
-        "install:install",
+        "install.main:install",
         "lay down the units, udev rules, starter config, completion and man page",
         (
             _argument("--destdir", "put everything below DIR, for a package", metavar="DIR"),

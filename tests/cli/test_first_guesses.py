@@ -4,7 +4,8 @@ import subprocess
 
 import pytest
 
-from ledd.cli import main, manual
+from ledd.cli import main
+from ledd.cli.install import manual
 from ledd.cli.parser import COMMANDS
 from ledd.cli.probe import main as probe
 from support import REPO, ledd

@@ -14,7 +14,7 @@ from ledd.chips.contract import Channel, ChannelId, Output
 from ledd.chips.link import explain
 from ledd.chips.selftests import subject_class
 from ledd.chips.selftests.subject import SAMPLE_MS, Cure, Question, Result, Subject, Unfit, Usable
-from ledd.cli.person import Person
+from ledd.cli.selftest.person import Person
 from ledd.config.model import ChipConfig, LedConfig
 from ledd.errors import ChipError, LeddError
 from ledd.ports.i2c import SmbusPort
@@ -34,7 +34,7 @@ _CHIP_FAULT = Cure("Check the string for a break or a short, the diode, and the 
 _OVERVOLTAGE = Cure("Check the string for a break. If it has many LEDs, lower max_current_ma.")
 
 
-class Bench:
+class ChipTest:
     def __init__(
         self,
         chip: ChipConfig,
@@ -55,6 +55,7 @@ class Bench:
         self._unread: set[ChannelId] = set()  # displays that are lit only while the test runs
 
     def run(self) -> None:
+        """Fill `results`, and put the chip back however the test ends."""
         subject = None
         try:
             if isinstance(self._port, SmbusPort) and self._port.is_in_use():
@@ -93,12 +94,17 @@ class Bench:
                 to_light.append(channel)
         if to_light:
             self._take_over(subject, to_light)
-            usable = [self._usable(channel) for channel in to_light if self._try(subject, channel)]
+            usable = []
+            for channel in to_light:
+                has_passed = self._try(subject, channel)
+                if has_passed:
+                    usable.append(self._usable(channel))
             for item in subject.questions(usable):
-                self.results.append(self._put(item) if isinstance(item, Question) else item)
+                self.results.append(self._ask(item) if isinstance(item, Question) else item)
         self.results.extend(Result(point, None) for point in subject.unchecked)
 
     def _take_over(self, subject: Subject, channels: list[ChannelId]) -> None:
+        """Choose the channels to drive, and the level at which each rests."""
         kinds = {channel: self._chip.used[channel] for channel in channels} | subject.unnamed
         levels = subject.found_levels(self._driver, list(kinds))
         for channel, level in zip(list(kinds), levels, strict=True):
@@ -176,18 +182,22 @@ class Bench:
     def _read_fault(self, point: str) -> Result | None:
         report = self._driver.check()
         if report.halted:
-            fault, cure = report.halted, _CHIP_FAULT
+            fault = report.halted
+            cure = _CHIP_FAULT
         elif report.overvoltage:
-            fault, cure = "overvoltage", _OVERVOLTAGE
+            fault = "overvoltage"
+            cure = _OVERVOLTAGE
         elif report.broken:
-            fault, cure = "an open or shorted string", _CHIP_FAULT
+            fault = "an open or shorted string"
+            cure = _CHIP_FAULT
         elif report.reset:
-            fault, cure = "a reset", Cure("Check that the chip's supply holds up under load.")
+            fault = "a reset"
+            cure = Cure("Check that the chip's supply holds up under load.")
         else:
             return None
         return Result(point, False, f"the chip reports {fault}", cure)
 
-    def _put(self, question: Question) -> Result:
+    def _ask(self, question: Question) -> Result:
         if any(each.point == question.needs and each.holds is False for each in self.results):
             return Result(question.point, None, "an earlier check failed")
         if not self._person.answers:
@@ -261,7 +271,7 @@ class Bench:
 
 
 def _persist(action: Callable[[], None]) -> OSError | ChipError | None:
-    """Gives the last error, if every attempt failed."""
+    """Try until it works. Gives the last error, if every attempt failed."""
     last = None
     for _ in range(_PUT_BACK_ATTEMPTS):
         try:

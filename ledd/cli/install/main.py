@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ledd.cli import manual
+from ledd.cli.install import manual
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.errors import LeddError, UsageError
 from ledd.linux.init_system import has_systemd
@@ -21,7 +21,7 @@ _PLACES = {
     "systemd/ledd.sysusers": "lib/sysusers.d/ledd.conf",
     "udev/70-ledd.rules": "lib/udev/rules.d/70-ledd.rules",
 }
-_IN_UNITS = "/usr/bin/ledd"
+_PACKAGED_EXECUTABLE = "/usr/bin/ledd"  # which the units name as they ship
 _PACKAGED_UNITS = ("/usr/lib/systemd/system/ledd.service", "/lib/systemd/system/ledd.service")
 _EARLY = "lib/systemd/system/ledd.service.d/early.conf"
 _NEXT = """
@@ -38,7 +38,10 @@ _WITH_SYSTEMD = {
     "users": "systemd-sysusers && udevadm control --reload && udevadm trigger --settle",
     "start": "systemctl daemon-reload && systemctl enable --now ledd",
 }
-_WITHOUT = {"users": "Create the group leds.", "start": "Have your init system start: ledd run"}
+_WITHOUT_SYSTEMD = {
+    "users": "Create the group leds.",
+    "start": "Have your init system start: ledd run",
+}
 
 
 def install(options: Namespace) -> None:
@@ -48,37 +51,42 @@ def install(options: Namespace) -> None:
     executable = _executable(options, prefix)
     # A package's own units must not be overridden by copies that no upgrade would reach.
     has_package = any(map(os.path.exists, _PACKAGED_UNITS))
-    is_packaged = executable == _IN_UNITS and has_package
-    is_addition = options.early and is_packaged and not (options.destdir or options.prefix)
-    files = {} if is_addition else _files(prefix, executable)
+    is_packaged = executable == _PACKAGED_EXECUTABLE and has_package
+    only_adds_early = options.early and is_packaged and not (options.destdir or options.prefix)
+    files = {} if only_adds_early else _files(prefix, executable)
     if options.early:
         files[f"{prefix}/{_EARLY}"] = _text("systemd/early.conf", executable)
 
     os.umask(0o022)
     for place, text in files.items():
-        path = Path(f"{options.destdir or ''}/{place.lstrip('/')}")
-        if place == DEFAULT_CONFIG and os.path.lexists(path):
-            print(printable(f"kept  {path}"))
-            continue
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(text, "utf-8")
-        except PermissionError:
-            raise LeddError(
-                f"no permission to write {path}: run as root, or use --destdir"
-            ) from None
-        print(printable(f"wrote {path}"))
-    if not options.destdir and not is_addition:
-        steps = _WITH_SYSTEMD if has_systemd() else _WITHOUT
+        _write(place, text, options.destdir or "")
+
+    if not options.destdir and not only_adds_early:
+        steps = _WITH_SYSTEMD if has_systemd() else _WITHOUT_SYSTEMD
         print(_NEXT.format(config=DEFAULT_CONFIG, prefix=printable(prefix), **steps))
-    hides_package = has_package and prefix == "/usr/local" and not is_addition
+    hides_package = has_package and prefix == "/usr/local" and not only_adds_early
     if hides_package and not options.destdir:
         print(_OVERRIDES)
     if executable.startswith(("/home/", "/root/", "/tmp/")):
         print(f"\nThe service cannot see {executable}: install ledd somewhere like /opt/ledd.")
 
 
+def _write(place: str, text: str, destdir: str) -> None:
+    """Write one file, unless it is a config that is already there."""
+    path = Path(f"{destdir}/{place.lstrip('/')}")
+    if place == DEFAULT_CONFIG and os.path.lexists(path):
+        print(printable(f"kept  {path}"))
+        return
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, "utf-8")
+    except PermissionError:
+        raise LeddError(f"no permission to write {path}: run as root, or use --destdir") from None
+    print(printable(f"wrote {path}"))
+
+
 def _files(prefix: str, executable: str) -> dict[str, str]:
+    """The text of each file, by its place."""
     files = {f"{prefix}/{place}": _text(source, executable) for source, place in _PLACES.items()}
     for example in sorted((_data_folder() / "config").glob("*.toml")):
         files[f"{prefix}/share/doc/ledd/{example.name}"] = example.read_text("utf-8")
@@ -89,7 +97,7 @@ def _files(prefix: str, executable: str) -> dict[str, str]:
 
 
 def _text(source: str, executable: str) -> str:
-    return (_data_folder() / source).read_text("utf-8").replace(_IN_UNITS, executable)
+    return (_data_folder() / source).read_text("utf-8").replace(_PACKAGED_EXECUTABLE, executable)
 
 
 def _executable(options: Namespace, prefix: str) -> str:
@@ -109,5 +117,5 @@ def _executable(options: Namespace, prefix: str) -> str:
 
 
 def _data_folder() -> Path:
-    package = Path(__file__).resolve().parents[1]
+    package = Path(__file__).resolve().parents[2]
     return package / "data" if (package / "data").is_dir() else package.parent  # else a checkout

@@ -1,0 +1,1 @@
+"""`ledd install`. `main.py` writes the files, and `manual.py` makes the man page and completion."""
