@@ -233,9 +233,11 @@ class Sysfs(DeviceDriver):
         if is_new_display and not output.blink and self._read_level(name) == level:
             return  # it was taken over at this level, and a write might make it flicker
 
-        if before is None or before.level != output.level or not output.blink:
+        is_new_level = before is None or before.level != output.level
+        if is_new_level or not output.blink:
             self._write(name, "brightness", str(level))
-        if output.blink and (before is None or before.blink != output.blink):
+        is_new_blink = before is None or before.blink != output.blink
+        if output.blink and is_new_blink:
             self._blink(name, output.blink)
 
     def _mix(self, name: str, before: Output | None, output: Output) -> bool:
