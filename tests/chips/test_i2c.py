@@ -60,3 +60,14 @@ def test_without_auto_increment_each_transfer_has_one_register():
     rig.run(100)
     assert rig.level(3) == 5
     assert {len(line.partition(" = ")[2].split()) for line in rig.trace} == {1}
+
+
+def test_a_channel_may_be_written_as_text():
+    assert list(load_text(config(channel="3")).chips["main"].used) == [3]
+
+
+def test_with_auto_increment_both_status_registers_are_read_in_one_transfer():
+    rig = Rig(CHIP + STATUS)
+    rig.write("status", 5)
+    rig.run(100)
+    assert "main read 0x2d = 0x00 0x00" in rig.trace

@@ -32,3 +32,12 @@ def test_a_chip_that_waits_for_udev_says_so_unless_it_was_already_offline(monkey
     offline.run(10_000)
     assert (waiting.chip.problem, waiting.chip.is_faulty) == ("waiting for udev", False)
     assert (offline.chip.problem, offline.chip.is_faulty) == ("no bus", True)
+
+
+def test_a_chip_is_no_longer_failing_once_a_retry_has_worked():
+    rig = Rig()
+    rig.sim.command("error 5 2")
+    rig.write("status", 5)
+    assert rig.chip.is_failing
+    rig.run(5)
+    assert not rig.chip.is_failing

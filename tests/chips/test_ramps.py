@@ -23,3 +23,10 @@ def test_a_switch_that_is_on_for_the_way_down_makes_the_way_up_the_fastest_ramp(
     ramp.follow(Output(32, ramp_up=2097), 1000)
     ramp.follow(Output(16, ramp_up=0, ramp_down=1048), 1000)
     assert [ramp.least(at) for at in (1000, 1066, 1131)] == [0, 8, 16]
+
+
+def test_it_falls_at_the_rate_that_is_set():
+    ramp = Ramp(CHANNEL)
+    ramp.follow(Output(32, ramp_up=0), 1000)
+    ramp.follow(Output(0, ramp_down=1048), 2000)
+    assert [ramp.least(at) for at in (2000, 2524, 4000)] == [32, 16, 0]

@@ -181,3 +181,18 @@ def test_a_channel_that_fails_its_trial_is_not_lit_again_at_once():
     rig.run(200)
     assert fault(rig) == BROKEN
     assert rig.writes()[-1] == [0x00, 0x00]
+
+
+def test_channels_that_wait_their_turn_in_a_second_search_count_as_dark():
+    rig = lit_rig()
+    rig.write("outside", 10)
+    rig.run(100)
+    rig.sim.command("overvoltage")
+    rig.run(15_000)
+    assert (actual(rig), actual(rig, "outside")) == (10, 10)
+    rig.sim.command("overvoltage")
+    seen = set()
+    rig.run(
+        15_000, lambda: seen.add((rig.level(3), rig.level(5), actual(rig) + actual(rig, "outside")))
+    )
+    assert seen == {(10, 0, 0), (0, 10, 0), (10, 10, 20)}
