@@ -19,6 +19,8 @@ from ledd.sources.uleds import Export
 
 SOURCES: tuple[Kind, ...] = (Faults, Links, Keys, UdevRules, Export, Hotplug)
 
+_Job = tuple[Kind, Hashable]  # a kind of source, and one of its needs
+
 
 class Wiring:
     def __init__(
@@ -32,18 +34,21 @@ class Wiring:
         self._host = Host(loop, board, Raiser(board, write), machine)
         self._config = config
         self._is_ready = False
-        self._running: dict[tuple[Kind, Hashable], Source[Hashable] | None] = {}  # None: it failed
+        # None for a source that failed to start, so that it is not tried again at every change.
+        self._running: dict[_Job, Source[Hashable] | None] = {}
 
     def configure(self, config: Config) -> None:
+        """Takes on a config. Sources that failed get another try."""
         self._config = config
         self._host.raiser.configure(config.rules)
-        self._running = {key: source for key, source in self._running.items() if source}
-        for source in filter(None, self._running.values()):
+        self._running = {job: source for job, source in self._running.items() if source}
+        for source in self._sources():
             source.hear_reload()
         self._match_needs()
-        self.hear(Change.CHIP, "")
+        self.hear(Change.CHIP, "")  # the chips may be new ones, so fault rules look again
 
     def ready(self) -> None:
+        """Starts the sources that the daemon did not wait for."""
         self._is_ready = True
         self._match_needs()
 
@@ -55,26 +60,42 @@ class Wiring:
                 source.hear(change, name)
 
     def simulate_key(self, name: str) -> None:
-        keys = [source for source in self._running.values() if isinstance(source, Keys)]
-        if not keys:
-            raise Refused("nothing listens to keys: add a key rule, or select input-events")
-        keys[0].simulate(name)
+        for source in self._sources():
+            if isinstance(source, Keys):
+                source.simulate(name)
+                return
+        raise Refused("nothing listens to keys: add a key rule, or select input-events")
+
+    def _sources(self) -> list[Source[Hashable]]:
+        return [source for source in self._running.values() if source]
 
     def _match_needs(self) -> None:
+        board = self._host.board
         kinds = [kind for kind in SOURCES if self._is_ready or not kind.is_late]
-        board, running = self._host.board, self._running
         wanted = [(kind, need) for kind in kinds for need in kind.needs(self._config, board)]
-        for key in running.keys() - wanted:
-            source = running.pop(key)
-            if source is None:
-                continue
-            unmet = [each for each in wanted if each[0] is key[0] and each not in running]
-            if unmet and source.take_on(unmet[0][1]):
-                running[unmet[0]] = source
-            else:
-                source.close()
-        for kind, need in wanted:
-            if (kind, need) not in running:
-                running[kind, need] = None
-                with log.contained(kind.label):
-                    running[kind, need] = kind(self._host, need)
+        for job in self._running.keys() - wanted:
+            self._end(job, wanted)
+        for job in wanted:
+            if job not in self._running:
+                self._start(job)
+
+    def _end(self, job: _Job, wanted: list[_Job]) -> None:
+        """Closes the job's source, unless that can take on a new need of its kind."""
+        source = self._running.pop(job)
+        if source is None:
+            return
+        kind, _ = job
+        needs = [need for its_kind, need in wanted if its_kind is kind]
+        unmet = [need for need in needs if (kind, need) not in self._running]
+        if unmet:
+            has_taken_on = source.take_on(unmet[0])
+            if has_taken_on:
+                self._running[kind, unmet[0]] = source
+                return
+        source.close()
+
+    def _start(self, job: _Job) -> None:
+        kind, need = job
+        self._running[job] = None  # which stays if it fails
+        with log.contained(kind.label):
+            self._running[job] = kind(self._host, need)

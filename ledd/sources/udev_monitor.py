@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 from ledd import log
 from ledd.linux.loop import Loop
 
-_MOST_AT_ONCE = 64
+_MOST_AT_ONCE = 64  # chosen: a flood must not keep the loop from its other work
 
 
 class Node(NamedTuple):
+    """A device as udev describes it. It has an action only if it comes as news."""
+
     action: str | None
     device_path: str
     device_node: str | None
@@ -21,7 +23,7 @@ class Node(NamedTuple):
 
 
 def _text(get: Callable[[], str]) -> str:
-    """pyudev raises on bytes that are not UTF-8."""
+    """What `get` gives, even for bytes that are not UTF-8, on which pyudev raises."""
     try:
         return get()
     except UnicodeDecodeError as error:
@@ -33,7 +35,12 @@ def _node(device: Any) -> Node:
     with suppress(UnicodeDecodeError):
         names.extend(device.properties)
     known = {name: _text(partial(device.properties.__getitem__, name)) for name in names}
-    return Node(known.get("ACTION"), _text(lambda: device.device_path), known.get("DEVNAME"), known)
+    return Node(
+        action=known.get("ACTION"),
+        device_path=_text(lambda: device.device_path),
+        device_node=known.get("DEVNAME"),
+        properties=known,
+    )
 
 
 @cache
@@ -59,8 +66,11 @@ def _context() -> Any:
 
 
 def devices(subsystem: str) -> list[Node]:
-    context, found = _context(), []
-    for device in context.list_devices(subsystem=subsystem) if context else ():
+    context = _context()
+    if context is None:
+        return []
+    found = []
+    for device in context.list_devices(subsystem=subsystem):
         with log.contained(f"a {subsystem} device"):
             found.append(_node(device))
     return found
