@@ -325,3 +325,16 @@ def test_the_daemon_keeps_a_backlight_that_a_reload_adds(start, tmp_path, how):
 def test_the_examples_mark_their_displays(example):
     config = tomllib.loads((REPO / f"config/{example}.toml").read_text())
     assert config["led"]["backlight"]["backlight"]
+
+
+def test_actual_brightness_tells_of_the_dimmer_string_once_the_brighter_has_failed():
+    rig = boot(panel(), LIT | {0x0C: 9})
+    rig.sim.command("open 1")
+    rig.run(60_000)
+    assert rig.folders()["backlight/panel"].read()["actual_brightness"] == "10\n"
+
+
+def test_an_event_lights_strings_that_differ_alike():
+    rig = boot(panel() + EVENT.replace("= 5", "= 64"), LIT | {0x0C: 9})
+    rig.hold("e")
+    assert (rig.level(1), rig.level(2)) == (64, 64)
