@@ -89,9 +89,20 @@ def _start_and_stop(led: LedConfig) -> Iterator[str]:
         yield "a saved level and trigger are restored in place of that"
     else:
         yield "a saved level and trigger are not restored"
+    yield from _floor(led)
     at_stop = "stays lit" if led.keep_at_stop else "goes off"
     asleep = "stays lit" if led.keep_in_suspend else "goes off"
     yield f"{at_stop} when ledd stops; {asleep} while the system sleeps"
+
+
+def _floor(led: LedConfig) -> Iterator[str]:
+    floor = led.restore_floor
+    if led.keeps_level and not floor:
+        yield "has no restore_floor to keep it from booting dark"
+    elif led.keeps_level:
+        yield f"at boot, restore_floor raises a level under {floor} to {floor}"
+    elif led.restore and floor:
+        yield f"at boot, restore_floor raises a saved level under {floor} to {floor}"
 
 
 def _names(led: LedConfig) -> Iterator[str]:
