@@ -37,7 +37,7 @@ def step():
             (each.processor_us() - earlier) / sum(stamp > 0 for stamp in each.transfers())
             for each, earlier in zip((daemon, bare), before, strict=True)
         )
-    ratio("processor time, one software step", ours, theirs, "sleeping loop", "us")
+    ratio("processor time, one change in a ramp", ours, theirs, "sleeping loop", "us")
 
 
 def echoes():
