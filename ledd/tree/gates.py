@@ -52,6 +52,7 @@ class Gates:
         if home.state is RESTING and home.has_the_text():
             return True
 
+        # Giving it the text leaves it with no lease for an instant, so it must leave the name.
         if home is entry.named and not entry.is_read_only:
             self.put_up_another(entry, now)
 

@@ -113,6 +113,7 @@ class Tally:
     def _hear_own_write(self) -> None:
         """If that was our append, see what a quick writer did before it.
 
+        We append room and text to an empty inode, and a writer that was let in can get there first.
         The offset tells whether it wrote a value. Whatever else it did was to truncate. Our append
         has made the file long again, so `decode` could not see that: it is taken off the count.
         """
@@ -124,4 +125,8 @@ class Tally:
         least_writes = 1 if has_value else 0
         if self.unexplained_writes > least_writes:
             self.was_truncated_early = True
-        self.unexplained_writes = max(self.unexplained_writes - 1, 1) if has_value else 0
+        if has_value:
+            # The value is still to be read, so one write stays on the count.
+            self.unexplained_writes = max(self.unexplained_writes - 1, 1)
+        else:
+            self.unexplained_writes = 0
