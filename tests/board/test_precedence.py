@@ -57,13 +57,14 @@ def test_night_mode_passes_over_an_led_that_has_opted_out():
     assert rig.level(1) == 100
 
 
-def test_a_write_cuts_short_the_fade_out_of_an_event():
+@pytest.mark.parametrize("level", [0, 5])
+def test_a_write_cuts_short_the_fade_out_of_an_event(level):
     rig = Rig(SOFTWARE + EVENT + "fade_out_ms = 2000")
     rig.hold("e")
     rig.do("clear", "e")
     rig.run(100)
-    rig.write("status", 5)
-    assert rig.level(1) == 5
+    rig.write("status", level)
+    assert rig.level(1) == level
 
 
 def test_a_write_leaves_the_fade_in_of_an_event_alone():
@@ -151,3 +152,18 @@ def test_the_end_of_a_hidden_pattern_is_news_for_the_files():
     rig.board.on_change = lambda change, name: news.add((rig.now - began, change.name))
     rig.run(1000)
     assert news == {(200, "LED"), (200, "STATE")}
+
+
+def test_override_tells_of_night_mode():
+    rig = Rig(BOARD)
+    rig.write("status", 100)
+    rig.do("dim", 0)
+    assert file(rig, "leds/status", "override") == "0"
+
+
+def test_override_tells_of_an_event_that_changes_only_the_colour():
+    mixed = CHIP + led("status", [1, 2], 'colors = ["red", "green"]')
+    rig = Rig(mixed + EVENT + 'color = "red"')
+    rig.write("status", 128)
+    rig.hold("e")
+    assert file(rig, "leds/status", "override") == "128 0"

@@ -108,3 +108,20 @@ def test_night_mode_from_saved_state_can_be_toggled_off_and_back():
     master.write("step", b"toggle\n")
     master.write("step", b"toggle\n")
     assert master.read()["percent"] == "40\n"
+
+
+def test_a_display_that_cannot_be_reached_still_says_what_it_showed_after_a_restart():
+    config = CHIP + led("panel", 1, "backlight = true")
+    rig = Rig(config)
+    rig.write("panel", 20)
+    rig.sim.command("unplug")
+    rig.write("panel", 50)
+    rig.restart(config)
+    assert rig.folders()["backlight/panel"].read()["actual_brightness"] == "20\n"
+
+
+def test_what_rules_were_true_of_outlives_a_restart():
+    rig = Rig(BOARD)
+    rig.board.conditions["charging"] = ["/devices/battery"]
+    rig.restart(BOARD)
+    assert rig.board.conditions == {"charging": ["/devices/battery"]}
