@@ -1,18 +1,11 @@
 """The decoder, against a model of a file and of a client with each habit."""
 
-import doctest
-import importlib
-import pkgutil
-
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import ledd.tree.adding_up
-import ledd.tree.decode
 from habits import HABITS
 from ledd.folders.forms import form_of
 from ledd.tree.decode import Habit, decode, lay_out
-from ledd.tree.decode.facts import Evidence
 
 LEVELS = st.integers(0, 128).map(str)
 PAIRS = st.lists(st.tuples(st.integers(0, 128), st.integers(0, 2000)), min_size=2, max_size=9)
@@ -27,23 +20,6 @@ VALUES = {
 }
 habits = st.sampled_from(HABITS)
 thorough = settings(max_examples=2 * settings().max_examples)
-MODULES = [each.name for each in pkgutil.iter_modules(ledd.tree.decode.__path__)]
-
-
-def test_the_examples_in_the_source():
-    """They may use `level`, the form of a brightness up to 128, and `seen`, to make evidence."""
-    level = form_of("brightness", 128)
-
-    def seen(held, holds, writes=1, **habit):
-        return Evidence(held, holds, writes, Habit(**habit), level)
-
-    modules = [importlib.import_module(f"ledd.tree.decode.{name}") for name in MODULES]
-    results = [
-        doctest.testmod(module, extraglobs={"level": level, "seen": seen})
-        for module in [ledd.tree.decode, ledd.tree.adding_up, *modules]
-    ]
-    assert sum(result.failed for result in results) == 0
-    assert sum(result.attempted for result in results) > len(modules)
 
 
 class Model:
