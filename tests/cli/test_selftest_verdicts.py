@@ -37,6 +37,22 @@ def test_a_number_far_from_every_case_changes_no_config(tmp_path, monkeypatch):
     assert "Run the self-test again" in run.output and not run.advice
 
 
+@pytest.mark.parametrize(
+    ("chip", "flashes", "verdict"),
+    [  # ten seconds hold 7.8 of a MAX8831's quickest blink, and 17 of a MAX8821's
+        (CHIP, "4", "FAILED"),
+        (CHIP, "6", "ok"),
+        (MAX8821, "9", "FAILED"),
+        (MAX8821, "14", "ok"),
+        (MAX8821, "20", "ok"),
+        (MAX8821, "26", "FAILED"),
+    ],
+)
+def test_a_miscount_passes_but_another_rate_fails(tmp_path, monkeypatch, chip, flashes, verdict):
+    monkeypatch.setattr(Run, "_answer", lambda self, text: flashes if "a number" in text else "")
+    assert Run(tmp_path, chip + led("status", 5)).verdict("The blink times") == verdict
+
+
 @pytest.mark.parametrize("registers", [{}, {0x00: 0x05, 0x0A: 0x80}])
 def test_a_chip_that_reads_as_0xff_is_left_dark(tmp_path, registers):
     run = Run(tmp_path, DIM_8821, "assume reads-ff", prepare=writing(registers))

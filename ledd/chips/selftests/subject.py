@@ -7,6 +7,7 @@ from ledd.chips.contract import Channel, ChannelId, Driver, Output
 from ledd.errors import ChipError
 
 SAMPLE_MS = 20  # chosen: a simulator is sampled several times within the shortest flash
+_ROUNDING = 1  # people answer in whole seconds, and miscount by one
 
 
 class Cure(NamedTuple):
@@ -55,6 +56,7 @@ class Question(NamedTuple):
     cure: Cure  # for a no, or for a number that is near none of the cases
     expected: float | None = None  # None if the answer is yes or no
     other_cases: Mapping[float, Cure] = {}
+    slack: float = 0.5  # chosen: the share by which a person may misjudge a time
     needs: str = ""  # a point without which the answer means nothing
 
     def verdict(self, answer: float) -> Result:
@@ -63,8 +65,9 @@ class Question(NamedTuple):
             return Result(self.point, bool(answer), cure=self.cure)
         found = f"{answer:.3g} seen, about {self.expected:.2g} expected"
         cases = (self.expected, *self.other_cases)
-        is_plausible = min(cases) / 2 - 1 <= answer <= max(cases) * 1.5 + 1
-        if not is_plausible:
+        least = min(cases) * (1 - self.slack) - _ROUNDING
+        most = max(cases) * (1 + self.slack) + _ROUNDING
+        if not least <= answer <= most:
             return Result(self.point, False, found, self.cure)
         nearest = min(cases, key=lambda case: abs(case - answer))
         if nearest == self.expected:

@@ -14,6 +14,7 @@ TOO_SHORT = "within the current limits, the fade is too short to judge"
 
 _COUNT_MS = 10_000  # chosen: the cases then differ by five flashes or more
 _DISTINCT_FLASHES = 3  # chosen: a miscount by one must not turn one case into another
+_COUNT_SLACK = 0.25  # chosen: it allows for a chip's clock, but not for half the rate
 _AT_ONCE_MS = 300  # chosen: longer than the fastest ramp, and shorter than any wait
 _FIRST_PHASE_MS = 5000  # chosen: it outlasts the wait of a blink that begins dark
 _FADE_MS = 1500  # chosen: easy to see, and no long wait
@@ -52,6 +53,7 @@ def blink_questions(
         cure=ASK_AGAIN,
         expected=expected,
         other_cases={n: cure for n, cure in cases.items() if abs(n - expected) > _DISTINCT_FLASHES},
+        slack=_COUNT_SLACK,
     )
     yield Question(
         point="A blink begins lit",
