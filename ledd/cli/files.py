@@ -22,12 +22,15 @@ _GUESSED_FILES = {
     "fade": "use ramp_up and ramp_down, in ms",
     **dict.fromkeys(("color", "colour"), "a colour LED has multi_intensity, a level per colour"),
 }
+_DISPLAY_FILES = ("bl_power", "actual_brightness", "scale", "type")
 
 
 def get(options: Namespace) -> None:
     client = Client(options.root)
     folder = client.folder(options.led)
-    text = client.read(folder, options.file or steps.MAIN_FILES[_kind(folder)])
+    file = options.file or steps.MAIN_FILES[_kind(folder)]
+    _refuse_if_guessed(client, folder, file)
+    text = client.read(folder, file)
     print("\n".join(map(printable, text.split("\n"))))
 
 
@@ -44,8 +47,7 @@ def set_(options: Namespace) -> None:
 def _set_one(client: Client, folder: str, named: str | None, value: str) -> None:
     """Write to the file that was `named`, or else to the one that the value is meant for."""
     file = steps.file_for(_kind(folder), named, value)
-    if file in _GUESSED_FILES and _kind(folder) == "leds":
-        raise LeddError(f"{folder} has no file {quote(file)}: {_GUESSED_FILES[file]}")
+    _refuse_if_guessed(client, folder, file)
     is_implied_step = file == "step" and named != "step"
     if is_implied_step and _has_only_brightness(client, folder):
         client.write(folder, "brightness", str(_level_after(client, folder, value)))
@@ -53,6 +55,23 @@ def _set_one(client: Client, folder: str, named: str | None, value: str) -> None
         raise LeddError(_NO_STEPS)
     else:
         client.write(folder, file, value)
+
+
+def _refuse_if_guessed(client: Client, folder: str, file: str) -> None:
+    """Refuse a file that an LED does not have, if what was meant by it can be told."""
+    kind, _, name = folder.partition("/")
+    if kind != "leds" or client.has(folder, file):
+        return
+    display = f"backlight/{name}"
+    if file in _GUESSED_FILES:
+        advice = _GUESSED_FILES[file]
+    elif file in _DISPLAY_FILES and client.has(display, file):
+        advice = f"name {display} instead, which has it"
+    elif file in _DISPLAY_FILES:
+        advice = "only a display has it, which is an LED with backlight = true in the config"
+    else:
+        return
+    raise LeddError(f"{folder} has no file {quote(file)}: {advice}")
 
 
 def dim(options: Namespace) -> None:

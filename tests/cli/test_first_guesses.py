@@ -8,7 +8,7 @@ from ledd.cli import main
 from ledd.cli.install import manual
 from ledd.cli.parser import COMMANDS
 from ledd.cli.probe import main as probe
-from support import REPO, ledd
+from support import CHIP, REPO, led, ledd
 
 HANDHELD = REPO / "config/handheld.toml"
 
@@ -23,6 +23,20 @@ def test_status_is_list(daemon):
     for options in ([], ["--json"]):
         done = daemon.cli("status", *options)
         assert (done.returncode, done.stdout) == (0, daemon.cli("list", *options).stdout)
+
+
+def test_a_file_that_an_led_lacks_is_answered_by_its_meaning(start):
+    daemon = start(CHIP + led("panel", 1, "backlight = true") + led("status", 3))
+    for words, says in (
+        ("set panel bl_power=4", "name backlight/panel instead"),
+        ("get panel bl_power", "name backlight/panel instead"),
+        ("set status bl_power 4", "backlight = true"),
+        ("get status level", "use brightness"),
+    ):
+        done = daemon.cli(*words.split())
+        assert done.returncode == 1 and says in done.stderr
+    assert daemon.cli("set", "backlight/panel", "bl_power=4").returncode == 0
+    assert daemon.read("backlight/panel/bl_power") == "4"
 
 
 def test_check_takes_a_file():
