@@ -218,27 +218,44 @@ class Sysfs(DeviceDriver):
 
     def _show(self, name: str, before: Output | None, output: Output) -> None:
         """Write the trigger, colours, level and blink. `before` is None if it is not known."""
-        if before is None:
-            self._take(name, keep_timer=bool(output.blink))
-        elif before.blink and not output.blink and output.level:
-            self._write(name, "trigger", "none")
-        level = self._kernel_level(name, output.level)
-        if level and self._colors.get(name):
+        self._free_from_trigger(name, before, output)
+
+        if output.level and self._colors.get(name):
             has_stopped_blink = self._mix(name, before, output)
             if has_stopped_blink:
-                before = None
+                before = None  # that darkened it, so the level and the blink are written anew
 
+        if output.blink:
+            self._show_blink(name, before, output.level, output.blink)
+        else:
+            self._show_steady(name, before, output.level)
+
+    def _free_from_trigger(self, name: str, before: Output | None, output: Output) -> None:
+        """Remove any kernel trigger that would keep this output from showing."""
+        if before is None:
+            self._take(name, keep_timer=bool(output.blink))
+            return
+        # A write of 0 to `brightness` stops the kernel's timer, but any other level leaves it on.
+        ends_blink_lit = before.blink and not output.blink and output.level
+        if ends_blink_lit:
+            self._write(name, "trigger", "none")
+
+    def _show_steady(self, name: str, before: Output | None, level: int) -> None:
+        kernel_level = self._kernel_level(name, level)
         is_rewrite = name in self._to_rewrite
         is_new_display = before is None and name in self._displays and not is_rewrite
-        if is_new_display and not output.blink and self._read_level(name) == level:
+        if is_new_display and self._read_level(name) == kernel_level:
             return  # it was taken over at this level, and a write might make it flicker
+        self._write(name, "brightness", str(kernel_level))
 
-        is_new_level = before is None or before.level != output.level
-        if is_new_level or not output.blink:
-            self._write(name, "brightness", str(level))
-        is_new_blink = before is None or before.blink != output.blink
-        if output.blink and is_new_blink:
-            self._blink(name, output.blink)
+    def _show_blink(
+        self, name: str, before: Output | None, level: int, blink: tuple[int, int]
+    ) -> None:
+        """Write only what has changed, so that a running blink keeps its phase."""
+        if before is None or before.level != level:
+            self._write(name, "brightness", str(self._kernel_level(name, level)))
+        if before is None or before.blink != blink:
+            self._blink(name, blink)
 
     def _mix(self, name: str, before: Output | None, output: Output) -> bool:
         """Set a multicolour LED's intensities. True if that took stopping the kernel's timer.
