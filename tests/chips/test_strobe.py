@@ -171,6 +171,81 @@ def test_the_cut_is_tried_again_after_an_error(rig):
     assert rig.flash_ua() == 0
 
 
+def test_a_cut_that_keeps_failing_is_tried_less_often_but_every_second(rig):
+    for _ in range(2):  # the second strobe starts with the quick tries again
+        rig.write("flash", flash_strobe=1)
+        before = rig.sim.transfers
+        rig.sim.command("error 5 100000")
+        rig.stick(520)
+        assert rig.sim.transfers - before >= 3
+        rig.stick(10_000)
+        assert rig.sim.transfers - before < 30
+        rig.sim.command("plug")
+        rig.stick(1000)
+        assert rig.flash_ua() == 0
+        rig.do("update", rig.now)
+
+
+def test_the_cut_is_traced_and_made_once(rig):
+    rig.write("flash", flash_strobe=1)
+    rig.trace.clear()
+    rig.stick(500)
+    rig.do("update", rig.now)
+    assert rig.trace == ["pump set enf=0"]
+
+
+def test_an_alarm_that_rings_just_after_it_was_moved_does_not_end_a_strobe(rig):
+    rig.write("flash", flash_strobe=1)
+    rig.alarms[0].ring()
+    assert rig.flash_ua() == 100_000
+    rig.stick(500)
+    assert rig.flash_ua() == 0
+
+
+def test_a_loop_that_is_there_before_the_thread_ends_the_strobe_itself(rig):
+    rig.write("flash", 5, flash_strobe=1)
+    rig.trace.clear()
+    rig.run(500)
+    assert rig.trace[0] == "pump set enf=0"
+    assert rig.flash_ua() == 5 * STEP_UA
+
+
+def test_a_torch_that_is_cut_just_after_its_last_pulse_is_lit_again(rig):
+    seen = []
+
+    def stick_once(line):
+        if line == "pump pulse enf x27" and not seen:
+            rig.stick(50)
+            seen.append(rig.flash_ua())
+
+    rig.on_trace = stick_once
+    rig.write("flash", 5)
+    assert [*seen, rig.flash_ua()] == [0, 5 * STEP_UA]
+
+
+def test_a_strobe_still_has_its_timer_after_the_lines_have_gone_and_come_back(rig):
+    rig.write("flash", 5, 0)
+    chip = rig.board.chips["pump"]
+    rig.sim.command("unplug")
+    chip.reconnect()
+    rig.do("touch_chip", chip)
+    rig.run(1000)
+    rig.alarms.clear()  # it was closed with the lines, and rings no more
+    rig.sim.command("plug")
+    rig.run(20_000)
+    rig.write("flash", flash_strobe=1)
+    assert rig.flash_ua() == 100_000
+    rig.stick(500)
+    assert rig.flash_ua() == 0
+
+
+def test_a_virtual_clock_needs_no_thread(monkeypatch):
+    monkeypatch.setattr(cutoff, "Alarm", lambda name, ring: pytest.fail("a thread was started"))
+    rig = Rig(CONFIG)
+    rig.write("flash", flash_strobe=1)
+    assert rig.sim.current_ua("flash") == 100_000
+
+
 def test_a_reload_does_not_let_go_of_a_lit_strobe(rig, monkeypatch):
     at_close = []
     monkeypatch.setattr(rig.sim, "close", lambda: at_close.append(rig.flash_ua()))
