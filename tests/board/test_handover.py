@@ -338,3 +338,79 @@ def test_an_event_lights_strings_that_differ_alike():
     rig = boot(panel() + EVENT.replace("= 5", "= 64"), LIT | {0x0C: 9})
     rig.hold("e")
     assert (rig.level(1), rig.level(2)) == (64, 64)
+
+
+UNEVEN = LIT | {0x0C: 9}  # levels 64 and 10
+
+
+def test_strings_that_differ_stay_so_through_a_setting_that_chooses_no_level():
+    rig = boot(panel(), UNEVEN)
+    rig.write("panel", ramp_up=512, trigger="none")
+    assert shown(rig) == (64, 10, 64)
+
+
+def test_a_trigger_lights_strings_that_differ_alike():
+    rig = boot(panel(), UNEVEN)
+    rig.write("panel", trigger="input-events")
+    rig.run(1000)
+    assert shown(rig) == (64, 64, 64)
+
+
+def test_a_default_trigger_that_blinks_lights_strings_that_differ_alike():
+    rig = boot(panel('default_trigger = "timer"\noffload = false'), UNEVEN)
+    assert shown(rig) == (64, 64, 64)
+
+
+def test_a_display_that_is_found_dark_blinks_at_full_brightness():
+    rig = boot(panel('default_trigger = "timer"\noffload = false'), {})
+    assert rig.timeline(1, 600) == [(0, 128), (500, 0)]
+
+
+def test_removing_the_trigger_of_a_display_that_is_still_to_answer_turns_it_off():
+    config = panel('default_trigger = "timer"')
+    rig = boot(config, prepare=lambda sim: sim.command("error 121 9999"))
+    rig.write("panel", trigger="none")
+    rig.sim.command("plug")
+    rig.run(20_000)
+    assert shown(rig) == (0, 0, 0)
+
+
+def test_a_colour_replaces_the_levels_that_were_found():
+    rig = boot(panel('colors = ["red", "green"]'), UNEVEN)
+    assert shown(rig) == (64, 10, 64)
+    rig.write("panel", multi_intensity="128 128")
+    assert shown(rig) == (64, 64, 64)
+
+
+def test_going_back_to_the_defaults_does_not_darken_a_colour():
+    rig = boot(panel('colors = ["red", "green"]'))
+    rig.write("panel", 100, multi_intensity="128 64")
+    rig.write("panel", trigger="default")
+    assert shown(rig) == (100, 50, 100)
+
+
+def test_a_default_colour_is_shown_at_the_level_that_was_found():
+    rig = boot(panel('colors = ["red", "green"]\ntrigger_settings.multi_intensity = [128, 0]'))
+    assert shown(rig) == (64, 0, 64)
+
+
+def test_a_setting_that_was_saved_with_no_level_is_kept_with_the_level_found():
+    rig = boot(panel(), prepare=lambda sim: sim.command("error 121 9999"))
+    rig.write("panel", ramp_up=512)
+    rig.sim.command("plug")
+    rig.run(20_000)
+    assert (rig.read("panel", "ramp_up"), rig.read("panel")) == ("512", "64")
+
+
+def test_actual_brightness_is_what_was_read_if_the_first_write_fails():
+    def refuse(register, values):
+        raise OSError(errno.EIO, "Input/output error")
+
+    rig = boot(panel("default_brightness = 9"), prepare=lambda sim: setattr(sim, "write", refuse))
+    assert rig.folders()["backlight/panel"].read()["actual_brightness"] == "64\n"
+
+
+def test_actual_brightness_is_0_after_a_stop_that_turns_the_display_off():
+    rig = boot(panel('on_stop = "off"'))
+    rig.board.stop(rig.now)
+    assert rig.folders()["backlight/panel"].read()["actual_brightness"] == "0\n"

@@ -116,6 +116,16 @@ def test_each_colour_of_a_kernel_led_fades_from_its_own_level(tmp_path):
     assert colours() == pytest.approx([40, 60], abs=3)
 
 
+def test_a_chips_fade_that_night_mode_cuts_down_does_not_stay_bright():
+    rig = Rig(CHIP + led("it", 1) + EVENT + "fade_out_ms = 8192")
+    rig.hold("e")
+    rig.run(100)
+    rig.do("clear", "e")
+    rig.run(100)
+    rig.do("dim", 25)
+    assert rig.currents(1, 100)[0] <= HIGH_UA[32]
+
+
 @pytest.mark.parametrize("late_ms", [0, 9, 10, 99, 100, 250, 1234])
 def test_a_blink_keeps_its_beat_however_late_the_loop_wakes(late_ms):
     rig = Rig(SOFTWARE)
@@ -227,6 +237,17 @@ def test_a_device_that_fails_through_a_reload_of_its_chip_is_reported_once(capsy
     assert capsys.readouterr().err.count(" it is offline") == 1
     rig.sim.command("plug")
     rig.reload(config)
+    assert rig.sim.leds["it"]["brightness"] == "6"
+
+
+def test_a_reload_of_its_chip_tries_a_failing_device_at_once():
+    config = KERNEL + led("it", "it")
+    rig = Rig(config)
+    rig.sim.command("unplug")
+    rig.write("it", 6)
+    rig.run(61_234)
+    rig.sim.command("plug")
+    rig.reload(config + led("other", "other"))
     assert rig.sim.leds["it"]["brightness"] == "6"
 
 

@@ -394,3 +394,232 @@ def test_a_fault_rule_and_a_reload_go_through_a_late_device(kernel):
     finally:
         assert daemon.stop() == 0
     assert daemon.log.count("is offline") == daemon.log.count("9600 is over") == 1
+
+
+PLAIN = led("panel", "panel")
+
+
+def test_a_level_that_is_written_while_the_device_is_absent_is_not_raised_to_the_floor(kernel):
+    config = led("panel", "panel", "restore_floor = 5000")
+    kernel.boot(config, saved_at_a_fifth(kernel, config))
+    kernel.write("panel", 100)
+    kernel.appear("panel", 19200)
+    assert kernel.shows("panel") == "100"
+
+
+def test_a_setting_that_is_written_while_the_device_is_absent_leaves_the_floor_to_apply(kernel):
+    config = led("panel", "panel", "restore_floor = 5000")
+    kernel.boot(config, saved_at_a_fifth(kernel, config))
+    kernel.write("panel", ramp_up=0)
+    kernel.appear("panel", 19200)
+    assert kernel.shows("panel") == "5000"
+
+
+def test_a_percentage_replaces_a_level_with_no_scale_even_if_it_reads_the_same(kernel):
+    kernel.boot(PLAIN, Saved({"panel": Request(50)}))
+    kernel.write("panel", 50)
+    kernel.appear("panel", 1000)
+    assert kernel.shows("panel") == "500"
+
+
+def test_a_pattern_in_percent_replaces_one_with_no_scale(kernel):
+    kernel.boot(PLAIN, Saved({"panel": Request(90, "pattern", {"pattern": "0 500 90 500"})}))
+    kernel.write("panel", pattern="10 500 90 500")
+    kernel.appear("panel", 1000)
+    assert kernel.read("panel", "pattern") == "100 500 900 500"
+
+
+def test_turning_it_off_by_its_trigger_replaces_a_level_with_no_scale(kernel):
+    kernel.boot(PLAIN, Saved({"panel": Request(90, "timer")}))
+    kernel.write("panel", trigger="none")
+    kernel.appear("panel", 1000)
+    assert kernel.shows("panel") == "0"
+
+
+def test_a_default_on_its_own_scale_stays_a_share_through_a_write_of_a_setting(kernel):
+    kernel.boot(led("panel", "panel", "max_brightness = 10\ndefault_brightness = 5"))
+    kernel.write("panel", ramp_up=0)
+    kernel.appear("panel", 1000)
+    assert kernel.shows("panel") == "500"
+
+
+def test_a_blink_level_with_no_scale_waits_for_the_device(kernel):
+    kernel.boot(PLAIN, Saved({"panel": Request(0, blink_level=700)}))
+    kernel.appear("panel", 1000)
+    kernel.write("panel", trigger="timer")
+    assert kernel.shows("panel") == "700"
+
+
+def test_an_absent_device_has_the_range_that_was_saved_with_its_own_scale(kernel):
+    kernel.add("panel", 1000)
+    kernel.boot(led("panel", "panel", "max_brightness = 10"))
+    kernel.write("panel", 2)
+    kernel.remove("panel")
+    kernel.boot(PLAIN, kernel.saved())
+    assert (kernel.read("panel"), kernel.file("leds/panel", "max_brightness")) == ("200", "1000")
+
+
+def test_an_absent_device_has_its_leds_scale_if_no_range_was_saved(kernel):
+    kernel.boot(PLAIN, Saved({"panel": Request(200, scale=1000)}))
+    assert (kernel.read("panel"), kernel.file("leds/panel", "max_brightness")) == ("200", "1000")
+
+
+def test_an_absent_display_that_nobody_wrote_to_keeps_its_range_through_a_restart(kernel):
+    kernel.add("panel", 1000, level=200)
+    kernel.boot(PANEL)
+    kernel.remove("panel")
+    kernel.boot(PANEL, kernel.saved(is_same_boot=True))
+    assert (kernel.read("panel"), kernel.file("leds/panel", "max_brightness")) == ("200", "1000")
+
+
+def test_a_reload_remembers_an_absent_device_unless_its_chip_has_moved(kernel):
+    kernel.add("rgb", 1000, colors="red green blue")
+    kernel.boot(RGB)
+    kernel.remove("rgb")
+    kernel.reload(kernel.chip_table + RGB)
+    assert kernel.file("leds/rgb", "multi_index") == "red green blue"
+    kernel.reload(kernel.chip_table.replace(str(kernel.folder), f"{kernel.folder}/other") + RGB)
+    assert "multi_index" not in kernel.folders()["leds/rgb"].read()
+
+
+def test_what_toggle_brings_back_keeps_its_share_of_a_new_range(kernel):
+    kernel.add("panel", 1000)
+    kernel.boot(PLAIN)
+    kernel.write("panel", 200, step="toggle")
+    kernel.remove("panel")
+    kernel.boot(PLAIN, kernel.saved())
+    kernel.appear("panel", 50)
+    kernel.write("panel", step="toggle")
+    assert kernel.shows("panel") == "10"
+
+
+def test_a_level_follows_a_scale_that_changes_while_the_device_is_absent(kernel):
+    saved = saved_at_a_fifth(kernel, PLAIN)
+    kernel.boot(led("panel", "panel", "max_brightness = 10"), saved)
+    assert kernel.read("panel") == "2"
+
+
+def test_a_backlight_can_be_named_by_its_class(kernel):
+    kernel.boot(led("panel", "backlight/panel", "default_brightness = 7"))
+    kernel.run(1000)
+    assert "has no LED or backlight backlight/panel" in kernel.file("leds/panel", "fault")
+    kernel.appear("panel", 1000)
+    assert kernel.shows("panel") == "7"
+
+
+@pytest.mark.parametrize("channel", [3, "../panel", "backlight/../panel"])
+def test_a_channel_must_be_the_name_of_a_folder(kernel, channel):
+    with pytest.raises(ConfigError, match="give the name of a folder"):
+        kernel.boot(led("panel", channel))
+
+
+def test_a_range_that_is_not_a_number_is_named_as_the_fault(kernel):
+    kernel.add("panel", "many")
+    kernel.boot(PLAIN)
+    kernel.run(1000)
+    assert "max_brightness does not hold a number" in kernel.file("leds/panel", "fault")
+
+
+def test_an_led_that_is_found_on_the_kernels_timer_is_known_to_have_one(kernel):
+    kernel.add("act", 1)
+    (kernel.path("act") / "trigger").write_text("none [timer]\n")
+    kernel.boot(led("act", "act", 'default_trigger = "timer"'))
+    assert kernel.offloaded("act")
+
+
+def test_a_wildcard_that_left_the_config_during_a_crash_gets_its_trigger_back(kernel):
+    kernel.add("input3::capslock", 1)
+    kernel.add("act", 1)
+    (kernel.path("input3::capslock") / "trigger").write_text("none [kbd-capslock]\n")
+    kernel.boot(led("caps", "input*::capslock"))
+    assert kernel.shows("input3::capslock", "trigger") == "none"
+    kernel.boot(led("act", "act"), kernel.saved(is_same_boot=True))
+    assert kernel.shows("input3::capslock", "trigger") == "kbd-capslock"
+
+
+def test_a_wildcard_that_moves_to_another_device_lights_it(kernel):
+    kernel.add("input3::capslock", 1)
+    kernel.boot(led("caps", "input*::capslock", "default_brightness = 1"))
+    kernel.remove("input3::capslock")
+    kernel.add("input7::capslock", 1)
+    chip = kernel.board.chips["main"]
+    chip.look_again("input7::capslock")
+    kernel.do("touch_chip", chip)
+    assert kernel.shows("input7::capslock") == "1"
+
+
+def test_a_blink_on_the_kernels_timer_keeps_its_level_and_times_in_a_new_colour(kernel):
+    kernel.add("rgb", 200, colors="red green blue")
+    rig = Rig(kernel.chip_table + RGB)
+    rig.write("rgb", 100, multi_intensity="200 0 0", trigger="timer", delay_on=70)
+    rig.write("rgb", multi_intensity="0 200 0")
+    assert rig.sim.describe() == "rgb 100 timer 0 200 0"
+    assert rig.sim.leds["rgb"]["delay_on"] == "70"
+    rig.reload(kernel.chip_table + RGB + BLUE + "brightness = 100\nblink = [70, 500]")
+    rig.hold("e")  # unlike a write, this does not have everything written again
+    assert rig.sim.describe() == "rgb 100 timer 0 0 200"
+
+
+@pytest.mark.parametrize(
+    ("look", "written"),
+    [
+        ("brightness = 9", ["trigger = none", "brightness = 9"]),
+        ("brightness = 0", ["brightness = 0"]),
+        ("brightness = 9\nblink = [500, 500]", ["brightness = 9"]),
+        ("brightness = 5\nblink = [100, 200]", ["delay_on = 100", "delay_off = 200"]),
+    ],
+)
+def test_an_event_over_the_kernels_timer_writes_only_what_it_must(kernel, look, written):
+    kernel.add("act", 10)
+    rig = Rig(kernel.chip_table + led("act", "act") + f'[event.e]\nled = "act"\n{look}')
+    rig.write("act", 5, trigger="timer")
+    rig.trace.clear()
+    rig.hold("e")
+    assert rig.trace == [f"main write act/{each}" for each in written]
+
+
+def test_night_mode_costs_a_steady_led_one_write(kernel):
+    kernel.add("act", 10)
+    rig = Rig(kernel.chip_table + led("act", "act"))
+    rig.write("act", 10)
+    rig.trace.clear()
+    rig.do("dim", 50)
+    assert rig.trace == ["main write act/brightness = 5"]
+
+
+def test_a_colour_is_written_only_when_it_changes_and_never_under_the_kernels_timer(kernel):
+    kernel.add("rgb", 200, colors="red green blue")
+    rig = Rig(kernel.chip_table + RGB + BLUE + "blink = [500, 500]")
+    rig.write("rgb", 200, multi_intensity="200 0 0", trigger="timer")
+    rig.trace.clear()
+    rig.write("rgb", 200)
+    assert rig.trace == ["main write rgb/brightness = 200"]
+    rig.trace.clear()
+    rig.hold("e")
+    assert rig.trace[:2] == [
+        "main write rgb/trigger = none",
+        "main write rgb/multi_intensity = 0 0 200",
+    ]
+
+
+def test_a_repeated_write_mends_a_delay_that_another_program_has_changed(kernel):
+    kernel.add("act", 10)
+    rig = Rig(kernel.chip_table + led("act", "act"))
+    rig.write("act", 5, trigger="timer")
+    rig.sim.write("act", "delay_on", "30")
+    rig.write("act", 5)
+    assert rig.sim.leds["act"]["delay_on"] == "500"
+
+
+def test_a_timer_that_is_found_running_is_removed_for_a_steady_level(kernel):
+    kernel.add("act", 10)
+    (kernel.path("act") / "trigger").write_text("none [timer]\n")
+    kernel.boot(led("act", "act", "default_brightness = 5"))
+    assert kernel.shows("act", "trigger") == "none"
+
+
+def test_a_stop_leaves_an_led_that_had_no_trigger_as_it_is(kernel):
+    kernel.add("act", 10)
+    rig = Rig(kernel.chip_table + led("act", "act", "default_brightness = 5"))
+    rig.board.stop(rig.now)
+    assert rig.trace == []

@@ -173,3 +173,45 @@ def test_an_led_that_leaves_the_config_gets_its_trigger_back_in_night_mode(kerne
     board.configure(load_text(kernel.chip + led("kbd", "kbd")), 1)
     board.update(1)
     assert kernel.get("leds/power/trigger") == "default-on"
+
+
+def test_night_mode_switches_a_panel_off_first_and_on_last(kernel):
+    board = kernel.run(f"{PANEL}master = true")
+    kernel.written()
+    board.dim(0)
+    board.update(1)
+    assert kernel.written() == ["panel/bl_power = 4", "panel/brightness = 0"]
+    board.dim(100)
+    board.update(1)
+    assert kernel.written() == ["panel/brightness = 900", "panel/bl_power = 0"]
+
+
+def test_a_repeated_write_reaches_a_display_that_reads_as_that_level(kernel):
+    board = kernel.run(PANEL)
+    kernel.written()
+    write(board, "panel", brightness=900)
+    assert kernel.written() == ["panel/brightness = 900"]
+
+
+def test_an_led_is_written_at_the_start_whatever_it_reads(kernel):
+    kernel.run(led("kbd", "kbd"))
+    assert kernel.written() == ["kbd/brightness = 0"]
+
+
+def test_a_display_that_is_found_between_blinks_is_lit_half_way(kernel):
+    kernel.set("leds/kbd", max_brightness=10, brightness=0, trigger="none [heartbeat]")
+    kernel.run(led("kbd", "kbd", "backlight = true"))
+    assert kernel.get("leds/kbd/brightness") == "5"
+
+
+def test_a_switch_is_waited_for_while_udev_is_at_work(kernel, monkeypatch, capsys):
+    def refuse(port, name, file, text):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(udev, "is_at_work", lambda: True)
+    with monkeypatch.context() as locked:
+        locked.setattr(ClassFolders, "write", refuse)
+        board = kernel.run(PANEL)
+    board.update(1000)
+    assert kernel.panel() == (900, 0)
+    assert capsys.readouterr().err == ""
