@@ -40,7 +40,7 @@ test-debian:
 	.venv-debian/bin/python -m pytest -n $(JOBS)
 
 test-system: wheels
-	GUEST_TIMEOUT=2400 tests/system/guest.sh . tests/system/in-guest.sh \
+	GUEST_TIMEOUT=3000 tests/system/guest.sh . tests/system/in-guest.sh \
 		python3 -m pytest -v -rP --tb=short -p no:cacheprovider -c /dev/null --confcutdir tests/system \
 		-o faulthandler_timeout=240 --rootdir tests/system tests/system $(ONLY)
 

@@ -21,6 +21,7 @@ from ledd.linux.leases import READ_LEASE
 from ledd.text import quote
 from ledd.tree.adding_up import Delivered, appended_lines
 from ledd.tree.decode import Habit, Reading, decode, lay_out
+from ledd.tree.decode.flood import is_a_block
 from ledd.tree.folder import MAX_VALUE
 from ledd.tree.inode import Inode
 from ledd.tree.lent_file import LentFile, Snapshot
@@ -119,8 +120,7 @@ class Loan:
             return True
 
         reading = self._decode(snapshot, is_over)
-        is_doubtful = reading.guessed or reading.early
-        if is_doubtful and not is_over and self.pace.may_go_on_doubting(now):
+        if not is_over and self._waits_for_evidence(reading, now):
             self.has_news = True
             return False
 
@@ -173,6 +173,13 @@ class Loan:
         entry.racing_until = self.pace.active_at + _RACING_MS
         reading = decode(held, holds, writes, habit._replace(seeks=True), self._form)
         return reading._replace(habit=reading.habit._replace(seeks=habit.seeks))
+
+    def _waits_for_evidence(self, reading: Reading, now: int) -> bool:
+        if not reading.guessed and not reading.early:
+            return False
+        # Taken alone, the first block of a flood of digits is a valid level, and the brightest.
+        may_be_a_stream = any(is_a_block(value, self._form) for value in reading.values)
+        return self.pace.may_go_on_doubting(now, may_be_a_stream)
 
     def _account_for(self, snapshot: Snapshot, writes: int, reading: Reading) -> None:
         """Move on past what was read."""

@@ -3,6 +3,7 @@
 QUIET_MS = 2  # promised: well inside the 5 ms that a value has to have to itself
 _GATES_MS = 30  # chosen: covers a writer that is preempted between two of its calls
 _SLOW_WRITER_MS = 2000  # chosen: covers the start of a program on a slow board
+_NEXT_BLOCK_MS = 250  # chosen: a pipeline on a busy board has written its second block by then
 _LAST_LOOK_MS = 2000  # chosen: no `close` takes as long
 
 
@@ -18,10 +19,10 @@ class Pace:
     def quiet_at(self) -> int:
         return self.active_at + QUIET_MS
 
-    def may_go_on_doubting(self, now: int) -> bool:
+    def may_go_on_doubting(self, now: int, may_be_a_stream: bool = False) -> bool:
         """The wait begins with the first doubt, so that a busy writer cannot prolong it."""
         if self.doubt_ends is None:
-            self.doubt_ends = now + QUIET_MS
+            self.doubt_ends = now + (_NEXT_BLOCK_MS if may_be_a_stream else QUIET_MS)
         return now < self.doubt_ends
 
     def gates_until(self, is_value_to_come: bool) -> int:

@@ -917,3 +917,22 @@ def test_the_next_descriptor_of_the_same_file_gets_a_note_too(script):
         assert len(notes(script)) == 1
         client.close()
         script.settle()
+
+
+@pytest.mark.parametrize("size", [512, 4096])
+def test_the_first_block_of_a_slow_flood_is_not_taken_for_a_level(script, size):
+    client = script.open("brightness", SHELL)
+    for _ in range(10):
+        client.write(b"7" * size)
+        script.run(20)
+    client.close()
+    script.settle()
+    assert script.lamp.writes == [] and len(script.lamp.refusals) == 1
+
+
+def test_a_long_number_with_nothing_after_it_is_applied_after_250_ms(script):
+    script.open("brightness", SHELL).write(b"0" * 100 + b"7")
+    script.run(249)
+    assert script.lamp.writes == []
+    script.run(1)
+    assert script.lamp.level == 7

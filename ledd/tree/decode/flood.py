@@ -9,7 +9,7 @@ then on. So where there is doubt, a run that may have been meant to turn the LED
 
 from ledd.tree.decode.facts import HOLE, Evidence
 from ledd.tree.decode.place import written_spans
-from ledd.tree.folder import MAX_VALUE
+from ledd.tree.folder import MAX_VALUE, Form
 
 _BLOCK = 32  # chosen: a write this much longer than any usual value is not a level off the scale
 
@@ -29,6 +29,15 @@ def flood_in(evidence: Evidence) -> bytes:
         if b"\n" not in run and _is_flood(run, evidence):
             return run
     return b""
+
+
+def is_a_block(value: bytes, form: Form) -> bool:
+    r"""Whether this is more like the start of a stream than a value, though not yet too long.
+
+    >>> is_a_block(b"7" * 512, level), is_a_block(b"7" * 511 + b"\n", level)
+    (True, False)
+    """
+    return b"\n" not in value and form.longest + _BLOCK < len(value) <= MAX_VALUE
 
 
 def _is_flood(run: bytes, evidence: Evidence) -> bool:
