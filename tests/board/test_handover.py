@@ -414,3 +414,35 @@ def test_actual_brightness_is_0_after_a_stop_that_turns_the_display_off():
     rig = boot(panel('on_stop = "off"'))
     rig.board.stop(rig.now)
     assert rig.folders()["backlight/panel"].read()["actual_brightness"] == "0\n"
+
+
+def test_strings_that_differ_both_go_off_at_a_stop():
+    rig = boot(panel('on_stop = "off"'), UNEVEN)
+    rig.board.stop(rig.now)
+    assert (rig.level(1), rig.level(2)) == (0, 0)
+
+
+def test_a_default_colour_at_half_intensity_halves_the_level_that_was_found():
+    rig = boot(panel('colors = ["red", "green"]\ntrigger_settings.multi_intensity = [64, 64]'))
+    assert shown(rig) == (32, 32, 64)
+
+
+def test_a_display_that_is_found_dark_blinks_at_full_brightness_and_not_at_its_floor():
+    rig = boot(panel('default_trigger = "timer"\noffload = false\nrestore_floor = 8'), {})
+    assert rig.level(1) == 128
+
+
+def test_a_setting_of_a_trigger_does_not_end_the_wait_for_a_late_chip():
+    config = panel('default_trigger = "input-events"')
+    rig = boot(config, prepare=lambda sim: sim.command("error 121 9999"))
+    rig.write("panel", idle_ms=60_000)
+    rig.sim.command("plug")
+    rig.run(20_000)
+    assert shown(rig) == (64, 64, 64)
+
+
+def test_a_display_reads_as_its_floor_until_its_chip_answers():
+    rig = boot(panel("restore_floor = 8"), prepare=lambda sim: sim.command("error 121 9999"))
+    assert rig.read("panel") == "8"
+    rig.write("panel", trigger="default")
+    assert rig.read("panel") == "8"

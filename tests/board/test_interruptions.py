@@ -287,3 +287,11 @@ def test_a_stop_gives_up_on_a_chip_that_has_gone_and_saves_the_level():
     rig.sim.command("plug")
     rig.restart(SOFTWARE)
     assert rig.level(1) == 9
+
+
+@pytest.mark.parametrize("repeat", [1, 2, 5])
+def test_a_pattern_that_ledd_steps_comes_to_rest_after_its_last_step(repeat):
+    rig = Rig(CHIP + "fault_poll_s = 0\n" + led("it", 1, "offload = false"))
+    rig.write("it", trigger="pattern", repeat=repeat, pattern="20 100 20 0 5 100 5 0")
+    assert rig.timeline(1, 5000)[-1] == (200 * repeat - 100, 5)
+    assert rig.board.deadline is None

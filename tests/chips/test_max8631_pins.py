@@ -66,10 +66,11 @@ def test_a_torch_is_counted_again_after_a_pulse_that_was_too_long():
     assert rig.sim.current_ua("flash") == 5 * FLASH_STEP_UA
 
 
-def test_a_torch_that_stays_off_costs_the_main_group_no_reset():
+def test_a_torch_that_goes_off_costs_the_main_group_no_reset():
     rig = Rig(ONE_WIRE)
     rig.write("display", 10)
-    rig.write("flash", 5, 0)
+    rig.write("flash", 5)
+    assert traced(rig, "flash", 0) == ["set enf=0"]
     assert traced(rig, "display", 9) == ["pulse enm x1"]
 
 
@@ -148,11 +149,32 @@ def ldo(rig):
     return rig.folders()["chips/main"].read().get("ldo_state"), rig.sim.pins.get("enldo")
 
 
+def enable_ldo(rig):
+    assert rig.chip.driver.controls == ("ldo_state",)
+    rig.chip.driver.write_control("ldo_state", b"enabled\n")
+    rig.do("touch_chip", rig.chip)
+
+
+def test_switching_the_ldo_does_not_cut_a_reset_short():
+    rig = Rig(WITH_LDO)
+    rig.write("display", 5, 0)
+    enable_ldo(rig)
+    rig.write("display", 7)
+    assert rig.sim.current_ua("main") == 7 * MAIN_STEP_UA
+
+
+def test_the_lines_are_asked_for_at_a_start(monkeypatch):
+    rig = Rig(ONE_WIRE)
+    calls = []
+    monkeypatch.setattr(rig.sim, "open", lambda: calls.append("open") or "lines")
+    rig.restart(ONE_WIRE)
+    assert calls == ["open"]
+
+
 def test_a_written_ldo_state_outlasts_restarts_and_beats_the_config():
     rig = Rig(WITH_LDO)
     assert ldo(rig) == ("disabled\n", 0)
-    rig.chip.driver.write_control("ldo_state", b"enabled\n")
-    rig.do("touch_chip", rig.chip)
+    enable_ldo(rig)
     for _ in range(3):
         assert ldo(rig) == ("enabled\n", 1)
         rig.restart(WITH_LDO)

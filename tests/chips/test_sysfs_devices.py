@@ -623,3 +623,14 @@ def test_a_stop_leaves_an_led_that_had_no_trigger_as_it_is(kernel):
     rig = Rig(kernel.chip_table + led("act", "act", "default_brightness = 5"))
     rig.board.stop(rig.now)
     assert rig.trace == []
+
+
+def test_a_wildcard_is_looked_up_again_when_a_reload_changes_its_chip(kernel):
+    kernel.add("input3::capslock", 1)
+    kernel.add("act", 1)
+    config = led("caps", "input*::capslock")
+    kernel.boot(config)
+    kernel.reload(kernel.chip_table + config + led("act", "act"))
+    assert not kernel.board.chips["main"].is_failing
+    kernel.write("caps", 1)
+    assert kernel.shows("input3::capslock") == "1"

@@ -215,3 +215,18 @@ def test_a_switch_is_waited_for_while_udev_is_at_work(kernel, monkeypatch, capsy
     board.update(1000)
     assert kernel.panel() == (900, 0)
     assert capsys.readouterr().err == ""
+
+
+def test_a_level_that_the_kernel_was_given_while_ledd_was_stopped_is_kept(kernel):
+    board = kernel.run(PANEL)
+    board.stop(1)
+    kernel.set("backlight/panel", brightness=300)
+    kernel.run(PANEL, board.snapshot(1))
+    assert kernel.panel() == (300, 0)
+
+
+def test_a_display_whose_steady_trigger_went_gets_it_back_at_a_stop(kernel):
+    board = kernel.run(led("power", "power", "backlight = true"))
+    kernel.set("leds/power", trigger="[none] default-on")  # as the kernel does at a write of 0
+    board.stop(1)
+    assert kernel.get("leds/power/trigger") == "default-on"
