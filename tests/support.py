@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ledd.board.board import Board
@@ -85,6 +85,16 @@ class Daemon:
     def restart(self, how=signal.SIGTERM):
         self.stop(how)
         self.start()
+
+    @contextmanager
+    def paused(self):
+        """So that the daemon sees only the sum of what is written meanwhile."""
+        self.process.send_signal(signal.SIGSTOP)
+        wait_for(lambda: self.state_letter() == "T")
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     @property
     def log(self):

@@ -1,8 +1,6 @@
 """A stream of data with no newline is refused. Thousands of real values are not taken for one."""
 
 import os
-import signal
-from contextlib import contextmanager
 
 import pytest
 
@@ -13,17 +11,6 @@ from support import wait_for
 TOO_LONG = "4096 bytes at most"
 LENT = b"     40\n"
 BARE_WRITER = Habit(position=2, seeks=False)
-
-
-@contextmanager
-def paused(daemon):
-    """So that all the writes are there at its next look."""
-    daemon.process.send_signal(signal.SIGSTOP)
-    wait_for(lambda: daemon.state_letter() == "T")
-    try:
-        yield
-    finally:
-        daemon.process.send_signal(signal.SIGCONT)
 
 
 @pytest.mark.parametrize("last_stage", ["cat", "dd obs=512", "dd obs=4096", "dd obs=65536"])
@@ -41,7 +28,7 @@ def test_blocks_that_are_seen_together_are_refused(daemon, name, flags):
     daemon.write("status/trigger", "timer")
     before = daemon.read("status/delay_on")
     fd = os.open(daemon.path(f"status/{name}"), os.O_WRONLY | flags)
-    with paused(daemon):
+    with daemon.paused():
         for _ in range(20):
             os.write(fd, b"7" * 1024)
         os.close(fd)
@@ -56,7 +43,7 @@ def test_thousands_of_bare_values_and_then_0_are_dark(daemon, level, count):
     fd = os.open(daemon.path("status/brightness"), os.O_WRONLY)
     os.write(fd, b"9")
     wait_for(lambda: daemon.level(3) == 9)
-    with paused(daemon):
+    with daemon.paused():
         for _ in range(count):
             os.write(fd, level)
         os.write(fd, b"0")

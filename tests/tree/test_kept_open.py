@@ -4,7 +4,7 @@ import os
 import signal
 import stat
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from itertools import product
 
 import pytest
@@ -31,17 +31,6 @@ def daemon(start):
 
 def keep(daemon, habit, name="brightness"):
     return Kept(daemon.path(f"backlight/{name}"), habit)
-
-
-@contextmanager
-def paused(daemon):
-    """So that the daemon sees only the sum of what is written meanwhile."""
-    daemon.process.send_signal(signal.SIGSTOP)
-    wait_for(lambda: daemon.state_letter() == "T")
-    try:
-        yield
-    finally:
-        daemon.process.send_signal(signal.SIGCONT)
 
 
 def applied(daemon, kept, level):
@@ -93,7 +82,7 @@ def test_off_is_off(daemon, habit):
             kept.write(each)
             applied(daemon, kept, each)
         wait_for(kept.is_tidy)
-        with paused(daemon):
+        with daemon.paused():
             kept.write(level, 0)
             if closes:
                 os.close(kept.fd)
@@ -169,7 +158,7 @@ def test_a_guess_is_valid_and_logged_once(daemon, habit):
     with keep(daemon, habit) as kept:
         for _ in range(3):
             wait_for(kept.is_tidy)
-            with paused(daemon):
+            with daemon.paused():
                 kept.write(*((100, 5) if habit.seeks else (12, 34)))
             assert daemon.level(1) in ((0, 5, 50) if habit.seeks else (34, 4, 1, 12, 123))
     [line] = [line for line in daemon.log.splitlines() if "warning" in line]

@@ -146,12 +146,7 @@ def test_a_guess_is_reported_once_for_a_descriptor(script):
 
 
 def test_writers_that_overlap_with_no_newline_are_refused(script):
-    first = script.open("brightness", os.O_WRONLY)
-    second = beside(first, os.O_WRONLY)
-    first.write(b"117")
-    os.write(second, b"5")
-    first.close()
-    os.close(second)
+    overlap(script)
     script.settle()
     assert script.lamp.writes == [] and "overlapped" in script.lamp.refusals[0][1]
 
