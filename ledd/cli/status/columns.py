@@ -1,7 +1,6 @@
 """Measures and wraps text by the columns that it takes in a terminal."""
 
 import sys
-import unicodedata
 
 from ledd.text import printable
 
@@ -20,6 +19,10 @@ def width(text: str) -> int:
 
 
 def _character_width(character: str) -> int:
+    try:
+        import unicodedata
+    except ImportError:  # small builds of Python leave its tables out
+        return 1
     if unicodedata.category(character) in ("Mn", "Me"):  # an accent on the one before
         return 0
     return 2 if unicodedata.east_asian_width(character) in ("W", "F") else 1
