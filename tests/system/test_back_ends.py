@@ -111,7 +111,8 @@ def test_the_flash_ends_by_itself_and_after_a_crash():
 
     def crash():
         run(f"cd /run/ledd/leds/flash; echo 1 > flash_strobe; read v < error || kill -KILL {pid}")
-        wait_for(lambda: unit("MainPID") not in (pid, "0") and unit("SubState") == "running")
+        # make-safe and a start take the emulated guest over a minute if its host is busy.
+        wait_for(lambda: unit("MainPID") not in (pid, "0") and unit("SubState") == "running", 180)
 
     crash()
     assert lines(2) == [0] and read("leds/flash/flash_strobe") == "0"
