@@ -19,9 +19,7 @@ CREATE = 0x100
 DELETE = 0x200
 MOVE_SELF = 0x800
 OVERFLOW = 0x4000  # IN_Q_OVERFLOW
-IGNORED = 0x8000
 EXCL_UNLINK = 0x4000000
-MASK_ADD = 0x20000000
 
 _HEADER = struct.Struct("iIII")  # inotify_event: watch, mask, cookie, length of the name after it
 _HEADER_BYTES = _HEADER.size
