@@ -62,13 +62,17 @@ def install(options: Namespace) -> None:
         _write(place, text, options.destdir or "")
 
     if not options.destdir and not only_adds_early:
-        steps = _WITH_SYSTEMD if has_systemd() else _WITHOUT_SYSTEMD
-        print(_NEXT.format(config=DEFAULT_CONFIG, prefix=printable(prefix), **steps))
-    hides_package = has_package and prefix == "/usr/local" and not only_adds_early
-    if hides_package and not options.destdir:
-        print(_OVERRIDES)
+        _say_what_comes_next(prefix, has_package)
     if executable.startswith(("/home/", "/root/", "/tmp/")):
         print(f"\nThe service cannot see {executable}: install ledd somewhere like /opt/ledd.")
+
+
+def _say_what_comes_next(prefix: str, has_package: bool) -> None:
+    """For someone who has just installed all of ledd on this very machine."""
+    steps = _WITH_SYSTEMD if has_systemd() else _WITHOUT_SYSTEMD
+    print(_NEXT.format(config=DEFAULT_CONFIG, prefix=printable(prefix), **steps))
+    if has_package and prefix == "/usr/local":
+        print(_OVERRIDES)
 
 
 def _write(place: str, text: str, destdir: str) -> None:
