@@ -160,6 +160,8 @@ class Loan:
 
         writes = tally.count_for_decoding()
         reading = decode(held, holds, writes, habit, self._form)
+        if not is_over and writes == 1 and self._may_hide_a_dark_value(reading):
+            return reading._replace(values=[self._form.dark + b"\n"], guessed=True, writes=2)
         entry = self.inode.entry
         if reading.guessed and not self.is_kept and self.pace.active_at < entry.racing_until:
             tally.is_overlap_known = True  # racing writers are likelier than one that writes twice
@@ -173,6 +175,18 @@ class Loan:
         entry.racing_until = self.pace.active_at + _RACING_MS
         reading = decode(held, holds, writes, habit._replace(seeks=True), self._form)
         return reading._replace(habit=reading.habit._replace(seeks=habit.seeks))
+
+    def _may_hide_a_dark_value(self, reading: Reading) -> bool:
+        r"""Whether one value such as "0\n8\n" is rather a "0\n" on top of a "128\n".
+
+        A writer can lose the processor between its write and that write's event, and then the count
+        is one short for as long as that lasts. Refusing the value would leave the LED lit.
+        """
+        writes_lines_from_the_start = self.habit.seeks and self.habit.lines
+        if not writes_lines_from_the_start or not self._form.dark or len(reading.values) != 1:
+            return False
+        first_line, _, rest = reading.values[0].partition(b"\n")
+        return first_line == self._form.dark and bool(rest)
 
     def _waits_for_evidence(self, reading: Reading, now: int) -> bool:
         if not reading.guessed and not reading.early:

@@ -931,3 +931,16 @@ def test_a_long_number_with_nothing_after_it_is_applied_after_250_ms(script):
     assert script.lamp.writes == []
     script.run(1)
     assert script.lamp.level == 7
+
+
+def test_off_is_off_though_the_event_of_the_0_is_late(script):
+    client = kept(script)
+    for value in (b"7\n", b"9\n"):
+        client.write(value, at=0)
+        script.run(100)
+    client.write(b"0\n8\n", at=0)  # what 128 and then 0 leave, with only one of them reported
+    script.settle()
+    assert script.lamp.level == 0 and script.lamp.refusals == []
+    client.write(b"5\n", at=0)
+    script.settle()
+    assert script.lamp.level == 5 and script.lamp.guesses == [b"0\n"]
