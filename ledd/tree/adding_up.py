@@ -1,10 +1,14 @@
 """Values that add up, such as `+1` in a `step` file, from writers that overlap. No I/O.
 
 Writers that wait on one inode are let in together, and write over each other. For a level that
-loses nothing, since the last one wins anyway. But three of `echo +1 >` leave a single "+1".
+loses nothing, since the last one wins anyway. But three of `echo +1 >` leave a single "+1". So the
+writers are counted, and the value that survived is repeated.
 """
 
 from ledd.tree.folder import Form
+from ledd.tree.tally import Tally
+
+_WRITES_OF_AN_ECHO = 2  # as inotify counts them: the shell's truncation, and the value
 
 
 class Delivered:
@@ -32,6 +36,29 @@ class Delivered:
         if not form.may_repeat(self._last.strip()):
             return []
         return [self._last] * (writers - self.count)
+
+
+def count_echoes(tally: Tally, is_race_on: bool) -> int:
+    """How many writers truncated, wrote a value and closed.
+
+    Each leaves two writes and a close. But inotify merges the events of writers that act in the
+    same instant, so either count can be short, and each serves to mend the other.
+
+    One write too few can also mean a writer with no value, as in `: > step`, and one too many a
+    writer that sent its newline by itself. We believe those, unless `is_race_on`: other writers
+    have only just overlapped here, and then a merged event is far likelier.
+    """
+    writes = tally.writes_ever
+    closes = tally.closes_ever
+    is_crowd = tally.is_shared() or closes > 1
+    if not is_crowd and not is_race_on:
+        return closes
+
+    if is_race_on and writes % _WRITES_OF_AN_ECHO:
+        writes += 1
+    beyond_truncations = writes - closes
+    most_writers = 2 * closes  # so that one who writes a byte at a time is not taken for many
+    return min(beyond_truncations, writes // _WRITES_OF_AN_ECHO, most_writers)
 
 
 def appended_lines(held: bytes, holds: bytes) -> list[bytes]:

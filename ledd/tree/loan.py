@@ -19,7 +19,7 @@ from ledd import log
 from ledd.linux.inotify import CLOSE_WRITE, MODIFY
 from ledd.linux.leases import READ_LEASE
 from ledd.text import quote
-from ledd.tree.adding_up import Delivered, appended_lines
+from ledd.tree.adding_up import Delivered, appended_lines, count_echoes
 from ledd.tree.decode import Habit, Reading, decode, lay_out
 from ledd.tree.decode.flood import is_a_block
 from ledd.tree.folder import MAX_VALUE
@@ -47,6 +47,7 @@ class Loan:
         self._file = file
         self._news = news
         self._form = inode.entry.form()
+        self._is_race_on = now < inode.entry.racing_until  # earlier writers have just overlapped
         self._needs_room = False  # the last value had no newline, so the next would run into it
         self._untidy_bytes = 0
         self._delivered = Delivered()
@@ -120,6 +121,8 @@ class Loan:
             return True
 
         reading = self._decode(snapshot, is_over)
+        if self.tally.is_shared():
+            self.inode.entry.racing_until = self.pace.active_at + _RACING_MS
         if not is_over and self._waits_for_evidence(reading, now):
             self.has_news = True
             return False
@@ -138,7 +141,10 @@ class Loan:
 
     def make_up_for_overwritten(self) -> None:
         """Every writer has gone. Where values add up, deliver one for each of them."""
-        for value in self._delivered.overwritten(self._form, self.tally.finished_echoes()):
+        if not self._form.adds_up:
+            return
+        writers = count_echoes(self.tally, self._is_race_on)
+        for value in self._delivered.overwritten(self._form, writers):
             self.inode.entry.deliver(value)
 
     def _read(self, now: int) -> tuple[Snapshot, int]:
@@ -172,7 +178,6 @@ class Loan:
             return Reading(lines, habit, writes=len(lines))
 
         # Each of them began at offset 0, so together they are like one writer that seeks.
-        entry.racing_until = self.pace.active_at + _RACING_MS
         reading = decode(held, holds, writes, habit._replace(seeks=True), self._form)
         return reading._replace(habit=reading.habit._replace(seeks=habit.seeks))
 

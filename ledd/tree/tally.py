@@ -7,9 +7,9 @@ Three things stand between the events and the truth.
 
 - A truncation is reported as a write. `echo 5 > file` makes two: the shell's, and the value.
 - An event is queued just after its deed, so the content may show a write that is not yet counted.
-- inotify merges an event with the one before it if they are alike. Writes and closes are safe from
-  that, because the watch on their folder reports each one in between. Opens are not, so writers
-  that open in step on two cores can look like one.
+- inotify merges an event with the one before it if they are alike. That often happens to opens. One
+  writer's writes and closes are safe, because the watch on their folder reports each in between.
+  But two writers that act in the same instant on two cores can be reported as one.
 
 Our own opens and writes are reported too. We make them by the inode's name in the store, whose
 watch reports each just before the inode's own watch does.
@@ -28,8 +28,8 @@ class Tally:
         self.is_complete = True  # no event has been missed since the last reading
         self.opens = 0  # less those of readers that have closed again
         self.closes = 0  # by writers
-        self._writes_ever = 0  # and truncations, explained or not
-        self._closes_ever = 0
+        self.writes_ever = 0  # and truncations, explained or not
+        self.closes_ever = 0
         self.ends_in_a_close = False  # no write has followed the last of those
         self.writes_since_close = 0
         self.writes_before_close = 0  # between the last close and the one before
@@ -55,13 +55,13 @@ class Tally:
             return False
 
         if mask == MODIFY:
-            self._writes_ever += 1
+            self.writes_ever += 1
             self.unexplained_writes += 1
             self.writes_since_close += 1
             self.ends_in_a_close = False
         elif mask == CLOSE_WRITE:
             self.closes += 1
-            self._closes_ever += 1
+            self.closes_ever += 1
             self.writes_before_close = self.writes_since_close
             self.writes_since_close = 0
             self.ends_in_a_close = True
@@ -97,14 +97,6 @@ class Tally:
         """Whether several clients were let in to it together."""
         wrote_after_a_close = self.closes > 0 and not self.ends_in_a_close
         return self.is_overlap_known or self.opens > 1 or self.closes > 1 or wrote_after_a_close
-
-    def finished_echoes(self) -> int:
-        """How many writers have truncated, written and closed, at the least.
-
-        Each may have truncated without a value, as `: > step` does, so that much proves nothing.
-        """
-        beyond_truncations = self._writes_ever - self._closes_ever
-        return min(beyond_truncations, self._closes_ever, self._writes_ever // 2)
 
     def has_last_writer_been_alone(self) -> bool:
         """Whether the last of several writers truncated, wrote and closed after the others left."""

@@ -6,6 +6,7 @@ import random
 import pytest
 
 from ledd.folders.forms import form_of
+from ledd.linux.inotify import CLOSE_WRITE, MODIFY, OPEN, Inotify
 from scripted import SHELL
 
 APPEND = os.O_WRONLY | os.O_APPEND
@@ -83,3 +84,69 @@ def test_a_writer_that_is_slow_to_follow_the_others_still_reads_its_write(script
     script.run(200)
     slow.write(b"7\n").close()
     assert script.cat("brightness") == b"7\n"
+
+
+def echoes(script, monkeypatch, writers, merged=()):
+    """How many steps count, of writers that act in step. `merged`: the events that inotify drops.
+
+    Only writers on two cores make it merge events, so here they are taken out of the queue instead.
+    """
+    script.lamp.form = lambda name: form_of("step")
+    before = len(script.lamp.values)
+    clients = [script.look_up("label", SHELL) for _ in range(writers)]
+    assert not clients[0].enter()
+    script.run(0)
+
+    missing, read = list(merged), Inotify.read
+
+    def read_all_but_the_merged(inotify):
+        events = read(inotify)
+        for event in [event for event in events if not event[3]]:  # from the inode's own watch
+            if event[1] in missing:
+                missing.remove(event[1])
+                events.remove(event)
+        return events
+
+    for client in clients:
+        assert client.enter()
+    for client in clients:
+        client.write(b"+1\n")
+    for client in clients:
+        client.close()
+    with monkeypatch.context() as patch:
+        patch.setattr(Inotify, "read", read_all_but_the_merged)
+        script.run(5)
+    assert not missing
+    return len(script.lamp.values) - before
+
+
+@pytest.mark.parametrize("merged", [[CLOSE_WRITE], [CLOSE_WRITE, CLOSE_WRITE]])
+def test_writers_whose_closes_were_reported_as_one_all_count(script, monkeypatch, merged):
+    assert echoes(script, monkeypatch, 4, merged) == 4
+
+
+@pytest.mark.parametrize("writers", [2, 4])
+@pytest.mark.parametrize(
+    "merged", [[MODIFY], [MODIFY, CLOSE_WRITE], [OPEN, CLOSE_WRITE], [OPEN, MODIFY, CLOSE_WRITE]]
+)
+def test_scripts_that_keep_racing_lose_no_step_to_a_merged_event(
+    script, monkeypatch, writers, merged
+):
+    assert echoes(script, monkeypatch, 2) == 2
+    assert echoes(script, monkeypatch, writers, merged) == writers
+
+
+@pytest.mark.parametrize("pieces", [[b"+1", b"\n"], [b"+", b"1", b"\n"]])
+def test_a_lone_writer_that_takes_several_calls_makes_one_step(script, monkeypatch, pieces):
+    assert echoes(script, monkeypatch, 2) == 2
+    script.run(200)
+    script.open("label", SHELL).write(*pieces).close()
+    script.settle()
+    assert script.lamp.values == [b"+1\n"] * 3
+
+
+def test_an_empty_write_between_racing_scripts_makes_no_step(script, monkeypatch):
+    assert echoes(script, monkeypatch, 2) == 2
+    script.open("label", SHELL).close()
+    script.settle()
+    assert script.lamp.values == [b"+1\n"] * 2
