@@ -43,6 +43,7 @@ def start(folder):
 
     yield start
     for daemon in started:
+        print(*daemon.log.splitlines()[-20:], sep="\n")  # pytest shows it if the test failed
         if daemon.process.poll() is None:
             daemon.process.send_signal(signal.SIGCONT)
             assert daemon.stop() == 0, daemon.log

@@ -8,7 +8,7 @@ writers are counted, and the value that survived is repeated.
 from ledd.tree.folder import Form
 from ledd.tree.tally import Tally
 
-_WRITES_OF_AN_ECHO = 2  # as inotify counts them: the shell's truncation, and the value
+WRITES_OF_AN_ECHO = 2  # as inotify counts them: the shell's truncation, and the value
 
 
 class Delivered:
@@ -54,11 +54,11 @@ def count_echoes(tally: Tally, is_race_on: bool) -> int:
     if not is_crowd and not is_race_on:
         return closes
 
-    if is_race_on and writes % _WRITES_OF_AN_ECHO:
+    if is_race_on and writes % WRITES_OF_AN_ECHO:
         writes += 1
     beyond_truncations = writes - closes
     most_writers = 2 * closes  # so that one who writes a byte at a time is not taken for many
-    return min(beyond_truncations, writes // _WRITES_OF_AN_ECHO, most_writers)
+    return min(beyond_truncations, writes // WRITES_OF_AN_ECHO, most_writers)
 
 
 def appended_lines(held: bytes, holds: bytes) -> list[bytes]:

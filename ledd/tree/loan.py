@@ -19,7 +19,7 @@ from ledd import log
 from ledd.linux.inotify import CLOSE_WRITE, MODIFY
 from ledd.linux.leases import READ_LEASE
 from ledd.text import quote
-from ledd.tree.adding_up import Delivered, appended_lines, count_echoes
+from ledd.tree.adding_up import WRITES_OF_AN_ECHO, Delivered, appended_lines, count_echoes
 from ledd.tree.decode import Habit, Reading, decode, lay_out
 from ledd.tree.decode.flood import is_a_block
 from ledd.tree.folder import MAX_VALUE
@@ -90,7 +90,10 @@ class Loan:
     def next_look(self, now: int) -> int | None:
         if self.has_news:
             return now  # even in doubt, since it has to hold the later writes up at each turn
-        return self.pace.next_look(now, self.gates_until(), self.tally.ends_in_a_close)
+        due = self.pace.next_look(now, self.gates_until(), self.tally.ends_in_a_close)
+        if self._expects_a_straggler(now):  # the text is still to be put back after that
+            return min(due or self.pace.stragglers_until, self.pace.stragglers_until)
+        return due
 
     def try_to_end(self, now: int) -> bool:
         """Lease the inode again, which is possible once every writer has closed it."""
@@ -174,12 +177,19 @@ class Loan:
         if not tally.is_shared():
             return reading
 
+        if self._form.adds_up and holds == held and self._is_every_echo_delivered():
+            return Reading([], habit)  # only the last one's event was late
         if self._form.adds_up and (lines := appended_lines(held, holds)):
             return Reading(lines, habit, writes=len(lines))
 
         # Each of them began at offset 0, so together they are like one writer that seeks.
         reading = decode(held, holds, writes, habit._replace(seeks=True), self._form)
         return reading._replace(habit=reading.habit._replace(seeks=habit.seeks))
+
+    def _is_every_echo_delivered(self) -> bool:
+        writes_accounted_for = WRITES_OF_AN_ECHO * self._delivered.count
+        has_echo_left = self.tally.closes > 0 and self.tally.writes_before_close >= WRITES_OF_AN_ECHO
+        return has_echo_left and writes_accounted_for >= self.tally.writes_ever
 
     def _may_hide_a_dark_value(self, reading: Reading) -> bool:
         r"""Whether one value such as "0\n8\n" is rather a "0\n" on top of a "128\n".
@@ -223,7 +233,9 @@ class Loan:
         self._has_wiped_a_write = False
         if reading.values or self.tally.is_shared():  # a later value overrules it
             return reading
-        return reading._replace(values=[self._form.dark], guessed=True)
+        # After one step comes another far more often than a 0, and a display would go dark.
+        guess = b"" if self._form.adds_up else self._form.dark
+        return reading._replace(values=[guess], guessed=True)
 
     def _is_collision(self, reading: Reading, is_over: bool) -> bool:
         """Whether a guess would mix the values of several writers."""
@@ -267,7 +279,7 @@ class Loan:
 
     def wants_tidying(self, now: int, is_urgent: bool) -> bool:
         """`is_urgent`: a client waits at a gate, so this writer's next value may soon follow."""
-        if self._is_flooded or self.inode.is_given_away:
+        if self._is_flooded or self.inode.is_given_away or self._expects_a_straggler(now):
             return False
         if self.tally.unexplained_writes > 0 or self.pace.doubt_ends is not None:
             return False
@@ -276,6 +288,15 @@ class Loan:
         if self._needs_room and will_write_again:
             return True
         return self.pace.is_quiet(now) or self._untidy_bytes > _MOST_BYTES
+
+    def _expects_a_straggler(self, now: int) -> bool:
+        """Whether a writer that was let in with the others may only lack the processor.
+
+        Its silence then is no sign that it is done, and tidying could wipe its value.
+        """
+        is_echo_in_a_race = self._is_race_on and self.habit.truncates
+        has_company = self.tally.closes > 0 or is_echo_in_a_race
+        return has_company and now < self.pace.stragglers_until
 
     def tidy(self, now: int) -> None:
         laid_out = self._laid_out()

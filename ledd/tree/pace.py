@@ -4,12 +4,14 @@ QUIET_MS = 2  # promised: well inside the 5 ms that a value has to have to itsel
 _GATES_MS = 30  # chosen: covers a writer that is preempted between two of its calls
 _SLOW_WRITER_MS = 2000  # chosen: covers the start of a program on a slow board
 _NEXT_BLOCK_MS = 250  # chosen: a pipeline on a busy board has written its second block by then
+_STRAGGLER_MS = 250  # chosen: on a busy board, all who were let in together have run by then
 _LAST_LOOK_MS = 2000  # chosen: no `close` takes as long
 
 
 class Pace:
     def __init__(self, now: int) -> None:
         self.active_at = now  # when a client last did something
+        self.stragglers_until = now + _STRAGGLER_MS
         self.doubt_ends: int | None = None  # a doubtful reading waits until then for more evidence
 
     def is_quiet(self, now: int) -> bool:

@@ -7,7 +7,7 @@ import pytest
 
 from ledd.folders.forms import form_of
 from ledd.linux.inotify import CLOSE_WRITE, MODIFY, OPEN, Inotify
-from scripted import SHELL
+from scripted import SHELL, just_before
 
 APPEND = os.O_WRONLY | os.O_APPEND
 UP = (SHELL, b"+1\n")
@@ -150,3 +150,82 @@ def test_an_empty_write_between_racing_scripts_makes_no_step(script, monkeypatch
     script.open("label", SHELL).close()
     script.settle()
     assert script.lamp.values == [b"+1\n"] * 2
+
+
+@pytest.mark.parametrize("flags", [SHELL, APPEND])
+@pytest.mark.parametrize("delay_ms", [3, 40, 200])
+def test_a_straggler_is_not_wiped_by_the_text_going_back(script, monkeypatch, flags, delay_ms):
+    script.lamp.form = lambda name: form_of("step")
+    quick, slow = (script.look_up("label", flags) for _ in range(2))
+    quick.wait()
+    slow.wait()
+    quick.write(b"+1\n").close()
+
+    def go_on():
+        slow.write(b"-20\n").close()
+        slow.fd = None
+
+    def is_the_lent_file(fd, *_):
+        return slow.fd is not None and os.fstat(fd).st_ino == slow.inode
+
+    with monkeypatch.context() as patch:
+        just_before(patch, "pwrite", go_on, is_the_lent_file)
+        script.run(delay_ms)
+    if slow.fd is not None:
+        go_on()
+    script.settle()
+    assert [value.strip() for value in script.lamp.values] == [b"+1", b"-20"]
+
+
+def test_a_descriptor_that_came_with_an_echo_and_stays_gets_the_text(script):
+    quick, stays = script.look_up("brightness", SHELL), script.look_up("brightness", os.O_RDWR)
+    quick.wait()
+    stays.wait()
+    quick.write(b"999\n").close()
+    script.run(250)
+    assert stays.read().strip() == b"128"
+
+
+def test_a_wiped_step_does_not_turn_the_led_off(script, monkeypatch):
+    script.lamp.form = lambda name: form_of("step")
+    client = script.open("label", os.O_RDWR)
+    script.run(50)
+    client.write(b"+1\n", at=0)
+    just_before(
+        monkeypatch,
+        "pwrite",
+        lambda: client.write(b"+1\n", at=0),
+        lambda fd, *_: os.fstat(fd).st_ino == client.inode,
+    )
+    script.settle()
+    assert script.lamp.values == [b"+1\n"] and len(script.lamp.guesses) == 1
+
+
+def test_a_step_whose_event_is_late_counts_once(script, monkeypatch):
+    script.lamp.form = lambda name: form_of("step")
+    first, second = (script.look_up("label", SHELL) for _ in range(2))
+    pin = script.look_up("label", os.O_WRONLY)  # the second counts as open while it waits
+    first.wait()
+    pin.wait()
+    first.write(b"+1\n").close()
+    script.turn()
+    second.wait().write(b"+1\n")
+
+    late, read = [], Inotify.read
+
+    def read_all_but_the_last_write(inotify):
+        events = read(inotify)
+        if events and events[-1][1] == MODIFY and not late:
+            late.append(events.pop())
+        return events
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Inotify, "read", read_all_but_the_last_write)
+        script.turn()
+    with monkeypatch.context() as patch:
+        patch.setattr(Inotify, "read", lambda _: [late.pop()] if late else [])
+        script.turn()
+    second.close()
+    pin.close()
+    script.settle()
+    assert [value.strip() for value in script.lamp.values] == [b"+1"] * 2
