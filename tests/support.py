@@ -142,7 +142,8 @@ class Daemon:
     def transfers(self, verb="write"):
         """Each as a register and its values."""
         self.read("daemon/mode")
-        lines = map(str.split, (self.folder / "trace").read_text().splitlines())
+        whole_lines = (self.folder / "trace").read_text().rpartition("\n")[0]
+        lines = map(str.split, whole_lines.splitlines())
         return [[int(n, 16) for n in (line[3], *line[5:])] for line in lines if line[2] == verb]
 
     def level(self, channel):

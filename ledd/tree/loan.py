@@ -11,19 +11,21 @@ A value that is clear is delivered at once, and a guess waits a moment for more 
 guessed for writers that were let in together.
 
 Tidying wipes a write that lands in that very instant. So it waits until the writer is quiet, unless
-the writer's next value would run into its last. A wiped write is counted but cannot be read: if no
-other follows, it is taken as the dark value, since "off is off".
+the writer's next value would run into its last, and longer if others were let in with it. A wiped
+write is counted but cannot be read: if no other follows, it is taken as the dark value, since "off
+is off".
 """
 
 from ledd import log
 from ledd.linux.inotify import CLOSE_WRITE, MODIFY
 from ledd.linux.leases import READ_LEASE
 from ledd.text import quote
-from ledd.tree.adding_up import WRITES_OF_AN_ECHO, Delivered, appended_lines, count_echoes
-from ledd.tree.decode import Habit, Reading, decode, lay_out
+from ledd.tree.adding_up import Delivered, count_echoes
+from ledd.tree.decode import Habit, Reading, lay_out
 from ledd.tree.decode.flood import is_a_block
 from ledd.tree.folder import MAX_VALUE
 from ledd.tree.inode import Inode
+from ledd.tree.interpreter import Finding, Interpreter, Look
 from ledd.tree.lent_file import LentFile, Snapshot
 from ledd.tree.news import News
 from ledd.tree.pace import Pace
@@ -51,6 +53,7 @@ class Loan:
         self._needs_room = False  # the last value had no newline, so the next would run into it
         self._untidy_bytes = 0
         self._delivered = Delivered()
+        self._interpreter = Interpreter(self._form, self.tally, self._delivered)
         self._has_wiped_a_write = False
         self._has_reported_a_guess = False
         self._is_flooded = False  # it sent an overlong value, so all that follows is discarded
@@ -92,7 +95,8 @@ class Loan:
             return now  # even in doubt, since it has to hold the later writes up at each turn
         due = self.pace.next_look(now, self.gates_until(), self.tally.ends_in_a_close)
         if self._expects_a_straggler(now):  # the text is still to be put back after that
-            return min(due or self.pace.stragglers_until, self.pace.stragglers_until)
+            until = self.pace.stragglers_until
+            return until if due is None else min(due, until)
         return due
 
     def try_to_end(self, now: int) -> bool:
@@ -123,15 +127,15 @@ class Loan:
             self.tally.is_complete = True
             return True
 
-        reading = self._decode(snapshot, is_over)
-        if self.tally.is_shared():
-            self.inode.entry.racing_until = self.pace.active_at + _RACING_MS
+        finding = self._interpret(snapshot, now, is_over)
+        reading = finding.reading
         if not is_over and self._waits_for_evidence(reading, now):
             self.has_news = True
             return False
 
         if log.IS_DEBUGGING:
             self._log(snapshot, reading)
+        self._interpreter.settle_on(finding)
         self._account_for(snapshot, writes, reading)
         is_collision = self._is_collision(reading, is_over)
         if self._has_wiped_a_write:
@@ -160,48 +164,18 @@ class Loan:
                 break
         return snapshot, writes
 
-    def _decode(self, snapshot: Snapshot, is_over: bool) -> Reading:
-        held, holds, habit, tally = self.inode.content, snapshot.data, self.habit, self.tally
-        if snapshot.backlog >= _MOST_BYTES:
-            return Reading([holds], Habit())  # as one value, which is then refused as too long
-        if is_over and tally.has_last_writer_been_alone() and b"\n" not in holds:
-            return Reading([holds], habit)
+    def _interpret(self, snapshot: Snapshot, now: int, is_over: bool) -> Finding:
+        writes = self.tally.count_for_decoding()
+        look = Look(self.inode.content, snapshot.data, writes, self.habit, now)
+        if snapshot.backlog >= _MOST_BYTES:  # as one value, which is then refused as too long
+            return Finding(Reading([snapshot.data], Habit()), look, values=[])
 
-        writes = tally.count_for_decoding()
-        reading = decode(held, holds, writes, habit, self._form)
-        if not is_over and writes == 1 and self._may_hide_a_dark_value(reading):
-            return reading._replace(values=[self._form.dark + b"\n"], guessed=True, writes=2)
         entry = self.inode.entry
-        if reading.guessed and not self.is_kept and self.pace.active_at < entry.racing_until:
-            tally.is_overlap_known = True  # racing writers are likelier than one that writes twice
-        if not tally.is_shared():
-            return reading
-
-        if self._form.adds_up and holds == held and self._is_every_echo_delivered():
-            return Reading([], habit)  # only the last one's event was late
-        if self._form.adds_up and (lines := appended_lines(held, holds)):
-            return Reading(lines, habit, writes=len(lines))
-
-        # Each of them began at offset 0, so together they are like one writer that seeks.
-        reading = decode(held, holds, writes, habit._replace(seeks=True), self._form)
-        return reading._replace(habit=reading.habit._replace(seeks=habit.seeks))
-
-    def _is_every_echo_delivered(self) -> bool:
-        writes_accounted_for = WRITES_OF_AN_ECHO * self._delivered.count
-        has_echo_left = self.tally.closes > 0 and self.tally.writes_before_close >= WRITES_OF_AN_ECHO
-        return has_echo_left and writes_accounted_for >= self.tally.writes_ever
-
-    def _may_hide_a_dark_value(self, reading: Reading) -> bool:
-        r"""Whether one value such as "0\n8\n" is rather a "0\n" on top of a "128\n".
-
-        A writer can lose the processor between its write and that write's event, and then the count
-        is one short for as long as that lasts. Refusing the value would leave the LED lit.
-        """
-        writes_lines_from_the_start = self.habit.seeks and self.habit.lines
-        if not writes_lines_from_the_start or not self._form.dark or len(reading.values) != 1:
-            return False
-        first_line, _, rest = reading.values[0].partition(b"\n")
-        return first_line == self._form.dark and bool(rest)
+        expects_a_race = not self.is_kept and self.pace.active_at < entry.racing_until
+        finding = self._interpreter.read(look, is_over, expects_a_race)
+        if self.tally.is_shared():
+            entry.racing_until = self.pace.active_at + _RACING_MS
+        return finding
 
     def _waits_for_evidence(self, reading: Reading, now: int) -> bool:
         if not reading.guessed and not reading.early:

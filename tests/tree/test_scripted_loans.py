@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from habits import FLAGS, HABITS
 from ledd import log
 from ledd.linux import leases
+from ledd.linux.inotify import Inotify
 from ledd.tree import loan, loans
 from scripted import READ, SHELL, just_before
 
@@ -944,3 +946,74 @@ def test_off_is_off_though_the_event_of_the_0_is_late(script):
     client.write(b"5\n", at=0)
     script.settle()
     assert script.lamp.level == 5 and script.lamp.guesses == [b"0\n"]
+
+
+def with_a_late_event(script, monkeypatch, late_ms):
+    """The writer loses the processor between its last write and that write's event."""
+    late, read = [], Inotify.read
+
+    def read_all_but_the_last(inotify):
+        events = read(inotify)
+        if events and not late:
+            late.append(events.pop())
+        return events
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Inotify, "read", read_all_but_the_last)
+        script.run(late_ms)
+    with monkeypatch.context() as patch:
+        patch.setattr(Inotify, "read", lambda _: [late.pop()] if late else [])
+        script.turn()
+    script.settle()
+
+
+@pytest.mark.parametrize("late_ms", [0, 1, 5, 100])
+@pytest.mark.parametrize("level", [128, 32, 5])
+@pytest.mark.parametrize("habit", HABITS, ids=str)
+def test_off_is_off_for_each_habit_whose_event_is_late(script, monkeypatch, habit, level, late_ms):
+    client = kept(script, FLAGS[habit.opens])
+    at = 0 if habit.seeks else None
+    for value in (b"7", b"9"):
+        client.write(value + habit.end, at=at)
+        script.run(100)
+    client.write(b"%d" % level + habit.end, b"0" + habit.end, at=at)
+    with_a_late_event(script, monkeypatch, late_ms)
+    assert script.lamp.level == 0
+
+    client.write(b"11" + habit.end, at=at)
+    script.settle()
+    assert script.lamp.level == 11
+
+
+@pytest.mark.parametrize("late_ms", [0, 5])
+@pytest.mark.parametrize("habit", HABITS, ids=str)
+def test_the_late_event_of_a_lone_value_changes_nothing(script, monkeypatch, habit, late_ms):
+    client = kept(script, FLAGS[habit.opens])
+    client.write(b"100" + habit.end, at=0 if habit.seeks else None)
+    with_a_late_event(script, monkeypatch, late_ms)
+    assert script.lamp.values == [b"100" + habit.end] and script.lamp.guesses == []
+
+
+def test_a_late_event_that_makes_a_value_doubtful_is_reported(script, monkeypatch):
+    client = kept(script)
+    client.write(b"7", at=0)
+    script.run(100)
+    client.write(b"5", b"128", at=0)
+    with_a_late_event(script, monkeypatch, 5)
+    assert script.lamp.level in (1, 12, 128) and len(script.lamp.guesses) == 1
+
+
+def test_a_value_that_was_read_before_its_event_is_not_read_again(script, monkeypatch):
+    client = kept(script)
+    client.write(b"100", at=0)
+    script.lamp.set(41)  # which makes the daemon look
+    with_a_late_event(script, monkeypatch, 100)
+    assert script.lamp.level == 100 and script.lamp.guesses == []
+
+
+def test_the_text_written_back_much_later_is_no_late_event(script):
+    client = kept(script).write(b"100", at=0)
+    script.run(1000)
+    client.write(client.read(), at=0)
+    script.settle()
+    assert script.lamp.level == 100 and script.lamp.guesses == []
