@@ -17,7 +17,6 @@ from ledd.tree.entry import Entry
 from ledd.tree.inode import HEAD
 from ledd.tree.news import News
 from ledd.tree.root import Root
-from ledd.tree.takeover import is_newer_than_its_folder
 
 
 class _Orphan:
@@ -91,7 +90,9 @@ class Orphans:
         orphan.watch = self._news.watch(
             orphan.fd, MODIFY | CLOSE_WRITE, partial(self._hear, orphan)
         )
-        if is_newer_than_its_folder(info, entry):
+        # That release changed a name in the folder whenever it took a write. Within one tick of the
+        # clock of files we cannot tell which came first, and a value twice is better than none.
+        if info.st_mtime_ns >= entry.directory.found_at_ns:
             self.unread[orphan] = None
         else:
             os.ftruncate(orphan.fd, 0)

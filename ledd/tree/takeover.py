@@ -67,7 +67,7 @@ class Takeover:
         entry.named = self._store.attach(entry, self._store.take_in(entry))
         entry.occupant = found.st_ino
         self.unrecorded.append(entry)
-        return self._read(entry.named, may_be_written=is_newer_than_its_folder(found, entry))
+        return self._read(entry.named, may_be_written=_is_newer_than_its_folder(found, entry))
 
     def _read(self, inode: Inode, may_be_written: bool = True) -> Leftover:
         entry = inode.entry
@@ -88,7 +88,7 @@ class Takeover:
         return bool(os.stat(name, dir_fd=self._store.fd).st_mode & ANY_WRITER)
 
 
-def is_newer_than_its_folder(info: os.stat_result, entry: Entry) -> bool:
+def _is_newer_than_its_folder(info: os.stat_result, entry: Entry) -> bool:
     """Whether a client wrote to a file of the first release after that daemon had ended.
 
     That release had no stamps. But it changed a name in the folder whenever it took a write.

@@ -228,7 +228,7 @@ def orphan(script, text, second, flags=SHELL):
     return fd
 
 
-@pytest.mark.parametrize("second, first", [(4, []), (6, [b"7\n"])])
+@pytest.mark.parametrize("second, first", [(4, []), (5, [b"7\n"]), (6, [b"7\n"])])
 def test_a_descriptor_from_the_first_release_works_until_it_is_closed(relaxed, second, first):
     before = (len(relaxed.daemon_fds()), watches(relaxed))
     fd = orphan(relaxed, "7\n", second)
