@@ -102,6 +102,8 @@ class Tree(ABC):
         elif mask & ATTRIB:
             self._access_changed.add(entry)
         else:
+            if mask & MODIFY:
+                entry.writes_reported += 1
             self._repair.hear(entry, mask)
             self._heard_write(entry)
 

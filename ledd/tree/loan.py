@@ -29,6 +29,7 @@ from ledd.tree.interpreter import Finding, Interpreter, Look
 from ledd.tree.lent_file import LentFile, Snapshot
 from ledd.tree.news import News
 from ledd.tree.pace import Pace
+from ledd.tree.states import LENT
 from ledd.tree.tally import Tally
 
 _READ_TRIES = 3  # chosen: a writer that outruns these is in a tight loop, and will be read again
@@ -282,12 +283,25 @@ class Loan:
             self._look_for_a_wiped_write(now)
 
     def _look_for_a_wiped_write(self, now: int) -> None:
+        """A write in the same instant as ours may have had its event merged with ours.
+
+        So we also go by the content, and by the folder's watch, which does not report our writes.
+        """
+        entry = self.inode.entry
+        events_to_come = -self.tally.unexplained_writes  # of writes that have been read already
+        reported_harmlessly = entry.writes_reported + events_to_come
         self._news.drain(now)
         if not self.inode.is_intact():
-            self.has_news = True  # even if inotify has merged its event with ours
-        elif self.tally.unexplained_writes > 0:
+            self.has_news = True
+            return
+
+        is_only_loan = [inode for inode in entry.inodes if inode.state is LENT] == [self.inode]
+        is_reported_by_the_folder = is_only_loan and entry.writes_reported > reported_harmlessly
+        if self.tally.unexplained_writes > 0 or is_reported_by_the_folder:
             self.tally.unexplained_writes = 0
             self._has_wiped_a_write = True
+            self.has_news = True
+            self.pace.active_at = now
 
     def _laid_out(self) -> bytes:
         return lay_out(self.inode.entry.text, self.habit, self._form)

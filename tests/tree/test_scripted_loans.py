@@ -10,7 +10,7 @@ import pytest
 from habits import FLAGS, HABITS
 from ledd import log
 from ledd.linux import leases
-from ledd.linux.inotify import Inotify
+from ledd.linux.inotify import MODIFY, Inotify
 from ledd.tree import loan, loans
 from scripted import READ, SHELL, just_before
 
@@ -1017,3 +1017,56 @@ def test_the_text_written_back_much_later_is_no_late_event(script):
     client.write(client.read(), at=0)
     script.settle()
     assert script.lamp.level == 100 and script.lamp.guesses == []
+
+
+def test_a_wiped_write_is_noticed_though_its_event_merged_with_ours(script, monkeypatch):
+    """Only the watch on the folder then has an event of its own for it."""
+    client = kept(script).write(b"128", at=0)
+    read = Inotify.read
+
+    def read_with_one_write_of_the_inode(inotify):
+        events = read(inotify)
+        writes = [event for event in events if event[1] == MODIFY and not event[3]]
+        if len(writes) > 1:
+            events.remove(writes[0])
+        return events
+
+    monkeypatch.setattr(Inotify, "read", read_with_one_write_of_the_inode)
+    just_before(monkeypatch, "pwrite", lambda: client.write(b"0", at=0), on(client))
+    script.settle()
+    assert script.lamp.values == [b"128", b"0"] and script.lamp.guesses == [b"0"]
+
+
+def test_a_write_through_another_descriptor_is_not_taken_for_a_wiped_one(script, monkeypatch):
+    client, other = kept(script), kept(script)
+    client.write(b"128", at=0)
+    just_before(monkeypatch, "pwrite", lambda: other.write(b"5", at=0), on(client))
+    script.settle()
+    assert script.lamp.values == [b"128", b"5"] and script.lamp.guesses == []
+
+
+def test_the_late_event_of_an_echo_is_not_taken_for_a_wiped_write(script, monkeypatch):
+    writer = script.open("brightness", SHELL)
+    script.turn()
+    writer.write(b"5\n")
+    late, read = [], Inotify.read
+    with monkeypatch.context() as patch:
+        patch.setattr(Inotify, "read", lambda inotify: late.extend(read(inotify)) or [])
+        script.lamp.set(41)  # which makes the daemon look
+        just_before(
+            patch,
+            "pwrite",
+            lambda: patch.setattr(Inotify, "read", lambda each: [*popped(late), *read(each)]),
+            on(writer),
+        )
+        script.run(10)
+    assert not late
+    writer.close()
+    script.settle()
+    assert script.lamp.level == 5 and script.lamp.guesses == []
+
+
+def popped(events):
+    taken = events[:]
+    events.clear()
+    return taken
