@@ -8,6 +8,7 @@ from ledd.policy.events import SHIPPED_PATTERNS
 from ledd.policy.led import LedSpec, with_levels
 from ledd.policy.triggers import TRIGGERS
 from ledd.policy.values import percent_of
+from ledd.text import nearest, quote
 
 # Words for what a trigger does. By spelling, "on" is nearest to "none".
 TRIGGER_FOR = {
@@ -21,6 +22,8 @@ TRIGGER_FOR = {
 }
 _FULL = ("on", "true", "yes", "full", "max")
 _DARK = ("off", "false", "no")
+# Chosen: two letters swapped in a word of four are found, and "bright" is not taken for "white".
+SLIP_LIKENESS = 0.75
 
 
 class Meaning(NamedTuple):
@@ -35,6 +38,23 @@ def meaning_of(file: str, text: str, spec: LedSpec, events: Collection[str]) -> 
     """For a text that this file has refused. None if there is nothing to add to the refusal."""
     if file not in ("brightness", "trigger", "multi_intensity"):
         return None
+    return _as_spelt(text, spec, events) or _as_misspelt(text, spec, events)
+
+
+def _as_misspelt(text: str, spec: LedSpec, events: Collection[str]) -> Meaning | None:
+    if not text[:1].isalpha():
+        return None
+    known = [*TRIGGERS, *TRIGGER_FOR, *SHIPPED_PATTERNS, *colors.NAMES, *spec.colors, *events]
+    known += [*_FULL, *_DARK, "toggle", "default"]
+    word = nearest(text, known, SLIP_LIKENESS)
+    meaning = _as_spelt(word, spec, events)
+    if meaning is None:
+        return None
+    sentence = meaning.what[0].upper() + meaning.what[1:]
+    return meaning._replace(what=f"did you mean {quote(word)}? {sentence}")
+
+
+def _as_spelt(text: str, spec: LedSpec, events: Collection[str]) -> Meaning | None:
     word = text.lower()
     if word in _FULL:
         return Meaning("to light it fully", {"brightness": str(spec.top)})

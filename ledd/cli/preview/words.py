@@ -10,9 +10,10 @@ from ledd.policy import steps
 from ledd.policy.colors import named_colors
 from ledd.policy.events import SHIPPED_PATTERNS
 from ledd.policy.led import RAMP_FILES, with_levels
+from ledd.policy.meanings import SLIP_LIKENESS
 from ledd.policy.triggers import PATTERN_FILES, TRIGGER_FILES, TRIGGERS
 from ledd.policy.values import percent_of
-from ledd.text import quote, suggest
+from ledd.text import nearest, quote, suggest
 
 _TRIGGER_NAMES = (*TRIGGERS, "default")
 _FILES = (
@@ -131,8 +132,12 @@ def _check_name(file: str, value: str, led: LedConfig, config: Config) -> None:
         raise Refused(f"{refusal}: {hint}")
     if file == "trigger":
         choices = [*_TRIGGER_NAMES, *named_colors(led.spec.colors, led.spec.top)]
+        near = nearest(value, [*choices, *events], SLIP_LIKENESS)
+        if near and near not in choices:
+            near = f"event={near}"
+        guess = f"; did you mean {quote(near)}?" if near else ""
         choices += [f"event={name}" for name in events or ["NAME"]]
-        raise Refused(f"{refusal}: write one of {', '.join(choices)}")
+        raise Refused(f"{refusal}: write one of {', '.join(choices)}{guess}")
 
 
 def _pattern_hint(name: str, led: LedConfig, config: Config) -> str:
