@@ -8,6 +8,9 @@ from ledd.errors import ChipError
 
 SAMPLE_MS = 20  # chosen: a simulator is sampled several times within the shortest flash
 _ROUNDING = 1  # people answer in whole seconds, and miscount by one
+# What people write after a number. The first of each is the name that a question uses.
+SECONDS = ("seconds", "second", "secs", "sec", "s")
+FLASHES = ("flashes", "flash", "blinks", "blink", "times", "x")
 
 
 class Cure(NamedTuple):
@@ -55,6 +58,7 @@ class Question(NamedTuple):
     judge: Callable[[list[int]], float]  # gives the answer from a simulator's currents
     cure: Cure  # for a no, or for a number that is near none of the cases
     expected: float | None = None  # None if the answer is yes or no
+    units: Sequence[str] = SECONDS  # of `expected`
     other_cases: Mapping[float, Cure] = {}
     slack: float = 0.5  # chosen: the share by which a person may misjudge a time
     needs: str = ""  # a point without which the answer means nothing

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from ledd.chips.contract import Output
-from ledd.chips.selftests.subject import SAMPLE_MS, Cure, Question, Result, Usable
+from ledd.chips.selftests.subject import FLASHES, SAMPLE_MS, Cure, Question, Result, Usable
 
 NO_OFFLOAD = Cure("Set offload = false, so that ledd does the timing itself.", stops_offload=True)
 ASK_AGAIN = Cure("Run the self-test again. If you see the same, set offload = false.")
@@ -52,6 +52,7 @@ def blink_questions(
         judge=lambda seen: sum(1 for was, now in pairwise(seen) if now and not was),
         cure=ASK_AGAIN,
         expected=expected,
+        units=FLASHES,
         other_cases={n: cure for n, cure in cases.items() if abs(n - expected) > _DISTINCT_FLASHES},
         slack=_COUNT_SLACK,
     )

@@ -216,8 +216,11 @@ class ChipTest:
             seen = self._show(channel, question.output, question.length_ms)
         self._rest()
 
-        ask = self._person.yes_or_no if question.expected is None else self._person.number
-        answer = ask(question.text, question.judge(seen) if seen else None)
+        simulated = question.judge(seen) if seen else None
+        if question.expected is None:
+            answer = self._person.yes_or_no(question.text, simulated)
+        else:
+            answer = self._person.number(question.text, question.units, simulated)
         if answer is None:
             return Result(question.point, None, "no answer")
         return question.verdict(answer)

@@ -1,11 +1,14 @@
 """The self-test's questions at the terminal. An answer of None means that there was none."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 
 from ledd.text import printable, quote
 
 _YES_OR_NO = {"y": 1, "yes": 1, "n": 0, "no": 0}
 _LARGEST_NUMBER = 1000
+# Such as "3", "3s" or "about 2,5 sec."
+_AMOUNT = re.compile(r"(?:about|~)?\s*(?P<number>[0-9]*[.,]?[0-9]+)\s*(?P<unit>[a-z]*)\.?")
 
 
 class Person:
@@ -34,8 +37,9 @@ class Person:
     def yes_or_no(self, text: str, simulated: float | None) -> float | None:
         return self._ask(text, "y or n", lambda line: _YES_OR_NO.get(line.lower()), simulated)
 
-    def number(self, text: str, simulated: float | None) -> float | None:
-        return self._ask(text, "a number", _number, simulated)
+    def number(self, text: str, units: Sequence[str], simulated: float | None) -> float | None:
+        hint = f"a number of {units[0]}"
+        return self._ask(text, hint, lambda line: _number(line, units), simulated)
 
     def _ask(
         self, text: str, hint: str, parse: Callable[[str], float | None], simulated: float | None
@@ -59,9 +63,10 @@ class Person:
             return ""
 
 
-def _number(line: str) -> float | None:
-    try:
-        number = float(line.replace(",", "."))
-    except ValueError:
+def _number(line: str, units: Sequence[str]) -> float | None:
+    """None for any other unit, as "500 ms" taken for seconds would give a wrong verdict."""
+    match = _AMOUNT.fullmatch(line.lower())
+    if not match or match["unit"] not in ("", *units):
         return None
-    return number if 0 <= number < _LARGEST_NUMBER else None
+    number = float(match["number"].replace(",", "."))
+    return number if number < _LARGEST_NUMBER else None
