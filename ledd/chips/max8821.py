@@ -150,7 +150,7 @@ class Max8821(I2cDriver):
             self._registers.read(_ENABLE)
         else:
             self._load()
-        return "it answers, and has no ID to check"
+        return "there is no ID to show that it is a MAX8821"
 
     def _load(self) -> None:
         """Start from what the chip holds, so that a restart changes nothing that is lit."""

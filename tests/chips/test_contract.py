@@ -138,3 +138,10 @@ def test_the_self_test_passes_it_and_leaves_it_dark(
     assert run.status == 0 and run.verdict("LED led lights") == "ok"
     assert run.sims["main"].current_ua(channel) == 0
     assert has_own_checks or "no checks of its own" in run.output
+
+
+@pytest.mark.parametrize("kind", TYPES)
+def test_the_self_tests_report_says_nothing_twice(tmp_path, back_ends, kind):
+    keys, channel, _ = back_ends[kind]
+    run = Run(tmp_path, f'[chip.main]\ntype = "{kind}"\n{keys}\n{led("led", channel)}')
+    assert run.output.lower().count("it answers") == 1
