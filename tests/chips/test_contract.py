@@ -2,9 +2,15 @@
 
 import pytest
 
+from ledd.board.board import Board
 from ledd.chips import TYPES
 from onlooker import Run
-from support import HIGH_UA, TABLES, Rig, led, wait_for
+from support import HIGH_UA, TABLES, Rig, led, load_text, wait_for
+
+# A type that is in neither of these needs `take_over` and `check` in its driver.
+CANNOT_BE_READ = ("max8631",)
+KEPT_BY_THE_KERNEL = ("sysfs",)
+READABLE = [kind for kind in TYPES if kind not in CANNOT_BE_READ]
 
 
 @pytest.fixture
@@ -25,9 +31,8 @@ def back_ends(tmp_path):
 class Subject(Rig):
     def __init__(self, kind, keys, channel, table, more=""):
         event = '[event.alert]\nled = "led"\nbrightness = 9\n'
-        super().__init__(
-            f'[chip.main]\ntype = "{kind}"\n{keys}\n{led("led", channel, more)}{event}'
-        )
+        self.config = f'[chip.main]\ntype = "{kind}"\n{keys}\n{led("led", channel, more)}{event}'
+        super().__init__(self.config)
         self.channel, self.table = channel, list(table)
 
     def levels(self, *times):
@@ -87,6 +92,26 @@ def test_a_write_while_unplugged_shows_on_return(make):
     assert rig.chip.problem
     rig.sim.command("plug")
     assert rig.levels(11_000) == [6] and not rig.chip.problem
+
+
+@pytest.mark.parametrize("kind", [kind for kind in READABLE if kind not in KEPT_BY_THE_KERNEL])
+def test_a_reset_is_noticed_within_a_minute(back_ends, kind):
+    rig = Subject(kind, *back_ends[kind])
+    rig.write("led", 6)
+    rig.run(1000)
+    rig.sim.command("reset")
+    assert rig.levels(60_000) == [6], "give the driver `check`, and its setup `checked`"
+
+
+@pytest.mark.parametrize("kind", READABLE)
+def test_a_display_is_taken_over_at_its_level(back_ends, kind):
+    rig = Subject(kind, *back_ends[kind], "backlight = true")
+    rig.write("led", 6)
+    rig.run(1000)
+    rig.board = Board(rig.surroundings, lambda: rig.now, rig.trace.append)
+    rig.board.simulators = {"main": rig.sim}
+    rig.do("configure", load_text(rig.config), rig.now)
+    assert rig.levels(1000) == [6], "give the driver `take_over`"
 
 
 def test_resume_survives_a_loss_of_power(make):
