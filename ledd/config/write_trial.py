@@ -9,6 +9,7 @@ from ledd.errors import NotSelected, Refused
 from ledd.policy import flash, steps, values
 from ledd.policy.led import RAMP_FILES, UserLed
 from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
+from ledd.policy.writing import as_written
 from ledd.section import Section
 from ledd.text import quote, suggest
 
@@ -26,7 +27,7 @@ class Trial:
         """Try the next write. Raises Refused if the daemon would refuse it in any state."""
         kind, _, name = write.folder.partition("/")
         file = write.file
-        data = values.as_written(file, write.value)
+        data = as_written(file, write.value)
         if kind == "master":
             _try_master(file, data)
         elif kind == "events":

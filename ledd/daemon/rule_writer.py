@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ledd import log
 from ledd.config.model import FaultMatch, Rule, UdevMatch
 from ledd.folders.base import BaseFolder, Reach
-from ledd.policy.values import as_written
+from ledd.policy.writing import as_written
 
 _MOST_IN_A_ROW = 3  # chosen: a fault that merely comes back once or twice is still answered
 _QUIET_MS = 600_000  # chosen: as long as a chip holds a failure against a channel

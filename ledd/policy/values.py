@@ -7,8 +7,8 @@ from ledd.errors import Refused
 UINT_MAX = 2**32 - 1
 BOM = b"\xef\xbb\xbf"
 SPACE = " \t\n\r\v\f"
+LONGEST_DEVICE_NAME = 15  # in bytes: the kernel's limit for a network device
 
-_PAGE = 4096  # the longest value that a file takes, as in sysfs
 _MOST_DIGITS = 30  # chosen: beyond any limit, and far below the 4300 at which `int` refuses
 
 _DECIMAL = re.compile(r"\+?([0-9]+)")
@@ -35,16 +35,6 @@ def carried(value: str) -> str:
     """
     needs_newline = value.endswith("\n") or not value
     return f"{value}\n" if needs_newline else value
-
-
-def as_written(file: str, value: str) -> bytes:
-    """The bytes to write for a value. A newline keeps it apart from a racing writer's."""
-    data = value.encode("utf-8", "surrogateescape")
-    # The newline would count towards a device name's 15 bytes, or towards the page.
-    may_lack_room = file == "device_name" or len(data) == _PAGE
-    if may_lack_room:
-        return carried(value).encode("utf-8", "surrogateescape")
-    return data + b"\n"
 
 
 def number(only_digits: str) -> int:

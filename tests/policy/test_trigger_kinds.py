@@ -1,7 +1,8 @@
 """What a trigger declares of its files is all that the rest of ledd needs."""
 
 from ledd.folders.forms import form_of
-from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
+from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS, Kind
+from ledd.policy.writing import as_written
 
 
 def test_triggers_that_share_a_file_agree_on_its_kind():
@@ -13,3 +14,10 @@ def test_triggers_that_share_a_file_agree_on_its_kind():
 def test_every_file_of_a_trigger_has_a_form():
     for name in TRIGGER_FILES:
         assert form_of(name, 128).longest > 0
+
+
+def test_any_file_that_names_a_device_has_room_for_the_longest_name(monkeypatch):
+    monkeypatch.setitem(TRIGGER_FILES, "uplink", Kind.DEVICE)
+    assert as_written("uplink", "enx0123456789ab") == b"enx0123456789ab"
+    assert as_written("uplink", "enx0123456789a") == b"enx0123456789a\n"
+    assert as_written("pattern", "0 500 32 500000") == b"0 500 32 500000\n"

@@ -23,7 +23,6 @@ _DUPLEXES = ("half_duplex", "full_duplex")
 _MODES = ("link", *_SPEEDS, *_DUPLEXES, *_TRAFFIC)
 
 # As in the kernel.
-_MAX_NAME = 15
 _DEFAULT_INTERVAL_MS = 50
 _SHORTEST_INTERVAL_MS = 5
 _LONGEST_INTERVAL_MS = 10000
@@ -160,6 +159,7 @@ class Netdev(Trigger):
 
 def _device_name(data: bytes) -> str:
     data = data.removeprefix(values.BOM).replace(b"\r\n", b"\n")
-    if len(data) > _MAX_NAME:
-        raise Refused(f"a device name takes {_MAX_NAME} bytes at most, counting the newline")
+    longest = values.LONGEST_DEVICE_NAME
+    if len(data) > longest:
+        raise Refused(f"a device name takes {longest} bytes at most, counting the newline")
     return values.raw_text(data).removesuffix("\n")
