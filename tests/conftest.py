@@ -19,8 +19,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each daemon would compile ledd anew
-# Run as a shell's background job, we would ignore Ctrl-C, and so would all that we start.
+# Run as a shell's background job or by nohup, we would ignore these, and so would all we start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGQUIT, signal.SIG_DFL)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 @pytest.fixture

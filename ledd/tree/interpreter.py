@@ -49,43 +49,46 @@ class Interpreter:
 
     def read(self, look: Look, is_over: bool, expects_a_race: bool) -> Finding:
         """`is_over`: no writer is left. `expects_a_race`: a doubt is to be put down to overlap."""
-        if corrected := self._with_late_events(look):
-            return corrected
-        reading = self._read_new_bytes(look, is_over, expects_a_race)
-        return Finding(reading, look, reading.values)
+        reading = self._read_as_new(look, is_over, expects_a_race)
+        return self._with_late_events(look, reading) or Finding(reading, look, reading.values)
 
     def settle_on(self, finding: Finding) -> None:
         """Its values are being delivered."""
-        # If the reading needs more writes than were counted, it has foreseen the late event.
-        writes = finding.look.writes or 0
-        may_be_miscounted = bool(finding.values) and writes >= max(finding.reading.writes, 1)
-        self._last = finding if may_be_miscounted else None
+        self._last = finding
 
-    def _with_late_events(self, look: Look) -> Finding | None:
-        """If there are new events and no new bytes, the last look with those events added."""
+    def _with_late_events(self, look: Look, as_new: Reading) -> Finding | None:
+        """The last look with this one's events added, if that is the better account of them."""
         last = self._last
-        if last is None or not look.writes or look.holds != look.held:
+        if last is None or last.look.writes is None or look.writes is None:
             return None
-        if look.at >= last.look.at + _LATEST_EVENT_MS or self._tally.is_shared():
+        is_recent = look.at < last.look.at + _LATEST_EVENT_MS
+        if look.holds != look.held or not is_recent or self._tally.is_shared():
             return None
 
-        writes = (last.look.writes or 0) + look.writes
+        # A real write can leave the file as it was, too. Since we tidied, it can only have done so
+        # by landing exactly on our text, as a writer that never seeks does now and then.
+        was_tidied = look.held != last.look.holds
+        if was_tidied and self._are_usual(last.values) and self._are_usual(as_new.values):
+            return None
+
+        writes = last.look.writes + look.writes
         reading = decode(last.look.held, last.look.holds, writes, last.look.habit, self._form)
         missed = _not_yet_delivered(reading, last.values)
-        may_be_written_again = not missed and look.holds == last.look.holds
-        if may_be_written_again:
+        if not missed and not was_tidied:  # the same value again, on top of itself
             return None
         rest = reading._replace(values=missed, writes=look.writes)
         return Finding(rest, last.look._replace(writes=writes), reading.values)
 
-    def _read_new_bytes(self, look: Look, is_over: bool, expects_a_race: bool) -> Reading:
-        form, tally = self._form, self._tally
+    def _are_usual(self, values: list[bytes]) -> bool:
+        bare_values = [value.removesuffix(b"\n") for value in values]
+        return bool(values) and all(map(self._form.is_usual, bare_values))
+
+    def _read_as_new(self, look: Look, is_over: bool, expects_a_race: bool) -> Reading:
+        tally = self._tally
         if is_over and tally.has_last_writer_been_alone() and b"\n" not in look.holds:
             return Reading([look.holds], look.habit)
 
-        reading = decode(look.held, look.holds, look.writes, look.habit, form)
-        if not is_over and _may_hide_a_dark_value(look, reading, form):
-            return reading._replace(values=[form.dark + b"\n"], guessed=True, writes=2)
+        reading = decode(look.held, look.holds, look.writes, look.habit, self._form)
         if reading.guessed and expects_a_race:
             tally.is_overlap_known = True  # racing writers are likelier than one that writes twice
         return self._read_a_crowd(look) if tally.is_shared() else reading
@@ -118,17 +121,3 @@ def _not_yet_delivered(reading: Reading, delivered: list[bytes]) -> list[bytes]:
     if reading.guessed and not rest:  # it was a guess after all, and has to be reported as one
         return reading.values[-1:]
     return rest
-
-
-def _may_hide_a_dark_value(look: Look, reading: Reading, form: Form) -> bool:
-    r"""Whether one value such as "0\n8\n" is rather a "0\n" on top of a "128\n".
-
-    We need not wait for a late event to confirm that, since the value could only be refused.
-    """
-    writes_lines_from_the_start = look.habit.seeks and look.habit.lines
-    if look.writes != 1 or not writes_lines_from_the_start:
-        return False
-    if not form.dark or len(reading.values) != 1:
-        return False
-    first_line, _, rest = reading.values[0].partition(b"\n")
-    return first_line == form.dark and bool(rest)

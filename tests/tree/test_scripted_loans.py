@@ -3,6 +3,7 @@
 import errno
 import mmap
 import os
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -935,19 +936,6 @@ def test_a_long_number_with_nothing_after_it_is_applied_after_250_ms(script):
     assert script.lamp.level == 7
 
 
-def test_off_is_off_though_the_event_of_the_0_is_late(script):
-    client = kept(script)
-    for value in (b"7\n", b"9\n"):
-        client.write(value, at=0)
-        script.run(100)
-    client.write(b"0\n8\n", at=0)  # what 128 and then 0 leave, with only one of them reported
-    script.settle()
-    assert script.lamp.level == 0 and script.lamp.refusals == []
-    client.write(b"5\n", at=0)
-    script.settle()
-    assert script.lamp.level == 5 and script.lamp.guesses == [b"0\n"]
-
-
 def with_a_late_event(script, monkeypatch, late_ms):
     """The writer loses the processor between its last write and that write's event."""
     late, read = [], Inotify.read
@@ -1070,3 +1058,19 @@ def popped(events):
     taken = events[:]
     events.clear()
     return taken
+
+
+@pytest.mark.parametrize("habit", HABITS, ids=str)
+def test_a_value_that_leaves_the_file_as_it_was_is_no_late_event(script, habit):
+    """The second 5 of a writer that never seeks can land exactly on the text."""
+    for first, again in product((100, 128, 7), (5, 12, 100)):
+        before = len(script.lamp.values)
+        client = kept(script, FLAGS[habit.opens])
+        levels = [first, again, again, again]
+        for level in levels:
+            client.write(b"%d" % level + habit.end, at=0 if habit.seeks else None)
+            script.run(5)
+        client.close()
+        script.turn()
+        assert [int(value) for value in script.lamp.values[before:]] == levels
+    assert script.lamp.guesses == []
