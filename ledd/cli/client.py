@@ -39,7 +39,7 @@ _FILE_POLL_S = 0.002  # chosen: time for another process to take its next step
 
 # In relaxed mode a write returns before the daemon has read it.
 _RELAXED_PATIENCE_S = 2  # chosen: a stopped daemon must not hang the command
-_RELAXED_SETTLE_S = 0.04  # chosen: for the daemon to act on what it has read, and show any error
+_RELAXED_SETTLE_S = 0.04  # chosen: twice the time after which the daemon puts a file's text back
 _SET_BACK_S = 0.5  # chosen: a file this much older than our write has had its time set back
 
 
@@ -189,7 +189,7 @@ class Client:
         return os.path.isfile(path) and not os.path.exists(f"{self.root}/{COMMANDS_LOCK}")
 
     def _wait_until_taken(self, path: str) -> None:
-        """Wait until the daemon has read the file, which it shows by setting its time back."""
+        """Wait until the daemon has answered the write, which it shows by setting its time back."""
         began = time.time()
         give_up = began + _RELAXED_PATIENCE_S
         while os.stat(path).st_mtime > began - _SET_BACK_S and time.time() < give_up:

@@ -165,8 +165,8 @@ class Inode:
         self.content = b""
         self.is_stamped = False
 
-    def stamp(self) -> None:
-        stamp(self.fd)
+    def stamp(self, is_answered: bool = True) -> None:
+        stamp(self.fd, is_answered)
         self.is_stamped = True
 
     # Access

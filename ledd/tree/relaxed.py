@@ -30,6 +30,7 @@ class RelaxedTree(Tree):
     def __init__(self, root: Root, warn: Callable[[str], None]) -> None:
         super().__init__(root, warn)
         self._left: list[Inode] = []  # written to while no daemon ran
+        self._unanswered: list[Inode] = []  # read in this turn, and `error` is yet to be written
         self._unread: dict[Entry, None] = {}  # in the order of their last writes
         self._write_back: dict[Entry, int] = {}  # when each is due to get its text
 
@@ -70,6 +71,8 @@ class RelaxedTree(Tree):
             if due <= now:
                 del self._write_back[entry]
                 self._retry.attempt(self._put_the_text_back, entry, now)
+        while self._unanswered:
+            self._retry.attempt(self._mark_as_answered, self._unanswered.pop())
         self._root.reserve.refill()
         if self._unread:
             return [now]
@@ -83,6 +86,10 @@ class RelaxedTree(Tree):
             self._unread[entry] = None
         elif not inode.has_the_text():
             inode.take_the_text()
+
+    def _mark_as_answered(self, inode: Inode) -> None:
+        if inode.fd >= 0 and not _was_written(inode):  # or it is gone, or has to be read again
+            inode.stamp()
 
     def _read_if_written(self, entry: Entry, now: int) -> None:
         if entry.named and _was_written(entry.named):  # it has none if a reload has removed it
@@ -98,14 +105,16 @@ class RelaxedTree(Tree):
         entry, held = inode.entry, inode.content
         self._write_back[entry] = now + _QUIET_MS
         if not inode.is_given_away:
-            inode.stamp()  # first, so that a write after our read is not marked as taken
+            # First, so that a write after our read is not marked as taken.
+            inode.stamp(is_answered=False)
+            self._unanswered.append(inode)
         size = os.fstat(inode.fd).st_size
         inode.content = holds = os.pread(inode.fd, MAX_VALUE + 1, max(0, size - MAX_VALUE - 1))
 
         if size > MAX_VALUE:
             if not inode.is_given_away:  # or it is about to be replaced anyway
                 inode.fill(b"")
-                inode.stamp()
+                inode.stamp(is_answered=False)
             values = [_end_of_a_long_file(holds, entry)]
         else:
             # If it looks the same, then the same value was written again.

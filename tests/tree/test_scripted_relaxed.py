@@ -1,6 +1,7 @@
 """The mode without leases, event by event."""
 
 import os
+import time
 
 import pytest
 
@@ -143,3 +144,19 @@ def test_a_deleted_file_comes_back_with_the_text_and_not_the_last_write(relaxed)
     relaxed.path("brightness").unlink()
     relaxed.turn()
     assert relaxed.cat("brightness") == b"128\n"
+
+
+def test_a_files_time_is_set_back_only_once_its_refusal_can_be_read(relaxed, monkeypatch):
+    """A command waits for that, and a reload can take the daemon any length of time."""
+
+    def looks_answered():
+        return relaxed.path("brightness").stat().st_mtime < time.time() - 0.5
+
+    meanwhile = []
+    relaxed.lamp.on_write = lambda *_: meanwhile.append(looks_answered())
+    relaxed.echo("brightness", "bad")
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "time", lambda: 2_000_000_000.9)
+        relaxed.turn()
+        assert meanwhile == [False] and looks_answered()
+    assert relaxed.cat("error") == b"bad\n"
