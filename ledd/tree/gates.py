@@ -9,7 +9,6 @@ read-only file is spared that, since a write that gets past is refused anyway: i
 gate where it stands. That fails while a reader has it open, and then it too gets another inode.
 """
 
-from ledd.linux.leases import WRITE_LEASE
 from ledd.tree.entry import Entry
 from ledd.tree.inode import Inode
 from ledd.tree.pool import Pool
@@ -79,14 +78,15 @@ class Gates:
         return self._pool.give_text(inode, now, is_patient)
 
     def take_back(self, inode: Inode, now: int) -> None:
-        """Give an inode its state again, now that its clients are served and it has a lease."""
+        """Give an inode its state again, now that its clients are served and it has a lease.
+
+        One that is still at its name was found there or UNGUARDED, and so has a read lease.
+        """
         self.unsettled[inode.entry] = None
-        if inode is not inode.entry.named:
-            self._pool.move(inode, SPARE, now)
-        elif inode.lease == WRITE_LEASE:
-            self._pool.move(inode, GATE, now)
-        else:
+        if inode is inode.entry.named:
             self._pool.move(inode, RESTING, now)
+        else:
+            self._pool.move(inode, SPARE, now)
 
     def vacate(self, entry: Entry, now: int) -> None:
         """Note that a client has removed or replaced what we had put at the name."""
