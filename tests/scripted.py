@@ -188,7 +188,7 @@ class Script:
         end = self.now + ms
         self.turn()
         for _ in range(2000):
-            if self._has_news():
+            if self.has_news():
                 pass
             elif self.tree.deadline is None or self.tree.deadline > end:
                 self.now = end
@@ -199,7 +199,7 @@ class Script:
             self.turn()
         raise AssertionError("the daemon spins")
 
-    def _has_news(self):
+    def has_news(self):
         poll = select.poll()
         for fd in self.tree.filenos():
             poll.register(fd, select.POLLIN)
@@ -261,3 +261,30 @@ def just_before(monkeypatch, call, action, when=lambda *_: True):
         return real(*arguments, **options)
 
     monkeypatch.setattr(os, call, late)
+
+
+def opening(script, client, flags=os.O_RDWR):
+    """Matches the daemon's opening of the client's inode, for which it has dropped its lease."""
+
+    def matches(path, found, *_):
+        path = script.root / ".private/inodes" / str(path)
+        return (
+            path.parent.name == "inodes"
+            and path.exists()
+            and path.stat().st_ino == client.inode
+            and found & 3 == flags
+        )
+
+    return matches
+
+
+def eagerly(monkeypatch, client, then):
+    """Has a waiting client act in the very instant that its lease ends, as a real one may."""
+    release = leases.release
+
+    def and_enter(fd):
+        release(fd)
+        if client.fd is None and os.fstat(fd).st_ino == client.inode and client.enter():
+            then()
+
+    monkeypatch.setattr(leases, "release", and_enter)

@@ -19,6 +19,7 @@ from mishaps import (
     sed,
     stored,
 )
+from scripted import SHELL
 
 
 def reserve(script):
@@ -236,3 +237,61 @@ def test_an_inode_that_we_removed_ourselves_is_not_missed(unprivileged, monkeypa
     unprivileged.path("twin").unlink()
     unprivileged.settle()
     assert unprivileged.cat("twin") == b"40\n"
+
+
+def test_a_read_only_file_stays_so_when_a_daemon_that_is_not_root_writes_it(unprivileged):
+    unprivileged.lamp.set(7)
+    unprivileged.settle()
+    assert unprivileged.cat("actual") == b"7\n" and mode_of(unprivileged.path("actual")) == 0o444
+
+
+@pytest.mark.parametrize("mode", [0o444, 0o400])
+@pytest.mark.parametrize("is_heard", [True, False])
+@pytest.mark.parametrize("either", ["script"], indirect=True)
+def test_a_read_only_file_that_is_given_away_as_its_text_changes(unprivileged, mode, is_heard):
+    unprivileged.path("actual").chmod(mode)
+    give_away(unprivileged, "actual")
+    unprivileged.lamp.set(7)
+    if not is_heard:
+        unprivileged.tree.flush(unprivileged.now)
+    unprivileged.settle()
+    unprivileged.turn()
+    assert unprivileged.cat("actual") == b"7\n"
+    if is_heard or mode == 0o400:
+        assert all(path.stat().st_uid == NOBODY for path in stored(unprivileged))
+
+
+@pytest.mark.parametrize("either", ["script"], indirect=True)
+def test_a_gate_that_was_given_away_is_never_put_up_again(unprivileged, monkeypatch):
+    writer = unprivileged.open("brightness", SHELL)
+    give_away(unprivileged, "twin")
+    writer.close()
+    unprivileged.turn()
+    owners, rename = set(), os.rename
+
+    def noting(*names, **folders):
+        rename(*names, **folders)
+        owners.add(unprivileged.path("twin").stat().st_uid)
+
+    monkeypatch.setattr(os, "rename", noting)
+    unprivileged.echo("brightness", 7)
+    assert owners == {NOBODY}
+
+
+def test_a_chmod_of_the_file_that_replaced_one_given_away_lasts(unprivileged, monkeypatch):
+    unprivileged.path("twin").chmod(0o666)
+    give_away(unprivileged, "twin")
+    unprivileged.turn()
+    unprivileged.path("twin").chmod(0o660)
+    unprivileged.turn()
+    assert not unprivileged.warnings
+    lose_events(unprivileged, monkeypatch)
+    assert mode_of(unprivileged.path("twin")) == 0o660
+
+
+def test_a_daemon_starts_beside_a_file_that_it_may_read_but_not_write(unprivileged):
+    unprivileged.kill()
+    unprivileged.path("brightness").chmod(0o644)
+    give_away(unprivileged, "brightness")
+    unprivileged.start().settle()
+    assert unprivileged.path("brightness").stat().st_uid == NOBODY and not unprivileged.warnings

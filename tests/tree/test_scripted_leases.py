@@ -8,26 +8,11 @@ import pytest
 
 from ledd.linux import leases
 from mishaps import NOBODY, as_user
-from scripted import READ, SHELL, just_before
+from scripted import READ, SHELL, eagerly, just_before, opening
 
 
 def inodes_of(script, name="brightness"):
     return [each for each in os.listdir(script.root / ".private/inodes") if f"lamp|{name}" in each]
-
-
-def opening(script, client, flags=os.O_RDWR):
-    """Matches the daemon's opening of the client's inode, for which it has dropped its lease."""
-
-    def matches(path, found, *_):
-        path = script.root / ".private/inodes" / str(path)
-        return (
-            path.parent.name == "inodes"
-            and path.exists()
-            and path.stat().st_ino == client.inode
-            and found & 3 == flags
-        )
-
-    return matches
 
 
 def write_now(client, data):
@@ -328,18 +313,6 @@ def test_a_reader_that_leaves_does_not_cancel_a_newer_one(script):
     assert script.open("brightness", SHELL).waited_ms == 10
 
 
-def eagerly(monkeypatch, client, then):
-    """Has a waiting client act in the very instant that its lease ends, as a real one may."""
-    release = leases.release
-
-    def and_enter(fd):
-        release(fd)
-        if client.fd is None and os.fstat(fd).st_ino == client.inode and client.enter():
-            then()
-
-    monkeypatch.setattr(leases, "release", and_enter)
-
-
 @pytest.mark.parametrize("name", ["twin", "actual"])
 @pytest.mark.parametrize("is_late", [False, True])
 def test_a_reader_finds_the_new_text_as_soon_as_it_is_let_in(script, monkeypatch, name, is_late):
@@ -584,7 +557,7 @@ def test_a_text_of_any_length_is_not_taken_for_a_write(script):
     assert script.lamp.writes == script.lamp.refusals == []
 
 
-@pytest.mark.parametrize("mode", [0o666, 0o600])
+@pytest.mark.parametrize("mode", [0o666, 0o644, 0o600])
 def test_a_writer_that_comes_with_a_chown_is_let_in(script, monkeypatch, as_root, mode):
     """Only a file's owner may end its lease, and the daemon has yet to hear of the chown."""
     script.stop()
@@ -601,5 +574,5 @@ def test_a_writer_that_comes_with_a_chown_is_let_in(script, monkeypatch, as_root
     write_now(writer, b"9\n")
     with as_user(NOBODY):
         script.settle()
-    assert script.lamp.values == ([b"9\n"] if mode == 0o666 else [])
+    assert script.lamp.values == ([] if mode == 0o600 else [b"9\n"])
     assert script.path("brightness").stat().st_uid == NOBODY

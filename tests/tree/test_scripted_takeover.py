@@ -344,3 +344,60 @@ def test_another_users_file_is_a_write_and_not_the_first_releases_own(relaxed):
     os.chown(relaxed.path("brightness"), NOBODY, -1)
     relaxed.start().settle()
     assert relaxed.lamp.values == [b"7\n"]
+
+
+def test_such_a_descriptors_write_in_the_same_tick_as_the_folders_change_counts(relaxed):
+    fd = orphan(relaxed, "7\n", 5)
+    os.utime(fd, (5, 5))
+    relaxed.start().settle()
+    assert relaxed.lamp.values == [b"7\n"]
+
+
+def test_such_a_descriptors_write_that_is_heard_as_the_turn_ends_brings_another(script):
+    fd = orphan(script, "", 4)
+    script.start().settle()
+    os.write(fd, b"7\n")
+    script.other.set(5)
+    script.tree.flush(script.now)
+    assert script.has_news() or script.tree.deadline == script.now
+    script.turn()
+    assert script.lamp.values == [b"7\n"]
+
+
+def test_such_a_descriptors_write_is_forgotten_with_its_folder(relaxed):
+    fd = orphan(relaxed, "", 4)
+    relaxed.start().settle()
+    relaxed.other.on_write = lambda *_: (relaxed.folders.remove(relaxed.lamp), relaxed.serve())
+    relaxed.echo("leds/other/brightness", 5)
+    os.write(fd, b"7\n")
+    relaxed.settle()
+    assert not relaxed.lamp.writes and not relaxed.warnings
+
+
+def test_a_pipe_that_once_had_the_name_is_not_taken_for_such_a_descriptor(relaxed):
+    before = len(relaxed.daemon_fds())
+    leave_as_the_first_release(relaxed)
+    path = relaxed.path("brightness")
+    path.unlink()
+    os.mkfifo(path)
+    keep(relaxed, path, os.O_RDWR)
+    sed(relaxed, "brightness", "40\n")
+    os.utime(path, (1, 1))
+    relaxed.start().settle()
+    assert len(relaxed.daemon_fds()) == before
+
+
+def test_a_file_of_the_same_path_on_another_file_system_is_left_alone(relaxed, monkeypatch):
+    """As a container has, whose own /run is another tmpfs."""
+    fd = orphan(relaxed, "7\n", 6)
+    real = os.stat
+
+    def elsewhere(path, **options):
+        info = real(path, **options)
+        if path == f"/proc/{os.getpid()}/fd/{fd}":
+            return os.stat_result((*info[:2], info.st_dev + 1, *info[3:]), {"st_mtime_ns": 0})
+        return info
+
+    monkeypatch.setattr(os, "stat", elsewhere)
+    relaxed.start().settle()
+    assert os.fstat(fd).st_size == 2 and not relaxed.lamp.writes
