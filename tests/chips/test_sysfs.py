@@ -85,3 +85,14 @@ def test_the_kernels_timer_is_not_left_to_freeze_in_suspend(sysfs):
     board.suspend()
     board.update(2)
     assert kernel("leds/green:act/brightness") == "0" and not board.leds["act"].plan.offloaded
+
+
+@pytest.mark.parametrize("path", ["", 'path = "/sys/class/"\n'])
+def test_a_missing_led_that_udev_will_announce_causes_no_wake_up(sysfs, path):
+    board = Board(Surroundings())
+    board.announced.update(("leds", "backlight"))
+    Path("/ledd.toml").write_text(CHIP + path + led("late", "late"))
+    board.configure(load("/ledd.toml"), 1)
+    for now in range(1, 60_000, 1000):
+        board.update(now)
+    assert board.deadline is None
