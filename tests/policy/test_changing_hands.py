@@ -161,3 +161,47 @@ def test_the_user_does_not_get_back_a_fade_that_was_interrupted():
     rig.do("clear", "dark")
     assert rig.timeline(3, 6000) == [(0, 0)]
     assert rig.board.leds["status"].arbiter.deadline is None
+
+
+def test_a_pattern_begins_when_a_fade_in_on_the_chips_ramp_ends():
+    text = config(e='brightness = 32\npattern = "square"\nfade_in_ms = 1024')
+    rig = Rig(text.replace("offload = false", ""))
+    rig.hold("e")
+    assert rig.offloaded("status")
+    assert rig.timeline(3, 1300) == [(0, 32), (1124, 0), (1224, 32)]
+
+
+def test_a_write_of_the_level_that_a_fade_out_leads_to_cuts_it_short():
+    rig = Rig(config(e="brightness = 30\nfade_out_ms = 1000"))
+    rig.hold("e")
+    rig.do("clear", "e")
+    rig.run(200)
+    rig.write("status", 0)
+    assert rig.timeline(3, 2000) == [(0, 0)]
+
+
+@pytest.mark.parametrize("after_ms", [500, 5000])
+def test_an_event_with_no_fade_displaces_one_that_faded_in(after_ms):
+    rig = Rig(config(low="brightness = 30\nfade_in_ms = 1000", high="brightness = 5"))
+    rig.hold("low")
+    rig.run(after_ms)
+    rig.hold("high")
+    assert rig.timeline(3, 2000) == [(0, 5)]
+
+
+def test_an_event_that_only_escapes_night_mode_is_faded():
+    rig = Rig(config(e="brightness = 30\nmaster = false\nfade_in_ms = 1000"))
+    rig.write("status", 30)
+    rig.do("dim", 0)
+    rig.hold("e")
+    changes = rig.timeline(3, 2000)
+    assert (500, 15) in changes and changes[-1][1] == 30
+
+
+def test_a_pattern_that_begins_dark_does_not_wait_for_a_change_of_colour():
+    text = CHIP + led("status", [3, 4], 'colors = ["red", "green"]\noffload = false')
+    text += '[pattern.late]\nsteps = "0 100 0 0 100 100 100 0"\n'
+    text += '[event.e]\nled = "status"\ncolor = "green"\npattern = "late"\nfade_in_ms = 1000\n'
+    rig = Rig(text)
+    rig.hold("e")
+    assert rig.timeline(4, 250) == [(0, 0), (100, 32), (200, 0)]
