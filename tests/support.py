@@ -183,6 +183,16 @@ class Daemon:
     def descriptors(self):
         return len(os.listdir(f"/proc/{self.process.pid}/fd"))
 
+    def closes_down_to(self, descriptors):
+        """The last few spare inodes are worth no wake-up, and go at the next. So we supply one."""
+
+        def has_closed_them():
+            (self.root / ".private/knock").touch()
+            (self.root / ".private/knock").unlink()
+            return self.descriptors() == descriptors
+
+        return wait_for(has_closed_them)
+
     def wake_ups(self, seconds):
         before = self.status("voluntary_ctxt_switches")
         time.sleep(seconds)

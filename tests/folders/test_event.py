@@ -116,7 +116,7 @@ def test_holders_are_limited(daemon):
     daemon.sh("for i in $(seq 100); do echo name=n$i > hold; done", "events/busy")
     daemon.write("events/busy/hold", f"pid={os.getpid()}")
     assert "64 holders" in daemon.read("events/busy/error")
-    wait_for(lambda: daemon.descriptors() == before)
+    assert daemon.closes_down_to(before)
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_descriptors_held_by_clients_are_limited(daemon):
     assert daemon.level(3) == 9
     for fd in held:
         os.close(fd)
-    wait_for(lambda: daemon.descriptors() == before)
+    assert daemon.closes_down_to(before)
 
 
 def test_a_descriptor_written_for_long_does_not_grow(daemon):

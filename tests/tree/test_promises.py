@@ -140,7 +140,7 @@ def test_readers_do_not_wake_the_daemon(daemon):
 def test_descriptors_return_to_where_they_were(daemon):
     before = daemon.descriptors()
     daemon.sh("for i in $(seq 200); do echo timer > trigger; echo 0 > brightness; done")
-    wait_for(lambda: daemon.descriptors() == before)
+    assert daemon.closes_down_to(before)
 
 
 def test_readers_among_writers_leave_the_tree_at_rest(start, pinned):
@@ -150,7 +150,7 @@ def test_readers_among_writers_leave_the_tree_at_rest(start, pinned):
         "for i in $(seq 2000); do echo 9 > brightness; echo 7 > brightness; done & "
         "for i in $(seq 4000); do read v < brightness || true; done; wait"
     )
-    wait_for(lambda: daemon.descriptors() == before)
+    assert daemon.closes_down_to(before)
     daemon.falls_asleep()
     before = daemon.status("voluntary_ctxt_switches")
     assert daemon.read("status/brightness") == "7"
