@@ -31,11 +31,9 @@ class Delivered:
         The lost ones are taken to be like the last, as they are under a held key. That is not
         assumed of writers that were seen to differ, nor of `toggle`, which undoes itself.
         """
-        if writers <= self.count or self._have_differed:
+        if self._have_differed or not form.may_repeat(self._last.strip()):
             return []
-        if not form.may_repeat(self._last.strip()):
-            return []
-        return [self._last] * (writers - self.count)
+        return [self._last for _ in range(self.count, writers)]
 
 
 def count_echoes(tally: Tally, is_race_on: bool) -> int:
@@ -50,7 +48,7 @@ def count_echoes(tally: Tally, is_race_on: bool) -> int:
     """
     writes = tally.writes_ever
     closes = tally.closes_ever
-    is_crowd = tally.is_shared() or closes > 1
+    is_crowd = tally.is_shared() or closes > 1  # a long quiet makes the tally forget a crowd
     if not is_crowd and not is_race_on:
         return closes
 

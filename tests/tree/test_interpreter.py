@@ -4,7 +4,7 @@ import pytest
 
 from ledd.folders.forms import form_of
 from ledd.linux.inotify import CLOSE_WRITE, MODIFY, OPEN
-from ledd.tree.adding_up import Delivered
+from ledd.tree.adding_up import Delivered, appended_lines, count_echoes
 from ledd.tree.decode import Habit
 from ledd.tree.interpreter import Interpreter, Look
 from ledd.tree.tally import Tally
@@ -102,3 +102,52 @@ def test_lost_steps_are_made_up_only_if_all_that_were_seen_are_alike(seen, made_
     for value in seen:
         delivered.add(value)
     assert delivered.overwritten(form_of("step"), writers=4) == seen[-1:] * made_up
+
+
+def test_a_value_that_made_no_sense_is_read_again_whatever_the_event_could_be():
+    looks = Looks(habit=Habit(position=0, seeks=False, lines=True))
+    assert looks.read(TIDY, b"128\n0\n9\n", 1) == [b"128\n0"]
+    assert looks.read(TIDY, TIDY, 1) == [b"128", b"0"]
+
+
+def test_a_0_that_follows_a_descriptors_first_value_is_found():
+    looks = Looks(habit=Habit())
+    assert looks.read(TIDY, b"50    9\n", 1) == [b"50"]
+    assert looks.read(b"50    9\n", b"50    9\n", 1)[-1] == b"0"
+
+
+@pytest.mark.parametrize(
+    "events, is_race_on, echoes",
+    [
+        ("owwc", True, 1),
+        ("owwwc", False, 1),  # its newline came by itself
+        ("oowwwwc", False, 2),  # two closes as one
+        ("owwcowwwwc", False, 3),
+        ("oowwwwwwwwc", False, 2),  # one of them wrote a byte at a time
+        ("oowwcwc", False, 1),  # one of them had no value
+        ("oowwcwc", True, 2),  # two writes as one
+        ("ooowwcwcwc", True, 1),
+    ],
+)
+def test_counting_the_echoes_of_a_crowd(events, is_race_on, echoes):
+    assert count_echoes(Looks().hear(events).tally, is_race_on) == echoes
+
+
+def test_a_crowd_is_remembered_through_a_long_quiet():
+    looks = Looks().hear("oowwcw")
+    looks.tally.start_over()
+    assert count_echoes(looks.hear("c").tally, is_race_on=False) == 1
+
+
+@pytest.mark.parametrize(
+    "held, holds, lines",
+    [
+        (b"  ", b"  +1\n+2", []),  # a line is under way
+        (b"+1\n", b"+2\n+3\n", []),  # one wrote over another
+        (b" ", b" +1\n+2\n", [b"+1\n", b"+2\n"]),
+        (b"      ", b"+1\n00\n", []),  # it has not grown
+        (b"", b"+1\n0\n", []),
+    ],
+)
+def test_lines_count_as_appended_only_if_none_can_hide_another(held, holds, lines):
+    assert appended_lines(held, holds) == lines
