@@ -32,12 +32,18 @@ class Store:
         os.close(self.reserve.call(os.open, name, flags, entry.access.mode, dir_fd=self.fd))
         return self.attach(entry, name)
 
-    def take_in(self, entry: Entry) -> str:
-        """Give a private name to the file that is at the entry's public one."""
+    def take_in(self, entry: Entry, found: os.stat_result) -> Inode | None:
+        """Give a private name to the file that was found at the entry's public one.
+
+        None if something else has taken its place since, which could be a link to any file.
+        """
         name = self._new_name(entry)
         folders = {"src_dir_fd": entry.directory.fd, "dst_dir_fd": self.fd}
         self.reserve.call(os.link, entry.name, name, **folders, follow_symlinks=False)
-        return name
+        if not os.path.samestat(os.lstat(name, dir_fd=self.fd), found):
+            self.remove(name)
+            return None
+        return self.attach(entry, name)
 
     def attach(self, entry: Entry, name: str) -> Inode:
         inode = Inode(entry, self, name, os.stat(name, dir_fd=self.fd))

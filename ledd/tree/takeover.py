@@ -39,7 +39,7 @@ class Takeover:
         found = look_at_name(entry)
         names = self._names.pop(key_of(entry), [])
         if found and not names and _could_be_ours(found):
-            return [self._take_in(entry, found)]
+            return self._take_in(entry, found)
 
         for name in names:
             inode = self._store.attach(entry, name)
@@ -62,12 +62,14 @@ class Takeover:
         self.unrecorded = []
         self._note.note_start()
 
-    def _take_in(self, entry: Entry, found: os.stat_result) -> Leftover:
+    def _take_in(self, entry: Entry, found: os.stat_result) -> list[Leftover]:
         """Adopt a file with no private name: the first release's, or one whose store has gone."""
-        entry.named = self._store.attach(entry, self._store.take_in(entry))
+        entry.named = self._store.take_in(entry, found)
+        if entry.named is None:  # `Repair` deals with whatever is there now
+            return []
         entry.occupant = found.st_ino
         self.unrecorded.append(entry)
-        return self._read(entry.named, may_be_written=_is_newer_than_its_folder(found, entry))
+        return [self._read(entry.named, may_be_written=_is_newer_than_its_folder(found, entry))]
 
     def _read(self, inode: Inode, may_be_written: bool = True) -> Leftover:
         entry = inode.entry

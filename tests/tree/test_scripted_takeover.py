@@ -21,7 +21,7 @@ from mishaps import (
     stored,
     watches,
 )
-from scripted import SHELL
+from scripted import SHELL, just_before
 
 ACL = "system.posix_acl_access"
 ANY = 0xFFFFFFFF
@@ -401,3 +401,19 @@ def test_a_file_of_the_same_path_on_another_file_system_is_left_alone(relaxed, m
     monkeypatch.setattr(os, "stat", elsewhere)
     relaxed.start().settle()
     assert os.fstat(fd).st_size == 2 and not relaxed.lamp.writes
+
+
+@pytest.mark.parametrize("target", ["outside", "nothing"])
+def test_a_link_that_replaces_the_first_releases_file_as_it_is_adopted_is_not_followed(
+    either, monkeypatch, folder, target
+):
+    def replace():
+        either.path(".new").symlink_to(folder / target)
+        either.path(".new").rename(either.path("brightness"))
+
+    leave_as_the_first_release(either)
+    (folder / "outside").write_text("7\n")
+    just_before(monkeypatch, "link", replace, lambda name, _: name == "brightness")
+    either.start().settle()
+    assert (folder / "outside").read_text() == "7\n" and either.cat("brightness") == b"40\n"
+    assert not any(path.is_symlink() for path in stored(either))
