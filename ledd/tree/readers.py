@@ -2,6 +2,9 @@
 
 A lease cannot tell us that once a writer waits on it. Nothing waits on this inotify instance, so
 readers never wake the daemon: it is read when the count is needed.
+
+The count can be short: inotify merges two opens that have no other event between them, so the first
+of those readers to close seems to be the last.
 """
 
 from contextlib import suppress

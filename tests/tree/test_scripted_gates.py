@@ -187,6 +187,14 @@ def test_with_serve_reads_a_deleted_file_comes_back_gated(script):
     assert script.is_gated("twin")
 
 
+def test_a_deleted_file_is_back_at_once_though_its_home_waits_for_a_reader(script):
+    script.open("twin", READ)
+    script.path("twin").unlink()
+    script.lamp.set(7)
+    script.turn()
+    assert script.cat("twin") == b"7\n"
+
+
 def test_a_file_that_is_deleted_in_a_burst_comes_back_gated(script):
     burst(script)
     script.open("brightness", SHELL)
@@ -234,10 +242,13 @@ def test_a_stop_leaves_the_text_to_a_reader_that_waits_behind_a_writer(script):
     assert reader.enter() and reader.read() == b"new\n"
 
 
-def test_the_note_on_a_descriptor_that_was_closed_with_no_daemon_is_dropped(script):
+@pytest.mark.parametrize("is_emptied", [False, True])
+def test_the_note_on_a_descriptor_that_was_closed_with_no_daemon_is_dropped(script, is_emptied):
     writer = script.open("brightness", os.O_RDWR)
     script.settle()
     script.stop()
+    if is_emptied:
+        os.ftruncate(writer.fd, 0)
     writer.close()
     assert list(script.root.glob(".private/habit-*"))
     script.start().settle()

@@ -160,3 +160,22 @@ def test_a_files_time_is_set_back_only_once_its_refusal_can_be_read(relaxed, mon
         relaxed.turn()
         assert meanwhile == [False] and looks_answered()
     assert relaxed.cat("error") == b"bad\n"
+
+
+def test_the_same_value_again_while_the_first_is_applied_counts(relaxed):
+    def again(*_):
+        relaxed.lamp.on_write = lambda *_: None
+        relaxed.echo("brightness", 7)
+
+    relaxed.lamp.on_write = again
+    relaxed.echo("brightness", 7)
+    relaxed.settle()
+    assert relaxed.lamp.values == [b"7\n"] * 2
+
+
+def test_a_long_file_is_not_marked_as_answered_before_it_is_applied(relaxed):
+    next_second, seen = int(time.time()) + 1, []
+    relaxed.lamp.on_write = lambda *_: seen.append(relaxed.path("brightness").stat().st_mtime)
+    relaxed.open("brightness", SHELL).write(b"7\n" * 3000).close()
+    relaxed.turn()
+    assert len(seen) == 1 and seen[0] >= next_second
