@@ -11,7 +11,7 @@ _SECOND_NS = 1_000_000_000
 _MARK_NS = 0x1EDD  # a clock gives this fraction of a second once in a billion times
 
 
-def stamp(fd: int, is_answered: bool = True) -> None:
+def stamp(fd: int, is_answered: bool) -> None:
     """A command in relaxed mode waits for a time in the past, as the sign to read `error`."""
     shift_s = -1 if is_answered else 1
     when_ns = (int(time.time()) + shift_s) * _SECOND_NS + _MARK_NS

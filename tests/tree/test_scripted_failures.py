@@ -257,7 +257,7 @@ def test_a_read_only_file_that_is_given_away_as_its_text_changes(unprivileged, m
     unprivileged.settle()
     unprivileged.turn()
     assert unprivileged.cat("actual") == b"7\n"
-    if is_heard or mode == 0o400:
+    if is_heard or mode == 0o400:  # or it is followed as a loan, in case a writer got in
         assert all(path.stat().st_uid == NOBODY for path in stored(unprivileged))
 
 
