@@ -196,3 +196,92 @@ def test_channels_that_wait_their_turn_in_a_second_search_count_as_dark():
         15_000, lambda: seen.add((rig.level(3), rig.level(5), actual(rig) + actual(rig, "outside")))
     )
     assert seen == {(10, 0, 0), (0, 10, 0), (10, 10, 20)}
+
+
+def test_a_fault_that_comes_with_a_reset_at_the_first_check_of_all_is_not_believed():
+    rig = Rig(CHIP + TWO.replace("backlight = true", ""))
+    rig.sim.command("assume write-only")
+    rig.sim.command("open 3")
+    rig.write("status", 10)
+    run_until(rig, lambda: fault(rig))
+    assert len([line for line in rig.trace if "read 0x2d" in line]) == 2
+
+
+def test_a_stop_does_not_end_a_halt():
+    rig = lit_rig()
+    glitch(rig, "thermal")
+    rig.chip.stop(rig.now + 1000, hand_back=True)
+    assert rig.level(3) == 0
+
+
+def test_a_stop_during_a_trial_leaves_the_channel_dark():
+    rig = lit_rig()
+    glitch(rig)
+    run_until(rig, lambda: rig.level(3))
+    rig.chip.stop(rig.now, hand_back=True)
+    assert rig.level(3) == 0
+
+
+def test_no_string_is_tried_while_the_chip_cools():
+    rig = lit_rig()
+    rig.write("outside", 10)
+    glitch(rig)
+    rig.sim.command("thermal")
+    rig.write("outside", 0)
+    rig.write("outside", 10)
+    run_until(rig, lambda: fault(rig) == "thermal shutdown")
+    rig.sim.command("repair")
+    rig.run(600)  # past the string's wait
+    rig.write("outside", 11)
+    assert dark_ms(rig) == 400
+
+
+def test_a_trial_is_on_the_fastest_ramp():
+    rig = lit_rig()
+    rig.write("status", ramp_up=2048)
+    glitch(rig)
+    run_until(rig, lambda: rig.level(3))
+    assert rig.sim.registers[0x05] == 0  # LED3's code for 64 ms both ways, in Table 5
+
+
+def test_a_sound_channel_counts_as_lit_while_another_is_tried():
+    rig = lit_rig()
+    rig.write("outside", 10)
+    glitch(rig)
+    run_until(rig, lambda: rig.level(3))
+    assert actual(rig, "outside") == 10
+
+
+def test_a_string_on_another_supply_is_not_blamed_for_overvoltage_during_its_trial():
+    rig = lit_rig("external_supply = [5]\n")
+    rig.write("outside", 10)
+    rig.sim.command("open 5")
+    run_until(rig, lambda: fault(rig, "outside"))
+    rig.sim.command("repair")
+    run_until(rig, lambda: rig.level(5))
+    rig.sim.command("overvoltage")
+    seen = set()
+    rig.run(5000, lambda: seen.add(fault(rig, "outside")))
+    assert seen == {BROKEN, ""}
+
+
+def test_a_string_that_trips_in_its_trial_puts_no_other_under_suspicion():
+    rig = lit_rig()
+    rig.write("outside", 10)
+    rig.sim.command("overvoltage 3")
+    run_until(rig, lambda: fault(rig) and actual(rig, "outside"))
+    seen = set()
+    rig.run(MINUTE, lambda: seen.add(actual(rig, "outside")))
+    assert seen == {10}
+    assert list(map(str, rig.chip.faults)) == ["overvoltage on channel 3, left off"]
+
+
+def test_a_suspect_is_not_tried_at_a_level_that_is_no_longer_asked_for():
+    rig = lit_rig()
+    rig.write("outside", 10)
+    rig.run(100)
+    rig.sim.command("overvoltage")
+    run_until(rig, lambda: rig.chip.faults)
+    waiting, channel = ("outside", 5) if rig.level(3) else ("status", 3)
+    rig.write(waiting, 2)
+    assert [level for _, level in rig.timeline(channel, 1000)] == [0, 2]

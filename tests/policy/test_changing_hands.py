@@ -173,11 +173,12 @@ def test_a_pattern_begins_when_a_fade_in_on_the_chips_ramp_ends():
 
 def test_a_write_of_the_level_that_a_fade_out_leads_to_cuts_it_short():
     rig = Rig(config(e="brightness = 30\nfade_out_ms = 1000"))
+    rig.write("status", 7)
     rig.hold("e")
     rig.do("clear", "e")
     rig.run(200)
-    rig.write("status", 0)
-    assert rig.timeline(3, 2000) == [(0, 0)]
+    rig.write("status", 7)
+    assert rig.timeline(3, 2000) == [(0, 7)]
 
 
 @pytest.mark.parametrize("after_ms", [500, 5000])
