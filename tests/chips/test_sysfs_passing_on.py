@@ -423,3 +423,8 @@ def test_the_kernels_timer_gets_any_time_that_fits_an_int(kernel, ms, is_offload
     rig = Rig(kernel.chip + led("kbd", "kbd"))
     rig.write("kbd", trigger="timer", delay_on=ms)
     assert rig.offloaded("kbd") == is_offloaded
+
+
+def test_a_display_that_is_found_at_its_lowest_level_reads_as_that(kernel):
+    kernel.set("backlight/panel", brightness=1)
+    assert brightness(kernel.run(PANEL), "panel") == 1
