@@ -121,3 +121,32 @@ def test_the_default_trigger_of_a_late_display_plays():
     rig.reload(CHIP + PANEL + 'default_trigger = "timer"')
     rig.run(1000)
     assert len(rig.timeline(1, 2000)) > 3
+
+
+def test_a_resume_writes_again_to_a_chip_that_no_check_would_find_reset():
+    rig = Rig(CHIP + "fault_poll_s = 0\n" + led("status", 3, 'on_suspend = "keep"'))
+    rig.write("status", 5)
+    rig.run(1000)
+    rig.do("suspend")
+    rig.sim.command("reset")
+    rig.do("resume", rig.now)
+    assert rig.level(3) == 5
+
+
+def test_a_display_that_is_renamed_while_its_chip_is_offline_keeps_its_level():
+    rig = Rig(CHIP + PANEL)
+    rig.sim.command("unplug")
+    rig.write("panel", 50)
+    rig.run(60_000)
+    rig.reload(CHIP + PANEL.replace("panel", "lcd"))
+    rig.sim.command("plug")
+    rig.run(11_000)
+    assert rig.level(1) == 50
+
+
+def test_an_led_that_becomes_a_display_under_an_event_keeps_its_own_level():
+    rig = Rig(BOARD + EVENT)
+    rig.write("status", 7)
+    rig.hold("e")
+    rig.reload(CHIP + led("lcd", 3, "backlight = true"))
+    assert rig.level(3) == 7

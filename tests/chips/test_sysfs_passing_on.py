@@ -417,12 +417,15 @@ def test_a_level_that_a_displays_own_trigger_set_during_a_restart_is_not_kept(ke
     assert kernel.get("leds/kbd/brightness") == "6"
 
 
-@pytest.mark.parametrize(("ms", "is_offloaded"), [(1, True), (2**31 - 1, True), (2**32 - 1, False)])
+@pytest.mark.parametrize(
+    ("ms", "is_offloaded"), [(10, True), (2**31 - 1, True), (2**32 - 1, False)]
+)
 def test_the_kernels_timer_gets_any_time_that_fits_an_int(kernel, ms, is_offloaded):
     kernel.set("leds/kbd", trigger="[none] timer")
     rig = Rig(kernel.chip + led("kbd", "kbd"))
     rig.write("kbd", trigger="timer", delay_on=ms)
     assert rig.offloaded("kbd") == is_offloaded
+    assert (f"main write kbd/delay_on = {ms}" in rig.trace) == is_offloaded
 
 
 def test_a_display_that_is_found_at_its_lowest_level_reads_as_that(kernel):
