@@ -36,27 +36,33 @@ class Delivered:
         return [self._last for _ in range(self.count, writers)]
 
 
-def count_echoes(tally: Tally, is_race_on: bool) -> int:
+def were_plain_echoes(tally: Tally) -> bool:
+    return tally.writes_ever == WRITES_OF_AN_ECHO * tally.closes_ever
+
+
+def count_echoes(tally: Tally, were_last_plain: bool, is_race_on: bool) -> int:
     """How many writers truncated, wrote a value and closed.
 
-    Each leaves two writes and a close. But inotify merges the events of writers that act in the
-    same instant, so either count can be short, and each serves to mend the other.
+    Each leaves two writes and a close. If the counts do not fit that, there are two explanations.
+    A writer had no value, as in `: > step`, or took more than one call to write it. Or inotify
+    merged the events of two writers that acted in the same instant.
 
-    One write too few can also mean a writer with no value, as in `: > step`, and one too many a
-    writer that sent its newline by itself. We believe those, unless `is_race_on`: other writers
-    have only just overlapped here, and then a merged event is far likelier.
+    An odd writer is odd each time, and a merge is rare. So we assume a merge only if the file's
+    last writers were plain echoes (`were_last_plain`). To assume that a write is missing, or that
+    one writer was two, we also want others to have overlapped a moment ago (`is_race_on`).
     """
     writes = tally.writes_ever
     closes = tally.closes_ever
     is_crowd = tally.is_shared() or closes > 1  # a long quiet makes the tally forget a crowd
-    if not is_crowd and not is_race_on:
-        return closes
 
-    if is_race_on and writes % WRITES_OF_AN_ECHO:
+    most_writers = closes
+    if were_last_plain and (is_crowd or is_race_on):
+        most_writers = 2 * closes  # each close may stand for two
+    if were_last_plain and is_race_on and writes % WRITES_OF_AN_ECHO:
         writes += 1
-    beyond_truncations = writes - closes
-    most_writers = 2 * closes  # so that one who writes a byte at a time is not taken for many
-    return min(beyond_truncations, writes // WRITES_OF_AN_ECHO, most_writers)
+
+    beyond_truncations = writes - closes  # every writer may have truncated, with a value or not
+    return min(most_writers, beyond_truncations, writes // WRITES_OF_AN_ECHO)
 
 
 def appended_lines(held: bytes, holds: bytes) -> list[bytes]:
@@ -67,7 +73,7 @@ def appended_lines(held: bytes, holds: bytes) -> list[bytes]:
     """
     if not holds.rstrip(b" ").endswith(b"\n"):
         return []
-    # The quickest append before we do, so theirs lie on what we take to be the room.
+    # A quick writer can append before we have appended the room, so its line lies on `held`.
     is_only_room = not held.strip()
     if not is_only_room and not holds.startswith(held):
         return []

@@ -25,8 +25,8 @@ _LATEST_EVENT_MS = 250  # chosen: on a busy board, a writer has had the processo
 class Look(NamedTuple):
     """What there was to see at one moment."""
 
-    held: bytes
-    holds: bytes
+    held: bytes  # the file before
+    holds: bytes  # the file now
     writes: int | None  # reported in between, or None if nobody counted
     habit: Habit
     at: int
@@ -64,20 +64,28 @@ class Interpreter:
         is_recent = look.at < last.look.at + _LATEST_EVENT_MS
         if look.holds != look.held or not is_recent or self._tally.is_shared():
             return None
-
-        # A real write can leave the file as it was, too. Since we tidied, it can only have done so
-        # by landing exactly on our text, as a writer that never seeks does now and then.
-        was_tidied = look.held != last.look.holds
-        if was_tidied and self._are_usual(last.values) and self._are_usual(as_new.values):
+        if self._has_another_cause(look, as_new, last):
             return None
 
         writes = last.look.writes + look.writes
         reading = decode(last.look.held, last.look.holds, writes, last.look.habit, self._form)
         missed = _not_yet_delivered(reading, last.values)
-        if not missed and not was_tidied:  # the same value again, on top of itself
+        is_as_we_last_saw_it = look.holds == last.look.holds
+        if is_as_we_last_saw_it and not missed:  # so it was the same value again, on top of itself
             return None
         rest = reading._replace(values=missed, writes=look.writes)
         return Finding(rest, last.look._replace(writes=writes), reading.values)
+
+    def _has_another_cause(self, look: Look, as_new: Reading, last: Finding) -> bool:
+        """Whether a new call, which left the file as it was, explains these events as well."""
+        if any(b"\n" in value[:-1] for value in last.values):  # lines that were taken for one
+            return False
+        if look.holds != last.look.holds:
+            # We have put the text back since. A writer that never seeks can land exactly on it.
+            return self._are_usual(as_new.values)
+        # The file ends with the value, so cutting it off there changes nothing.
+        was_truncated = len(last.look.holds) < len(last.look.held)
+        return was_truncated and self._are_usual(last.values)
 
     def _are_usual(self, values: list[bytes]) -> bool:
         bare_values = [value.removesuffix(b"\n") for value in values]
@@ -91,14 +99,17 @@ class Interpreter:
         reading = decode(look.held, look.holds, look.writes, look.habit, self._form)
         if reading.guessed and expects_a_race:
             tally.is_overlap_known = True  # racing writers are likelier than one that writes twice
-        return self._read_a_crowd(look) if tally.is_shared() else reading
+        return self._read_a_crowd(look, reading) if tally.is_shared() else reading
 
-    def _read_a_crowd(self, look: Look) -> Reading:
+    def _read_a_crowd(self, look: Look, as_one_writer: Reading) -> Reading:
         if self._form.adds_up:
             if look.holds == look.held and self._is_every_echo_delivered():
                 return Reading([], look.habit)  # only the last one's event was late
             if lines := appended_lines(look.held, look.holds):
                 return Reading(lines, look.habit, writes=len(lines))
+
+        if look.holds.startswith(b" "):  # our room is intact, so only one that stayed is writing on
+            return as_one_writer
 
         # Each of them began at offset 0, so together they are like one writer that seeks.
         seeker = look.habit._replace(seeks=True)
@@ -106,6 +117,7 @@ class Interpreter:
         return reading._replace(habit=reading.habit._replace(seeks=look.habit.seeks))
 
     def _is_every_echo_delivered(self) -> bool:
+        """Whether these writers truncate, and the values so far account for all their events."""
         tally = self._tally
         has_an_echo_left = tally.writes_before_close >= WRITES_OF_AN_ECHO
         return has_an_echo_left and WRITES_OF_AN_ECHO * self._delivered.count >= tally.writes_ever

@@ -11,16 +11,16 @@ A value that is clear is delivered at once, and a guess waits a moment for more 
 guessed for writers that were let in together.
 
 Tidying wipes a write that lands in that very instant. So it waits until the writer is quiet, unless
-the writer's next value would run into its last, and longer if others were let in with it. A wiped
-write is counted but cannot be read: if no other follows, it is taken as the dark value, since "off
-is off".
+the writer's next value would run into its last, and longer if steps may still come. A wiped write
+is counted but cannot be read: if no other follows, it is taken as the dark value, since "off is
+off".
 """
 
 from ledd import log
 from ledd.linux.inotify import CLOSE_WRITE, MODIFY
 from ledd.linux.leases import READ_LEASE
 from ledd.text import quote
-from ledd.tree.adding_up import Delivered, count_echoes
+from ledd.tree.adding_up import Delivered, count_echoes, were_plain_echoes
 from ledd.tree.decode import Habit, Reading, lay_out
 from ledd.tree.decode.flood import is_a_block
 from ledd.tree.folder import MAX_VALUE
@@ -50,7 +50,7 @@ class Loan:
         self._file = file
         self._news = news
         self._form = inode.entry.form()
-        self._is_race_on = now < inode.entry.racing_until  # earlier writers have just overlapped
+        self._racing_until = inode.entry.racing_until  # as the writers before these left it
         self._needs_room = False  # the last value had no newline, so the next would run into it
         self._untidy_bytes = 0
         self._delivered = Delivered()
@@ -95,7 +95,7 @@ class Loan:
         if self.has_news:
             return now  # even in doubt, since it has to hold the later writes up at each turn
         due = self.pace.next_look(now, self.gates_until(), self.tally.ends_in_a_close)
-        if self._expects_a_straggler(now):  # the text is still to be put back after that
+        if self._waits_for_more_steps(now):  # the text is still to be put back after that
             until = self.pace.stragglers_until
             return until if due is None else min(due, until)
         return due
@@ -151,9 +151,15 @@ class Loan:
         """Every writer has gone. Where values add up, deliver one for each of them."""
         if not self._form.adds_up:
             return
-        writers = count_echoes(self.tally, self._is_race_on)
+        entry = self.inode.entry
+        writers = count_echoes(self.tally, entry.were_last_writers_plain, self._is_race_on())
+        entry.were_last_writers_plain = were_plain_echoes(self.tally)
         for value in self._delivered.overwritten(self._form, writers):
-            self.inode.entry.deliver(value)
+            entry.deliver(value)
+
+    def _is_race_on(self) -> bool:
+        """Whether earlier writers overlapped just before these acted."""
+        return self.pace.active_at < self._racing_until
 
     def _read(self, now: int) -> tuple[Snapshot, int]:
         """The content, and how many writes had been reported before it was read."""
@@ -171,11 +177,10 @@ class Loan:
         if snapshot.backlog >= _MOST_BYTES:  # as one value, which is then refused as too long
             return Finding(Reading([snapshot.data], Habit()), look, values=[])
 
-        entry = self.inode.entry
-        expects_a_race = not self.is_kept and self.pace.active_at < entry.racing_until
+        expects_a_race = self._is_race_on() and not self.is_kept
         finding = self._interpreter.read(look, is_over, expects_a_race)
         if self.tally.is_shared():
-            entry.racing_until = self.pace.active_at + _RACING_MS
+            self.inode.entry.racing_until = self.pace.active_at + _RACING_MS
         return finding
 
     def _waits_for_evidence(self, reading: Reading, now: int) -> bool:
@@ -206,9 +211,11 @@ class Loan:
         if not reading.values and may_write_again:
             return reading
         self._has_wiped_a_write = False
-        if reading.values or self.tally.is_shared():  # a later value overrules it
+        if reading.values:  # a later value overrules it
             return reading
-        # After one step comes another far more often than a 0, and a display would go dark.
+        if self.tally.is_shared() or self._is_race_on():  # any one of racing values may win
+            return reading
+        # A step is far more often followed by another than by a 0. So it is only reported as lost.
         guess = b"" if self._form.adds_up else self._form.dark
         return reading._replace(values=[guess], guessed=True)
 
@@ -254,7 +261,7 @@ class Loan:
 
     def wants_tidying(self, now: int, is_urgent: bool) -> bool:
         """`is_urgent`: a client waits at a gate, so this writer's next value may soon follow."""
-        if self._is_flooded or self.inode.is_given_away or self._expects_a_straggler(now):
+        if self._is_flooded or self.inode.is_given_away or self._waits_for_more_steps(now):
             return False
         if self.tally.unexplained_writes > 0 or self.pace.doubt_ends is not None:
             return False
@@ -264,14 +271,14 @@ class Loan:
             return True
         return self.pace.is_quiet(now) or self._untidy_bytes > _MOST_BYTES
 
-    def _expects_a_straggler(self, now: int) -> bool:
-        """Whether a writer that was let in with the others may only lack the processor.
+    def _waits_for_more_steps(self, now: int) -> bool:
+        """Whether a step may be on its way from a writer that was let in with the others.
 
-        Its silence then is no sign that it is done, and tidying could wipe its value.
+        It may only lack the processor, and tidying could wipe its step. For a level that would not
+        matter, since any one of several racing values may win.
         """
-        is_echo_in_a_race = self._is_race_on and self.habit.truncates
-        has_company = self.tally.closes > 0 or is_echo_in_a_race
-        return has_company and now < self.pace.stragglers_until
+        has_company = self.tally.closes > 0 or self.tally.is_shared()
+        return self._form.adds_up and has_company and now < self.pace.stragglers_until
 
     def tidy(self, now: int) -> None:
         laid_out = self._laid_out()
@@ -289,14 +296,14 @@ class Loan:
         """
         entry = self.inode.entry
         events_to_come = -self.tally.unexplained_writes  # of writes that have been read already
-        reported_harmlessly = entry.writes_reported + events_to_come
+        reported_if_none_is_new = entry.writes_reported + events_to_come
         self._news.drain(now)
         if not self.inode.is_intact():
             self.has_news = True
             return
 
         is_only_loan = [inode for inode in entry.inodes if inode.state is LENT] == [self.inode]
-        is_reported_by_the_folder = is_only_loan and entry.writes_reported > reported_harmlessly
+        is_reported_by_the_folder = is_only_loan and entry.writes_reported > reported_if_none_is_new
         if self.tally.unexplained_writes > 0 or is_reported_by_the_folder:
             self.tally.unexplained_writes = 0
             self._has_wiped_a_write = True

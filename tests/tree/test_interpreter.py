@@ -130,13 +130,13 @@ def test_a_0_that_follows_a_descriptors_first_value_is_found():
     ],
 )
 def test_counting_the_echoes_of_a_crowd(events, is_race_on, echoes):
-    assert count_echoes(Looks().hear(events).tally, is_race_on) == echoes
+    assert count_echoes(Looks().hear(events).tally, True, is_race_on) == echoes
 
 
 def test_a_crowd_is_remembered_through_a_long_quiet():
     looks = Looks().hear("oowwcw")
     looks.tally.start_over()
-    assert count_echoes(looks.hear("c").tally, is_race_on=False) == 1
+    assert count_echoes(looks.hear("c").tally, True, is_race_on=False) == 1
 
 
 @pytest.mark.parametrize(

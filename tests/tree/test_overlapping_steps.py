@@ -122,6 +122,8 @@ def echoes(script, monkeypatch, writers, merged=()):
 
 @pytest.mark.parametrize("merged", [[CLOSE_WRITE], [CLOSE_WRITE, CLOSE_WRITE]])
 def test_writers_whose_closes_were_reported_as_one_all_count(script, monkeypatch, merged):
+    assert echoes(script, monkeypatch, 1) == 1
+    script.settle()
     assert echoes(script, monkeypatch, 4, merged) == 4
 
 
@@ -177,13 +179,35 @@ def test_a_straggler_is_not_wiped_by_the_text_going_back(script, monkeypatch, fl
     assert [value.strip() for value in script.lamp.values] == [b"+1", b"-20"]
 
 
-def test_a_descriptor_that_came_with_an_echo_and_stays_gets_the_text(script):
-    quick, stays = script.look_up("brightness", SHELL), script.look_up("brightness", os.O_RDWR)
+def test_a_descriptor_that_came_with_an_echo_and_stays_gets_room_in_the_end(script):
+    script.lamp.form = lambda name: form_of("step")
+    quick, stays = script.look_up("label", SHELL), script.look_up("label", os.O_RDWR)
+    script.lamp.write = lambda name, data: None
     quick.wait()
     stays.wait()
-    quick.write(b"999\n").close()
+    quick.write(b"+1\n").close()
     script.run(250)
-    assert stays.read().strip() == b"128"
+    assert stays.read().isspace()
+
+
+def test_racing_programs_that_truncate_after_each_step_add_none(script):
+    script.lamp.form = lambda name: form_of("step")
+    for writers in (4, 1, 2, 3, 1):
+        clients = [script.look_up("label", SHELL) for _ in range(writers)]
+        for client in [client.wait() for client in clients]:
+            os.ftruncate(client.write(b"+1\n").fd, 3)
+            client.close()
+        script.run(5)
+    assert script.lamp.values == [b"+1\n"] * 11
+
+
+def test_a_race_is_forgotten_by_the_time_a_slow_writer_writes(script, monkeypatch):
+    assert echoes(script, monkeypatch, 2) == 2
+    writer = script.open("label", SHELL)
+    script.run(5000)
+    writer.write(b"+1", b"\n").close()
+    script.settle()
+    assert len([value for value in script.lamp.values if value.strip()]) == 3
 
 
 def test_a_wiped_step_does_not_turn_the_led_off(script, monkeypatch):

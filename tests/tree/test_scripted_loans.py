@@ -1074,3 +1074,53 @@ def test_a_value_that_leaves_the_file_as_it_was_is_no_late_event(script, habit):
         script.turn()
         assert [int(value) for value in script.lamp.values[before:]] == levels
     assert script.lamp.guesses == []
+
+
+def test_a_truncation_to_the_end_of_the_value_is_no_late_write(script):
+    """As Python's `file.truncate()` makes after a write."""
+    writer = script.open("brightness", SHELL).write(b"100")
+    script.run(1)
+    os.ftruncate(writer.fd, 3)
+    script.run(1)
+    writer.close()
+    script.settle()
+    assert set(script.lamp.values) == {b"100"}
+
+
+def test_a_write_on_the_text_counts_after_a_level_beyond_the_scale(script):
+    client = kept(script, SHELL)
+    for value in (b"5\n", b"255\n"):
+        client.write(value)
+        script.run(30)
+    script.echo("brightness", 0)
+    script.run(30)
+    client.write(b"0\n")
+    script.settle()
+    assert script.lamp.level == 0 and script.lamp.guesses == []
+
+
+@pytest.mark.parametrize("habit", HABITS, ids=str)
+def test_a_descriptor_that_came_with_an_echo_is_exact_after_10_ms(script, habit):
+    quick = script.look_up("brightness", SHELL)
+    stays = script.look_up("brightness", FLAGS[habit.opens])
+    quick.wait()
+    stays.wait()
+    quick.write(b"999\n").close()
+    script.run(10)
+    assert Path(f"/proc/self/fd/{stays.fd}").read_bytes().strip() == b"128"
+    for level in (1, 100, 0):
+        stays.write(b"%d" % level + habit.end, at=0 if habit.seeks else None)
+        script.run(30)
+        assert script.lamp.level == level
+
+
+def test_a_wiped_write_among_racing_scripts_does_not_turn_the_led_off(script, monkeypatch):
+    """Two of them look like one if inotify has merged their opens."""
+    crowd = [script.look_up("brightness", SHELL) for _ in range(2)]
+    for client in [client.wait() for client in crowd]:
+        client.write(b"5\n").close()
+    script.turn()
+    client = script.open("brightness", SHELL).write(b"7\n")
+    just_before(monkeypatch, "pwrite", lambda: client.write(b"9\n", at=0), on(client))
+    script.settle()
+    assert script.lamp.level == 7
