@@ -83,9 +83,8 @@ class Interpreter:
         if look.holds != last.look.holds:
             # We have put the text back since. A writer that never seeks can land exactly on it.
             return self._are_usual(as_new.values)
-        # The file ends with the value, so cutting it off there changes nothing.
-        was_truncated = len(last.look.holds) < len(last.look.held)
-        return was_truncated and self._are_usual(last.values)
+        # If the file ends with the value, then cutting it off there changes nothing.
+        return self._are_usual(last.values) and look.holds.endswith(last.values[-1])
 
     def _are_usual(self, values: list[bytes]) -> bool:
         bare_values = [value.removesuffix(b"\n") for value in values]

@@ -277,7 +277,9 @@ class Loan:
         It may only lack the processor, and tidying could wipe its step. For a level that would not
         matter, since any one of several racing values may win.
         """
-        has_company = self.tally.closes > 0 or self.tally.is_shared()
+        tally = self.tally
+        # If instead just one is left and has written, it may be one that keeps its descriptor.
+        has_company = tally.ends_in_a_close or tally.opens - tally.closes > 1
         return self._form.adds_up and has_company and now < self.pace.stragglers_until
 
     def tidy(self, now: int) -> None:

@@ -190,6 +190,23 @@ def test_a_descriptor_that_came_with_an_echo_and_stays_gets_room_in_the_end(scri
     assert stays.read().isspace()
 
 
+@pytest.mark.parametrize("end", [b"", b"\n"])
+@pytest.mark.parametrize("at", [0, None])
+def test_steps_through_a_descriptor_that_came_with_an_echo(script, at, end):
+    script.lamp.form = lambda name: form_of("step")
+    delivered = []
+    script.lamp.write = lambda name, data: delivered.append(data.strip())
+    quick, stays = script.look_up("label", SHELL), script.look_up("label", os.O_RDWR)
+    quick.wait()
+    stays.wait()
+    quick.write(b"+1\n").close()
+    for step in (b"+10", b"+1", b"+1"):
+        script.run(20)
+        stays.write(step + end, at=at)
+    script.settle()
+    assert delivered == [b"+1", b"+10", b"+1", b"+1"]
+
+
 def test_racing_programs_that_truncate_after_each_step_add_none(script):
     script.lamp.form = lambda name: form_of("step")
     for writers in (4, 1, 2, 3, 1):

@@ -1076,11 +1076,12 @@ def test_a_value_that_leaves_the_file_as_it_was_is_no_late_event(script, habit):
     assert script.lamp.guesses == []
 
 
-def test_a_truncation_to_the_end_of_the_value_is_no_late_write(script):
+@pytest.mark.parametrize("flags", [SHELL, os.O_WRONLY | os.O_APPEND])
+def test_a_truncation_to_the_end_of_the_value_is_no_late_write(script, flags):
     """As Python's `file.truncate()` makes after a write."""
-    writer = script.open("brightness", SHELL).write(b"100")
+    writer = script.open("brightness", flags).write(b"100")
     script.run(1)
-    os.ftruncate(writer.fd, 3)
+    os.ftruncate(writer.fd, os.lseek(writer.fd, 0, os.SEEK_CUR))
     script.run(1)
     writer.close()
     script.settle()
