@@ -189,8 +189,9 @@ def test_with_serve_reads_a_deleted_file_comes_back_gated(script):
 
 def test_a_deleted_file_is_back_at_once_though_its_home_waits_for_a_reader(script):
     script.open("twin", READ)
-    script.path("twin").unlink()
     script.lamp.set(7)
+    script.turn()
+    script.path("twin").unlink()
     script.turn()
     assert script.cat("twin") == b"7\n"
 
