@@ -516,7 +516,7 @@ def test_closed_inodes_leave_no_watch_for_readers_behind(script):
     writer.close()
     script.settle()
     script.turn()
-    assert watches() == before
+    assert watches() == len(script.tree._pool.readers._counts) == before
 
 
 def test_a_second_failure_while_mending_the_first_does_not_end_the_daemon(script, monkeypatch):
