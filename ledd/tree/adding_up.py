@@ -47,9 +47,9 @@ def count_echoes(tally: Tally, were_last_plain: bool, is_race_on: bool) -> int:
     A writer had no value, as in `: > step`, or took more than one call to write it. Or inotify
     merged the events of two writers that acted in the same instant.
 
-    An odd writer is odd each time, and a merge is rare. So we assume a merge only if the file's
-    last writers were plain echoes (`were_last_plain`). To assume that a write is missing, or that
-    one writer was two, we also want others to have overlapped a moment ago (`is_race_on`).
+    An odd writer is odd each time, and a merge is rare. So we assume a merge only if the file has
+    lately had plain echoes (`were_last_plain`). To assume that a write is missing, or that one
+    writer was two, we also want others to have overlapped a moment ago (`is_race_on`).
     """
     writes = tally.writes_ever
     closes = tally.closes_ever

@@ -36,7 +36,7 @@ class Entry:
         self.named: Inode | None = None  # the one that we last put at the name
         self.occupant: int | None = None  # the number of the inode that we may replace there
         self.writes_reported = 0  # by the folder's watch: those of clients, to any of its inodes
-        self.were_last_writers_plain = False  # each truncated, wrote once and closed
+        self.were_plain = (False, False)  # the last two loans had only writers like `echo 5 >`
         self.racing_until = 0  # writers overlapped here, and until then are expected to again
 
     def __str__(self) -> str:

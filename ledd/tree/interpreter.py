@@ -78,7 +78,7 @@ class Interpreter:
 
     def _has_another_cause(self, look: Look, as_new: Reading, last: Finding) -> bool:
         """Whether a new call, which left the file as it was, explains these events as well."""
-        if any(b"\n" in value[:-1] for value in last.values):  # lines that were taken for one
+        if _has_joined_lines(last.values):
             return False
         if look.holds != last.look.holds:
             # We have put the text back since. A writer that never seeks can land exactly on it.
@@ -98,7 +98,15 @@ class Interpreter:
         reading = decode(look.held, look.holds, look.writes, look.habit, self._form)
         if reading.guessed and expects_a_race:
             tally.is_overlap_known = True  # racing writers are likelier than one that writes twice
-        return self._read_a_crowd(look, reading) if tally.is_shared() else reading
+        if tally.is_shared():
+            return self._read_a_crowd(look, reading)
+
+        # Two that append a step in the same instant can have every one of their events merged.
+        may_be_appended = self._form.adds_up and len(look.holds) >= len(look.held)
+        if may_be_appended and _has_joined_lines(reading.values):
+            lines = appended_lines(look.held, look.holds)
+            return reading._replace(values=lines or reading.values)
+        return reading
 
     def _read_a_crowd(self, look: Look, as_one_writer: Reading) -> Reading:
         if self._form.adds_up:
@@ -120,6 +128,11 @@ class Interpreter:
         tally = self._tally
         has_an_echo_left = tally.writes_before_close >= WRITES_OF_AN_ECHO
         return has_an_echo_left and WRITES_OF_AN_ECHO * self._delivered.count >= tally.writes_ever
+
+
+def _has_joined_lines(values: list[bytes]) -> bool:
+    """Whether several lines were taken for one value, because there was one write to go by."""
+    return any(b"\n" in value[:-1] for value in values)
 
 
 def _not_yet_delivered(reading: Reading, delivered: list[bytes]) -> list[bytes]:

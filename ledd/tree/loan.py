@@ -152,8 +152,8 @@ class Loan:
         if not self._form.adds_up:
             return
         entry = self.inode.entry
-        writers = count_echoes(self.tally, entry.were_last_writers_plain, self._is_race_on())
-        entry.were_last_writers_plain = were_plain_echoes(self.tally)
+        writers = count_echoes(self.tally, any(entry.were_plain), self._is_race_on())
+        entry.were_plain = (entry.were_plain[-1], were_plain_echoes(self.tally))
         for value in self._delivered.overwritten(self._form, writers):
             entry.deliver(value)
 
@@ -280,7 +280,10 @@ class Loan:
         tally = self.tally
         # If instead just one is left and has written, it may be one that keeps its descriptor.
         has_company = tally.ends_in_a_close or tally.opens - tally.closes > 1
-        return self._form.adds_up and has_company and now < self.pace.stragglers_until
+        content = self.inode.content
+        has_only_appended_lines = content.startswith(b" ") and content.endswith(b"\n")
+        can_wait = has_company or has_only_appended_lines  # such lines are in nobody's way
+        return self._form.adds_up and can_wait and now < self.pace.stragglers_until
 
     def tidy(self, now: int) -> None:
         laid_out = self._laid_out()

@@ -80,6 +80,21 @@ def test_the_last_of_several_writers_is_trusted_only_once_all_have_left():
         assert (values == [b"1280"] and not looks.guessed) == is_over
 
 
+@pytest.mark.parametrize(
+    "holds, values",
+    [
+        (b"        +1\n+2\n", [b"+1", b"+2"]),
+        (b"+1\n+1\n        ", [b"+1", b"+1"]),  # before we had appended the room
+        (b"+1\n+1\n", [b"+1\n+1"]),  # `>` leaves only one writer's, so this is one bad value
+    ],
+)
+def test_appended_steps_count_though_all_their_events_merged(holds, values):
+    looks = Looks("step", Habit()).hear("owc")
+    writes = 1 if len(holds) > 8 else 2
+    held = b" " * (14 if holds.endswith(b" ") else 8)
+    assert looks.read(held, holds, writes, is_over=True) == values
+
+
 def test_each_echo_of_a_crowd_is_delivered_once():
     looks = Looks("step", Habit()).hear("oowwc")
     assert looks.read(b" " * 8, b"+1\n", 2) == [b"+1"]

@@ -207,6 +207,33 @@ def test_steps_through_a_descriptor_that_came_with_an_echo(script, at, end):
     assert delivered == [b"+1", b"+10", b"+1", b"+1"]
 
 
+def test_appended_steps_are_not_wiped_while_the_first_writer_is_slow_to_close(script, monkeypatch):
+    script.lamp.form = lambda name: form_of("step")
+    delivered = []
+    script.lamp.write = lambda name, data: delivered.append(data.strip())
+    first, second = (script.look_up("label", APPEND) for _ in range(2))
+    first.wait().write(b"+1\n")
+    to_come = [lambda: second.wait().write(b"+2\n").close()]
+
+    def is_the_lent_file(fd, *_):
+        return os.fstat(fd).st_ino == first.inode
+
+    with monkeypatch.context() as patch:
+        just_before(patch, "ftruncate", lambda: to_come.pop()(), is_the_lent_file)
+        script.run(20)
+    for write in to_come:
+        write()
+    first.close()
+    script.settle()
+    assert delivered == [b"+1", b"+2"]
+
+
+def test_two_merges_in_a_row_lose_no_step(script, monkeypatch):
+    assert echoes(script, monkeypatch, 2) == 2
+    for _ in range(2):
+        assert echoes(script, monkeypatch, 4, [CLOSE_WRITE]) == 4
+
+
 def test_racing_programs_that_truncate_after_each_step_add_none(script):
     script.lamp.form = lambda name: form_of("step")
     for writers in (4, 1, 2, 3, 1):
