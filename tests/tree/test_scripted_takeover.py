@@ -417,3 +417,10 @@ def test_a_link_that_replaces_the_first_releases_file_as_it_is_adopted_is_not_fo
     either.start().settle()
     assert (folder / "outside").read_text() == "7\n" and either.cat("brightness") == b"40\n"
     assert not any(path.is_symlink() for path in stored(either))
+
+
+def test_a_short_padded_value_written_while_no_daemon_ran_is_not_taken_for_our_room(either):
+    either.kill()
+    either.path("brightness").write_text("  7\n")
+    either.start().settle()
+    assert either.lamp.level == 7

@@ -65,7 +65,7 @@ def held_before(holds: bytes, text: bytes, form: Form) -> bytes:
     >>> held_before(b"7\n", b"40\n", level), held_before(b"40\n", b"40\n", level)
     (b'40\n', b'')
     """
-    if holds.startswith(b"  "):
+    if holds.startswith(b"  ") and len(holds) >= _SHORT_READ:  # `lay_out` makes nothing shorter
         first_line, newline, _ = holds.partition(b"\n")
         return first_line + newline
     if spaces := _REST_OF_ROOM.search(holds, _room_for(form) - len(b"  ")):
