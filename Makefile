@@ -5,7 +5,7 @@ JOBS ?= $(shell expr 2 \* $$(nproc))
 BIN = $(VENV)/bin
 export PIP_DISABLE_PIP_VERSION_CHECK = 1
 
-.PHONY: demo test test-failures lint wheels test-install test-debian test-system deb test-package test-arm bench kept first-read soak fuzz
+.PHONY: demo test test-failures lint wheels test-install test-debian test-system deb test-package test-arm bench kept steps first-read soak fuzz
 
 demo: $(VENV)/.run
 	@$(BIN)/ledd demo
@@ -72,6 +72,9 @@ bench: wheels
 
 kept: $(VENV)/.run
 	$(BIN)/python bench/kept.py
+
+steps: $(VENV)/.run
+	$(BIN)/python bench/steps.py
 
 # AGAINST=COMMIT measures that commit too, in turns.
 first-read: $(VENV)/.run
