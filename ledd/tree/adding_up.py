@@ -37,7 +37,8 @@ class Delivered:
 
 
 def were_plain_echoes(tally: Tally) -> bool:
-    return tally.writes_ever == WRITES_OF_AN_ECHO * tally.closes_ever
+    """Whether the writers made two writes each, give or take a merged event, and not 1 or 3."""
+    return tally.closes_ever < tally.writes_ever < 3 * tally.closes_ever
 
 
 def count_echoes(tally: Tally, were_last_plain: bool, is_race_on: bool) -> int:

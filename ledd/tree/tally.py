@@ -55,6 +55,7 @@ class Tally:
             return False
 
         if mask == MODIFY:
+            self.opens = max(self.opens, 1)  # its open may have merged with one of ours
             self.writes_ever += 1
             self.unexplained_writes += 1
             self.writes_since_close += 1

@@ -46,7 +46,7 @@ def test_a_clients_event_may_come_between_the_two_reports_of_ours():
     tally.expect_own(OPEN)
     assert tally.hear(MODIFY)
     assert not tally.hear(OPEN)
-    assert counts(tally) == (1, 0, 0, False)
+    assert counts(tally) == (1, 1, 0, False)  # whoever writes has it open
 
 
 def test_a_write_that_was_read_before_its_report_is_not_counted_again():

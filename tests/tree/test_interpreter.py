@@ -137,6 +137,7 @@ def test_a_0_that_follows_a_descriptors_first_value_is_found():
         ("owwc", True, 1),
         ("owwwc", False, 1),  # its newline came by itself
         ("oowwwwc", False, 2),  # two closes as one
+        ("wwowwc", False, 2),  # the first one's open and close merged with ours
         ("owwcowwwwc", False, 3),
         ("oowwwwwwwwc", False, 2),  # one of them wrote a byte at a time
         ("oowwcwc", False, 1),  # one of them had no value

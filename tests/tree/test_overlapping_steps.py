@@ -228,10 +228,11 @@ def test_appended_steps_are_not_wiped_while_the_first_writer_is_slow_to_close(sc
     assert delivered == [b"+1", b"+2"]
 
 
-def test_two_merges_in_a_row_lose_no_step(script, monkeypatch):
+@pytest.mark.parametrize("writers, times", [(2, 2), (4, 5)])
+def test_merges_in_a_row_lose_no_step(script, monkeypatch, writers, times):
     assert echoes(script, monkeypatch, 2) == 2
-    for _ in range(2):
-        assert echoes(script, monkeypatch, 4, [CLOSE_WRITE]) == 4
+    for _ in range(times):
+        assert echoes(script, monkeypatch, writers, [CLOSE_WRITE]) == writers
 
 
 def test_racing_programs_that_truncate_after_each_step_add_none(script):
