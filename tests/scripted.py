@@ -250,6 +250,11 @@ def open_fds():
     return found
 
 
+def on(client):
+    """For `just_before`: the call is on this client's inode."""
+    return lambda fd, *_: os.fstat(fd).st_ino == client.inode
+
+
 def just_before(monkeypatch, call, action, when=lambda *_: True):
     """Has something happen once, in the instant before the next such call of `os`."""
     real = getattr(os, call)

@@ -7,7 +7,7 @@ import pytest
 
 from ledd.folders.forms import form_of
 from ledd.linux.inotify import CLOSE_WRITE, MODIFY, OPEN, Inotify
-from scripted import SHELL, just_before
+from scripted import SHELL, just_before, on
 
 APPEND = os.O_WRONLY | os.O_APPEND
 UP = (SHELL, b"+1\n")
@@ -215,11 +215,8 @@ def test_appended_steps_are_not_wiped_while_the_first_writer_is_slow_to_close(sc
     first.wait().write(b"+1\n")
     to_come = [lambda: second.wait().write(b"+2\n").close()]
 
-    def is_the_lent_file(fd, *_):
-        return os.fstat(fd).st_ino == first.inode
-
     with monkeypatch.context() as patch:
-        just_before(patch, "ftruncate", lambda: to_come.pop()(), is_the_lent_file)
+        just_before(patch, "ftruncate", lambda: to_come.pop()(), on(first))
         script.run(20)
     for write in to_come:
         write()
@@ -260,12 +257,7 @@ def test_a_wiped_step_does_not_turn_the_led_off(script, monkeypatch):
     client = script.open("label", os.O_RDWR)
     script.run(50)
     client.write(b"+1\n", at=0)
-    just_before(
-        monkeypatch,
-        "pwrite",
-        lambda: client.write(b"+1\n", at=0),
-        lambda fd, *_: os.fstat(fd).st_ino == client.inode,
-    )
+    just_before(monkeypatch, "pwrite", lambda: client.write(b"+1\n", at=0), on(client))
     script.settle()
     assert script.lamp.values == [b"+1\n"] and len(script.lamp.guesses) == 1
 

@@ -13,7 +13,7 @@ from ledd import log
 from ledd.linux import leases
 from ledd.linux.inotify import MODIFY, Inotify
 from ledd.tree import loan, loans
-from scripted import READ, SHELL, just_before
+from scripted import READ, SHELL, just_before, on
 
 OTHER = "leds/other/brightness"
 
@@ -22,10 +22,6 @@ def kept(script, flags=os.O_RDWR, name="brightness"):
     client = script.open(name, flags)
     script.run(100)
     return client
-
-
-def on(client):
-    return lambda fd, *_: os.fstat(fd).st_ino == client.inode
 
 
 def beside(client, flags=SHELL):
