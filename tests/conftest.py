@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from support import BOARD, Daemon
+from support import BOARD, IS_FULL, Daemon
 
 settings.register_profile(
     "seeded",
@@ -67,6 +67,13 @@ def pinned(request):
 def as_root():
     if os.geteuid():
         pytest.skip("needs root, to act as another user or to mount")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not IS_FULL:
+        left_out = [item for item in items if item.get_closest_marker("long")]
+        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
 
 
 def pytest_sessionfinish(session):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -25,6 +26,7 @@ DATA = REPO / "tests/data"
 TABLES = json.loads((DATA / "currents.json").read_text())
 HIGH_UA, LOW_UA = [0, *TABLES["max8831_high_ua"]], [0, *TABLES["max8831_low_ua"]]
 LEDD = [sys.executable, "-m", "ledd"]
+IS_FULL = bool(os.environ.get("FULL"))  # `make test-full`
 
 CHIP = '[chip.main]\ntype = "max8831"\nbus = 1\n'
 
@@ -34,6 +36,14 @@ def led(name, channel, more="", chip="main"):
 
 
 BOARD = CHIP + led("backlight", 1) + led("status", 3)
+
+
+def sample(cases, count):
+    """All of a sweep's cases in a full run, and otherwise `count` of them, the same each time."""
+    cases = list(cases)
+    if IS_FULL or len(cases) <= count:
+        return cases
+    return [cases[at] for at in sorted(random.Random(0).sample(range(len(cases)), count))]
 
 
 def wait_for(condition, timeout=20):
