@@ -9,6 +9,7 @@ or `seize`, ask `is_intact`.
 
 import os
 import stat
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -48,15 +49,18 @@ class Inode:
     def open(self, flags: int) -> int:
         """One more descriptor, for the caller to close."""
         flags |= os.O_NONBLOCK  # a lease of someone else's must not hold the loop up
-        store = self._store.fd
-        with suppress(PermissionError):
-            return os.open(self.name, flags, dir_fd=store)
+        return self.as_owner(lambda: os.open(self.name, flags, dir_fd=self._store.fd))
 
-        # Unless we are root, a read-only file is read-only for us too.
+    def as_owner(self, call: Callable[[], int]) -> int:
+        """Make a call that the file's mode may forbid: unless we are root, that binds us too."""
+        with suppress(PermissionError):
+            return call()
+
+        store = self._store.fd
         mode = stat.S_IMODE(os.stat(self.name, dir_fd=store).st_mode)
         os.chmod(self.name, mode | _OWNER, dir_fd=store)
         try:
-            return os.open(self.name, flags, dir_fd=store)
+            return call()
         finally:
             os.chmod(self.name, mode, dir_fd=store)
 

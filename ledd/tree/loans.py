@@ -83,7 +83,8 @@ class Loans:
         self._news.drain(now)  # so that what we did to the inode before is not held against it
 
         loan = Loan(inode, LentFile(inode, self._reserve), habit, self._news, now)
-        loan.watch = self._news.watch(inode.fd, EVENTS, partial(self._hear, loan))
+        listener = partial(self._hear, loan)
+        loan.watch = inode.as_owner(lambda: self._news.watch(inode.fd, EVENTS, listener))
         self._loans[inode.name] = loan
         self._due[loan] = loan.pace.quiet_at
         self._pool.move(inode, LENT, now)

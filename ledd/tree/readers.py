@@ -8,6 +8,7 @@ of those readers to close seems to be the last.
 """
 
 from contextlib import suppress
+from functools import partial
 
 from ledd.linux.inotify import CLOSE_NOWRITE, OPEN, OVERFLOW, Inotify
 from ledd.tree.inode import Inode
@@ -23,7 +24,8 @@ class Readers:
     def count_from_now(self, inode: Inode) -> None:
         """Whoever has it open already is keeping it, and no writer should wait for them."""
         if inode not in self._watches:
-            self._watches[inode] = self._inotify.add(proc_path(inode.fd), OPEN | CLOSE_NOWRITE)
+            add = partial(self._inotify.add, proc_path(inode.fd), OPEN | CLOSE_NOWRITE)
+            self._watches[inode] = inode.as_owner(add)
         self._catch_up()
         self._counts[self._watches[inode]] = 0
 
