@@ -83,10 +83,9 @@ class Loan:
         self.has_news = True
 
     def gates_until(self) -> int:
-        # `slow-command > brightness` opens now and writes much later (promise 2). So may a writer
-        # that has been let in, and has yet to get the processor.
-        is_slow = self.habit.truncates or self.tally.opens < 1
-        is_first_to_come = is_slow and not self._has_begun()
+        # `slow-command > brightness` opens now and writes much later (promise 2). So may any
+        # writer, on a busy board.
+        is_first_to_come = not self._has_begun()
         # One writer has written and gone, so whoever is left was let in with it, and is behind.
         has_straggler = self._delivered.count > 0 and self.tally.closes > 0
         return self.pace.gates_until(is_value_to_come=is_first_to_come or has_straggler)
