@@ -5,7 +5,7 @@ loses nothing, since the last one wins anyway. But three of `echo +1 >` leave a 
 writers are counted, and the value that survived is repeated.
 """
 
-from ledd.tree.folder import Form
+from ledd.tree.folder import Form, lines_of
 from ledd.tree.tally import Tally
 
 WRITES_OF_AN_ECHO = 2  # as inotify counts them: the shell's truncation, and the value
@@ -66,10 +66,12 @@ def count_echoes(tally: Tally, were_last_plain: bool, is_race_on: bool) -> int:
     return min(most_writers, beyond_truncations, writes // WRITES_OF_AN_ECHO)
 
 
-def appended_lines(held: bytes, holds: bytes) -> list[bytes]:
+def appended_lines(held: bytes, holds: bytes, early_bytes: int, writes: int) -> list[bytes]:
     r"""What writers added with `>>`, if that is all that happened. None of them hides another.
 
-    >>> appended_lines(b"   ", b"   +1\n-2\n")
+    `early_bytes` were written before we had appended the room. `writes` counts truncations too.
+
+    >>> appended_lines(b"   ", b"   +1\n-2\n", early_bytes=0, writes=2)
     [b'+1\n', b'-2\n']
     """
     if not holds.rstrip(b" ").endswith(b"\n"):
@@ -79,7 +81,9 @@ def appended_lines(held: bytes, holds: bytes) -> list[bytes]:
     if not is_only_room and not holds.startswith(held):
         return []
     added = holds if is_only_room else holds[len(held) :]
-    lines = [line.lstrip(b" ") for line in added.splitlines(keepends=True) if line.strip()]
-    # If it has not grown, "+1\n0\n" may be a "+1\n" on top of a "+100\n".
+    lines = lines_of(added)
+    # If it has not grown, "+1\n0\n" may be a "+1\n" on top of a "+100\n". But writers with `>`
+    # make more writes than they leave lines.
     has_grown = 0 < len(held) < len(holds)
-    return lines if has_grown or len(set(lines)) == 1 else []
+    were_early = early_bytes > 0 and writes <= len(lines)
+    return lines if has_grown or were_early or len(set(lines)) == 1 else []

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from ledd.tree.access import Access
-from ledd.tree.folder import MAX_VALUE, READ_ONLY, Folder, Form
+from ledd.tree.folder import MAX_VALUE, READ_ONLY, Folder, Form, lines_of
 
 if TYPE_CHECKING:
     from ledd.tree.inode import Inode
@@ -53,6 +53,9 @@ class Entry:
         """Pass a client's value on to the folder. An empty one does nothing."""
         if len(value) > MAX_VALUE:
             self.refuse(value, f"a value takes {MAX_VALUE} bytes at most")
+        elif b"\n" in value.strip() and self.form().adds_up:
+            for line in lines_of(value):
+                self.directory.folder.write(self.name, line)
         elif value:
             self.directory.folder.write(self.name, value)
 

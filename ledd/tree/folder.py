@@ -21,8 +21,13 @@ class Form(NamedTuple):
     is_usual: Callable[[bytes], object]
     dark: bytes = b""  # the value to prefer when in doubt, if there is one
     spans_lines: bool = False
-    adds_up: bool = False  # a value written twice does more than one written once
+    adds_up: bool = False  # each line is a value, and does more if it is written twice
     may_repeat: Callable[[bytes], bool] = lambda value: False  # in place of one that was lost
+
+
+def lines_of(data: bytes) -> list[bytes]:
+    """The lines that are not blank, less any spaces before them."""
+    return [line.lstrip(b" ") for line in data.splitlines(keepends=True) if line.strip()]
 
 
 class Folder(Protocol):

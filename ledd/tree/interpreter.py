@@ -100,19 +100,14 @@ class Interpreter:
             tally.is_overlap_known = True  # racing writers are likelier than one that writes twice
         if tally.is_shared():
             return self._read_a_crowd(look, reading)
-
-        # Two that append a step in the same instant can have every one of their events merged.
-        may_be_appended = self._form.adds_up and len(look.holds) >= len(look.held)
-        if may_be_appended and _has_joined_lines(reading.values):
-            lines = appended_lines(look.held, look.holds)
-            return reading._replace(values=lines or reading.values)
         return reading
 
     def _read_a_crowd(self, look: Look, as_one_writer: Reading) -> Reading:
         if self._form.adds_up:
             if look.holds == look.held and self._is_every_echo_delivered():
                 return Reading([], look.habit)  # only the last one's event was late
-            if lines := appended_lines(look.held, look.holds):
+            tally = self._tally
+            if lines := appended_lines(look.held, look.holds, tally.early_bytes, tally.writes_ever):
                 return Reading(lines, look.habit, writes=len(lines))
 
         if look.holds.startswith(b" "):  # our room is intact, so only one that stayed is writing on

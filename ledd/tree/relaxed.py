@@ -119,7 +119,9 @@ class RelaxedTree(Tree):
         else:
             # If it looks the same, then the same value was written again.
             before = b"" if holds == held else held
-            values = decode(before, holds, None, _ANYONE, entry.form()).values[-1:]
+            values = decode(before, holds, None, _ANYONE, entry.form()).values
+            if not entry.form().adds_up:
+                values = values[-1:]
         for value in values:
             if log.IS_DEBUGGING:
                 log.debug(f"{entry}: held {quote(held)} and holds {quote(holds)}: {quote(value)}")

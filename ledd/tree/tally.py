@@ -35,6 +35,7 @@ class Tally:
         self.writes_before_close = 0  # between the last close and the one before
         self.is_overlap_known = False  # something other than these counts gave it away
         self.was_truncated_early = False  # before our append, which left no trace of that
+        self.early_bytes = 0  # written before our append
         self._own_event: int | None = None  # the next event of this kind is our own
         self._appended_at: int | None = None
 
@@ -45,6 +46,7 @@ class Tally:
     def expect_append(self, offset: int) -> None:
         """Our next write to be reported was an append, which landed at this offset."""
         self._appended_at = offset
+        self.early_bytes = offset
 
     def hear(self, mask: int) -> bool:
         """Count an event from the inode's watch. False if it was no client's."""

@@ -1,6 +1,7 @@
 """Reads writes that end in a newline.
 
 - One write is one value, however many lines it has, as with `cat steps > pattern`.
+  Only where values add up, as in `step`, is each line a value of its own.
 - A seeker writes each line over the one before, so its last value is the first line.
 - Anyone else wrote all the lines, in order.
 """
@@ -8,6 +9,7 @@
 import re
 
 from ledd.tree.decode.facts import Candidate, Evidence, Start
+from ledd.tree.folder import Form, lines_of
 
 _LINE = re.compile(rb"[^\n]*\n|[^\n]+")  # the last may lack its newline
 _MOST_UNSEEN = 2  # chosen: if more writes than this left no line, one more line explains nothing
@@ -26,7 +28,11 @@ def line_candidate(evidence: Evidence, start: Start, end: int) -> Candidate:
     """
     text = evidence.holds[start.offset : end]
     lines = _LINE.findall(text)
-    if _is_one_value(evidence, text, len(lines)):
+    is_one_write = _is_one_value(evidence, text, len(lines))
+    if evidence.form.adds_up and len(steps := lines_of(text)) > 1:
+        if is_one_write or not any(may_be_a_rest(step, evidence.form) for step in steps[1:]):
+            return Candidate(values=steps, end=end, seeks=start.seeks)
+    if is_one_write:
         return Candidate(values=[text], end=end, seeks=start.seeks)
 
     # A seeker's lines all lie within its longest. More than that must have been written on.
@@ -45,6 +51,11 @@ def line_candidate(evidence: Evidence, start: Start, end: int) -> Candidate:
     has_a_value_for_each_write = len(values) == (evidence.writes or len(lines))
     fits = has_a_value_for_each_write or not may_be_overwritten
     return Candidate(values=values, end=end, seeks=False, fits=fits)
+
+
+def may_be_a_rest(step: bytes, form: Form) -> bool:
+    r"""Whether this may be what a shorter step left of a longer, as "+1\n" leaves "0" of "+100"."""
+    return step[:1].isdigit() or not form.is_usual(step.strip())
 
 
 def _is_one_value(evidence: Evidence, text: bytes, lines: int) -> bool:
