@@ -4,12 +4,10 @@ import errno
 import os
 import stat
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
-from ledd.linux.inotify import OVERFLOW, Inotify
-from ledd.tree.relaxed import RelaxedTree
-from ledd.tree.strict import StrictTree
 from scripted import just_before
 
 NOBODY = 65534
@@ -18,7 +16,7 @@ modes = pytest.mark.parametrize("mode", ["script", "relaxed"])
 
 
 def start_as(script, mode):
-    script._kind = RelaxedTree if mode == "relaxed" else StrictTree
+    script.is_relaxed = mode == "relaxed"
     script.start().settle()
 
 
@@ -53,30 +51,20 @@ def stored(script, key=""):
 
 
 def watches(script):
-    with open(f"/proc/self/fdinfo/{script.tree.filenos()[-1]}") as info:
-        return info.read().count("inotify wd")
+    infos = [Path(f"/proc/self/fdinfo/{fd}").read_text() for fd in script.daemon_fds()]
+    return sum(info.count("inotify wd") for info in infos)
 
 
 def fail_once(monkeypatch, call, when=lambda *_: True, code=errno.EIO):
-    errors = [OSError(code, os.strerror(code))]
-
     def fail():
-        if errors:  # a caller that tries again may still hold the patched call
-            raise errors.pop()
+        raise OSError(code, os.strerror(code))
 
     just_before(monkeypatch, call, fail, when)
 
 
-def lose_events(script, monkeypatch):
+def lose_events(script):
     """A turn in which inotify has only an overflow to tell of."""
-    real = Inotify.read
-
-    def read(inotify):
-        monkeypatch.setattr(Inotify, "read", real)
-        real(inotify)
-        return [(-1, OVERFLOW, 0, "")]
-
-    monkeypatch.setattr(Inotify, "read", read)
+    script.reports.overflow(script.tree.filenos())
     script.turn()
 
 

@@ -5,10 +5,8 @@ import shutil
 
 import pytest
 
-from ledd.tree.folder import WRITABLE, TreeError
-from ledd.tree.root import Root
 from mishaps import fail_once, mode_of, reload, sed, stored, watches
-from scripted import just_before
+from scripted import WRITABLE, Root, TreeError, calls_of, just_before
 
 
 def add(script, path="leds/new"):
@@ -255,8 +253,7 @@ def test_an_unfinished_folder_that_is_no_longer_wanted_never_appears(script, mon
     with pytest.raises(TreeError):
         script.serve()
     script.folders.pop()
-    moves = []
-    just_before(monkeypatch, "rename", lambda: moves.append("new"), lambda _, to: to == "new")
+    moves = calls_of(monkeypatch, "rename", lambda _, to: to == "new")
     reload(script)
     assert not moves
 

@@ -8,7 +8,6 @@ from types import SimpleNamespace
 import pytest
 
 from ledd.linux import acl
-from ledd.tree.folder import TreeError
 from mishaps import (
     NOBODY,
     as_user,
@@ -19,7 +18,7 @@ from mishaps import (
     sed,
     stored,
 )
-from scripted import SHELL
+from scripted import SHELL, TreeError
 
 
 def reserve(script):
@@ -78,13 +77,13 @@ def test_a_file_in_a_folders_place_is_waited_out_without_spinning(either):
     assert either.cat("brightness") == b"40\n"
 
 
-def test_a_chmod_and_an_rm_whose_events_were_lost(either, monkeypatch):
+def test_a_chmod_and_an_rm_whose_events_were_lost(either):
     either.lamp.links = {"subsystem": ".."}
     reload(either)
     either.path("twin").chmod(0o666)
     either.path("label").unlink()
     either.path("subsystem").unlink()
-    lose_events(either, monkeypatch)
+    lose_events(either)
     assert either.path("label").exists() and either.path("subsystem").exists()
     either.stop()
     assert mode_of(either.start().path("twin")) == 0o666
@@ -112,10 +111,10 @@ def test_the_daemon_ends_when_its_records_are_removed(either):
         either.turn()
 
 
-def test_a_failure_after_the_root_was_removed_is_not_tried_again(either, monkeypatch):
+def test_a_failure_after_the_root_was_removed_is_not_tried_again(either):
     shutil.rmtree(either.root)
     with pytest.raises(TreeError, match=r"^\S*run was removed"):
-        lose_events(either, monkeypatch)
+        lose_events(either)
 
 
 def test_the_daemon_ends_when_it_misses_a_part_of_its_store(either):
@@ -278,14 +277,14 @@ def test_a_gate_that_was_given_away_is_never_put_up_again(unprivileged, monkeypa
     assert owners == {NOBODY}
 
 
-def test_a_chmod_of_the_file_that_replaced_one_given_away_lasts(unprivileged, monkeypatch):
+def test_a_chmod_of_the_file_that_replaced_one_given_away_lasts(unprivileged):
     unprivileged.path("twin").chmod(0o666)
     give_away(unprivileged, "twin")
     unprivileged.turn()
     unprivileged.path("twin").chmod(0o660)
     unprivileged.turn()
     assert not unprivileged.warnings
-    lose_events(unprivileged, monkeypatch)
+    lose_events(unprivileged)
     assert mode_of(unprivileged.path("twin")) == 0o660
 
 

@@ -6,10 +6,18 @@ import os
 import pytest
 
 from ledd.linux import leases
-from ledd.tree.root import Root
-from ledd.tree.strict import StrictTree, leases_work
 from mishaps import close, fail_once, keep, lose_events, reload, stored
-from scripted import READ, SHELL, eagerly, just_before, open_fds, opening
+from scripted import (
+    READ,
+    SHELL,
+    Root,
+    calls_of,
+    eagerly,
+    just_before,
+    leases_work,
+    open_fds,
+    opening,
+)
 
 
 def inode_at(script, name):
@@ -59,8 +67,7 @@ def test_the_home_comes_back_when_a_kept_descriptor_that_never_wrote_is_closed(s
 def test_a_kept_descriptor_whose_file_is_deleted_during_a_start_goes_on_working(script):
     script.kill()
     fd = keep(script, script.path("brightness"), os.O_WRONLY)
-    script.tree = StrictTree(Root(str(script.root)), script.warnings.append)
-    script.serve()
+    script.build()
     script.path("brightness").unlink()
     script.turn()
     assert inode_at(script, "brightness") != os.fstat(fd).st_ino
@@ -79,7 +86,7 @@ def test_a_change_of_text_does_not_let_in_a_writer_whose_signal_is_unread(
     script.turn()
     writer = script.look_up(name, SHELL)
     assert not writer.enter()
-    eagerly(monkeypatch, writer, lambda: None)
+    eagerly(monkeypatch, writer, lambda: None, must_fire=False)
     script.lamp.set(5)
     script.tree.flush(script.now)
     assert writer.fd is None and not script.warnings
@@ -122,14 +129,10 @@ def test_a_write_to_a_spare_that_has_the_text_but_lost_its_lease_counts(script, 
     assert script.lamp.writes == [("twin", b"100\n")]
 
 
-def test_a_write_of_the_old_text_counts_when_the_loan_could_not_begin(script, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.ENOSPC, "no more watches")
-
+def test_a_write_of_the_old_text_counts_when_the_loan_could_not_begin(script):
     writer = script.look_up("brightness", SHELL)
     assert not writer.enter()
-    with monkeypatch.context() as patch:
-        patch.setattr("ledd.linux.inotify.Inotify.add", refuse)
+    with script.reports.no_more_watches():
         script.turn()
     assert writer.enter()
     writer.write(b"40\n").close()
@@ -159,7 +162,7 @@ def test_a_waiting_writer_is_looked_for_at_once_after_an_overflow(script, monkey
     with monkeypatch.context() as patch:
         patch.setattr(script, "signal", lambda inode: None)
         assert not writer.enter()
-    lose_events(script, monkeypatch)
+    lose_events(script)
     assert script.tree.deadline == script.now
     script.turn()
     assert writer.enter()
@@ -167,9 +170,8 @@ def test_a_waiting_writer_is_looked_for_at_once_after_an_overflow(script, monkey
 
 def test_an_overflow_does_not_take_a_gate_down_even_for_an_instant(script, monkeypatch):
     script.open("brightness", SHELL)
-    renames = []
-    just_before(monkeypatch, "rename", lambda: renames.append(1), lambda _, to: to == "twin")
-    lose_events(script, monkeypatch)
+    renames = calls_of(monkeypatch, "rename", lambda _, to: to == "twin")
+    lose_events(script)
     assert script.is_gated("twin") and not renames
 
 

@@ -7,8 +7,8 @@ import os
 import pytest
 
 from ledd.linux import leases
-from mishaps import NOBODY, as_user
-from scripted import READ, SHELL, eagerly, just_before, opening
+from mishaps import NOBODY, as_user, fail_once, watches
+from scripted import READ, SHELL, calls_of, eagerly, just_before, on, opening
 
 
 def inodes_of(script, name="brightness"):
@@ -190,7 +190,7 @@ def test_a_reader_is_let_in_to_the_text_when_no_other_gate_can_be_had(script, mo
     reader = script.look_up(name, READ)
     assert not reader.enter()
     script.lamp.set(7)
-    script.tree._directories.read_texts(script.now)
+    script.tree.flush(script.now)
     just_before(monkeypatch, "link", fail)
     script.turn()
     assert reader.enter() and reader.read() == b"7\n"
@@ -371,10 +371,9 @@ def test_a_writer_is_let_in_to_a_gate_that_cannot_be_filled(script, monkeypatch)
     script.open("twin", SHELL)
     writer = script.look_up("brightness", SHELL)
     assert not writer.enter()
-    just_before(monkeypatch, "pwrite", fail)
+    just_before(monkeypatch, "pwrite", fail, on(writer))
     seen = []
     eagerly(monkeypatch, writer, lambda: seen.append(script.path("twin").exists()))
-    monkeypatch.setattr(script.tree._loans, "take_writes", lambda *_: True)
     script.turn()
     assert seen == [True]
 
@@ -405,13 +404,15 @@ def test_a_file_given_to_another_user_is_replaced_by_one_of_ours(
     assert given not in [path.stat().st_ino for path in store.iterdir()]
 
 
-def test_a_tree_at_rest_has_no_work_left_for_later_turns(script):
+def test_a_tree_at_rest_has_no_work_left_for_later_turns(script, monkeypatch):
     script.lamp.serves_reads = True
     script.serve()
     script.echo("brightness", 5)
     script.open("label", os.O_RDWR).close()
     script.settle()
-    assert not script.tree._gates.unsettled
+    renames = calls_of(monkeypatch, "rename")
+    script.turn()
+    assert not renames and not script.has_news() and script.tree.deadline is None
 
 
 def test_a_writer_that_waits_for_a_reader_costs_no_further_inode(script):
@@ -465,11 +466,10 @@ def test_a_stop_gives_a_kept_reader_of_a_gate_the_text(script):
     assert script.path("twin").stat().st_ino == home.inode
 
 
-def test_a_failure_that_lasts_does_not_make_the_daemon_spin(script, monkeypatch):
+def test_a_failure_that_lasts_does_not_make_the_daemon_spin(script):
     writer = script.look_up("brightness", SHELL)
     assert not writer.enter()
-    with monkeypatch.context() as patch:
-        patch.setattr("ledd.linux.inotify.Inotify.add", lambda *_: fail())
+    with script.reports.no_more_watches():
         script.run(1000)
         write_now(writer, b"9\n")
     assert script.wake_ups == 5
@@ -484,20 +484,14 @@ def test_a_write_that_got_in_while_a_failure_left_no_lease_counts(script, monkey
     script.tree.flush(script.now)
     write_now(late, b"100\n")
     script.lamp.set(40)  # so the inode is not due for a text
-    script.tree._gates.unsettled.clear()
     script.settle()
     assert script.lamp.values == [b"100\n"]
 
 
-def test_the_reserve_is_set_aside_again_but_not_during_a_write(script):
+def test_the_reserve_is_set_aside_again_but_not_during_a_write(script, monkeypatch):
     writer = script.open("brightness", SHELL)
-    failures = [OSError(errno.ENOSPC, "No space left on device")]
-
-    def fail_once():
-        if failures:
-            raise failures.pop()
-
-    script.tree._root.reserve.call(fail_once)
+    fail_once(monkeypatch, "pwrite", code=errno.ENOSPC)
+    script.other.set(7)
     script.turn()
     assert len(list(script.root.glob(".private/reserve-*"))) == 15
     writer.close()
@@ -505,18 +499,14 @@ def test_the_reserve_is_set_aside_again_but_not_during_a_write(script):
     assert len(list(script.root.glob(".private/reserve-*"))) == 16
 
 
-def test_closed_inodes_leave_no_watch_for_readers_behind(script):
-    def watches():
-        with open(f"/proc/self/fdinfo/{script.tree._pool.readers._inotify.fd}") as info:
-            return info.read().count("inotify wd")
-
-    before = watches()
+def test_a_descriptor_that_was_kept_for_a_while_leaves_no_watch_behind(script):
+    before = watches(script)
     writer = script.open("brightness", os.O_RDWR)
     script.settle()
     writer.close()
     script.settle()
     script.turn()
-    assert watches() == len(script.tree._pool.readers._counts) == before
+    assert watches(script) == before
 
 
 def test_a_second_failure_while_mending_the_first_does_not_end_the_daemon(script, monkeypatch):
@@ -558,7 +548,7 @@ def test_a_text_of_any_length_is_not_taken_for_a_write(script):
 
 
 @pytest.mark.parametrize("mode", [0o666, 0o644, 0o600])
-def test_a_writer_that_comes_with_a_chown_is_let_in(script, monkeypatch, as_root, mode):
+def test_a_writer_that_comes_with_a_chown_is_let_in(script, as_root, mode):
     """Only a file's owner may end its lease, and the daemon has yet to hear of the chown."""
     script.stop()
     for path in (script.root.parent, script.root, *script.root.rglob("*")):

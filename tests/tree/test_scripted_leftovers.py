@@ -2,24 +2,21 @@
 
 import os
 
-from ledd.tree.access import Access, change_access
-from ledd.tree.stamp import was_written
 from mishaps import reload, stored
-from scripted import just_before
+from scripted import calls_of, just_before
 
 
 def test_an_echo_has_no_name_inspected_and_no_room_measured(script, monkeypatch):
     script.settle()
-    calls = []
 
     def is_inspection(_, flags, *__):
         return flags == os.O_PATH | os.O_NOFOLLOW
 
-    just_before(monkeypatch, "open", lambda: calls.append("name"), is_inspection)
-    just_before(monkeypatch, "fstatvfs", lambda: calls.append("room"))
+    inspections = calls_of(monkeypatch, "open", is_inspection)
+    measurements = calls_of(monkeypatch, "fstatvfs")
     script.echo("brightness", 7)
     script.settle()
-    assert script.lamp.values == [b"7\n"] and not calls
+    assert script.lamp.values == [b"7\n"] and not inspections and not measurements
 
 
 def test_only_the_start_searches_for_the_first_releases_descriptors(script, monkeypatch):
@@ -27,8 +24,7 @@ def test_only_the_start_searches_for_the_first_releases_descriptors(script, monk
     for path in stored(script):
         path.unlink()
     script.start().settle()
-    searches = []
-    just_before(monkeypatch, "listdir", lambda: searches.append(1), lambda path: path == "/proc")
+    searches = calls_of(monkeypatch, "listdir", lambda path: path == "/proc")
     reload(script)
     assert not searches
 
@@ -64,18 +60,3 @@ def test_a_chmod_and_a_write_are_forgotten_with_their_folder(either):
         either.echo("brightness", 8)
     either.settle()
     assert not stored(either, "lamp") and not either.lamp.writes and not either.warnings
-
-
-def test_a_file_that_was_only_emptied_holds_no_write(folder):
-    path = folder / "file"
-    path.touch()
-    os.utime(path, ns=(0, 10**9 + 1))
-    assert not was_written(path.stat())
-
-
-def test_a_group_that_we_may_not_give_is_not_recorded_as_given(monkeypatch):
-    def refuse(*_):
-        raise PermissionError
-
-    monkeypatch.setattr(os, "fchown", refuse)
-    assert change_access(-1, Access(0o664, 1), Access(0o664, 2)) == Access(0o664, 1)

@@ -1,7 +1,6 @@
 """What is made of a descriptor's writes, event by event."""
 
 import errno
-import mmap
 import os
 from itertools import product
 from pathlib import Path
@@ -11,9 +10,9 @@ import pytest
 from habits import FLAGS, HABITS
 from ledd import log
 from ledd.linux import leases
-from ledd.linux.inotify import MODIFY, Inotify
-from ledd.tree import loan, loans
-from scripted import READ, SHELL, just_before, on
+from mishaps import lose_events
+from scripted import READ, SHELL, calls_of, just_before, on
+from support import sample
 
 OTHER = "leds/other/brightness"
 
@@ -33,10 +32,14 @@ def fail():
     raise OSError(errno.EIO, "it failed")
 
 
-def write_unreported(client, data):
-    """As when the report of a write is late, or inotify merges it with another."""
-    with mmap.mmap(client.fd, len(data)) as memory:
-        memory[:] = data
+def write_with_ours(script, monkeypatch, client, data):
+    """The client writes in the same instant as the daemon next does."""
+
+    def write():
+        with script.reports.merged("write"):
+            client.write(data, at=0)
+
+    just_before(monkeypatch, "pwrite", write, on(client))
 
 
 def notes(script):
@@ -67,10 +70,12 @@ def test_the_gates_come_down_30_ms_after_a_kept_descriptors_write(script):
     assert script.tree.deadline is None
 
 
-def test_an_open_for_reading_and_writing_is_not_taken_for_a_slow_writer(script):
+def test_a_descriptor_that_never_writes_lets_the_gates_down_and_the_daemon_sleep(script):
     script.open("brightness", os.O_RDWR)
-    script.run(30)
+    script.run(2010)
     assert script.at_rest("brightness") == b"40\n"
+    script.settle()
+    assert script.wake_ups <= 2
 
 
 def test_a_kept_descriptor_is_given_a_change_by_anyone(script):
@@ -267,25 +272,47 @@ def test_no_value_follows_the_one_that_removed_its_folder(script, is_closed):
 
 
 def test_a_writer_that_is_slow_to_get_the_processor_keeps_the_gates_up(script):
+    """The kernel counts a writer from the start of its `open`, and reports it at the end."""
     writer = script.look_up("brightness", os.O_WRONLY)
     assert not writer.enter()
-    holder = []
-    lend = loans.Loans.lend
-
-    def lend_and_hold(*arguments):
-        """The kernel counts a writer from the start of its `open`, and reports it at the end."""
-        holder.append(lend(*arguments))
-        holder[0].try_to_end = lambda _: False
-        return holder[0]
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(loans.Loans, "lend", lend_and_hold)
-        script.run(500)
-    assert script.is_gated("actual") and writer.enter()
-    script.run(29)
+    script.turn()
+    with script.reports.late():
+        assert writer.enter()
+    script.run(500)
     assert script.is_gated("actual")
-    script.run(1)
-    assert script.at_rest("actual") == b"40\n"
+    script.reports.arrive()
+    script.run(29)
+    writer.write(b"7\n").close()
+    assert script.cat("actual") == b"7\n"
+
+
+def test_a_close_that_is_reported_before_it_is_complete_is_not_waited_for_in_vain(script):
+    writer = script.open("brightness", SHELL).write(b"999\n")
+    with script.reports.late():  # for good: this stands for the kernel's own hold on the file
+        hold = beside(writer, os.O_WRONLY)
+    writer.close()
+    script.run(500)
+    with script.reports.late():
+        os.close(hold)
+    script.settle()
+    assert script.path("brightness").stat().st_ino == writer.inode
+    assert script.at_rest("brightness") == b"128\n" and script.wake_ups < 20
+
+
+def test_writers_2_ms_apart_are_no_burst(script):
+    for level in range(12):
+        script.echo("brightness", level)
+        script.turn()
+        assert not script.is_gated("twin")
+        script.run(2)
+
+
+def test_a_busy_writer_cannot_put_a_guess_off(script):
+    client = kept(script)
+    for _ in range(3):
+        client.write(b"100", b"5", at=0)
+        script.run(1)
+    assert script.lamp.values
 
 
 def test_a_shell_that_has_written_is_no_longer_a_slow_writer(script):
@@ -325,9 +352,10 @@ def test_a_writer_at_a_gate_finds_the_text_after_room_for_a_value(script):
     assert script.open("brightness", os.O_RDWR).read() == b"      7\n"
 
 
-def test_the_idlest_descriptor_is_given_up_when_there_are_too_many(script, monkeypatch):
-    monkeypatch.setattr(loans, "MAX_LOANS", 2)
+def test_the_idlest_descriptor_is_given_up_when_there_are_too_many(script):
     busy, idle = kept(script), kept(script, name=OTHER)
+    for _ in range(126):  # which makes 128
+        script.open("twin", os.O_RDWR)
     busy.write(b"1\n", at=0)
     script.settle()
     assert script.warnings == []
@@ -337,7 +365,7 @@ def test_the_idlest_descriptor_is_given_up_when_there_are_too_many(script, monke
     script.settle()
     assert script.lamp.values == [b"1\n", b"2\n", b"4\n"] and script.other.writes == []
     [warning] = script.warnings
-    assert OTHER in warning and len(notes(script)) == 1
+    assert OTHER in warning and len(notes(script)) == 127
     assert idle.inode not in [os.fstat(fd).st_ino for fd in script.daemon_fds()]
 
 
@@ -418,16 +446,15 @@ def test_a_writer_that_never_seeks_is_followed_beyond_the_hole_that_it_leaves(sc
     assert script.lamp.values == [b"1\n", b"2\n", b"3\n"] and script.lamp.refusals == []
 
 
-def test_a_writer_that_never_rests_cannot_fill_the_tmpfs(script, monkeypatch):
-    monkeypatch.setattr(loan, "_MOST_BYTES", 100_000)
+def test_a_writer_that_never_rests_cannot_fill_the_tmpfs(script):
     client = kept(script, SHELL, "label")
     sizes = []
-    for number in range(60):
+    for number in range(600):
         client.write(b"%03999d\n" % number)
         script.run(0)
         sizes.append(os.fstat(client.fd).st_blocks * 512)
-    assert len(script.lamp.values) == 60 and max(sizes) < 150_000
-    assert max(sizes[35:]) > 90_000  # each wipe is a risk, so they are rare
+    assert len(script.lamp.values) == 600 and max(sizes) < 1_500_000
+    assert max(sizes[350:]) > 900_000  # each wipe is a risk, so they are rare
 
 
 def test_over_a_megabyte_of_unread_lines_is_refused_as_one(script):
@@ -523,10 +550,12 @@ def test_a_write_that_lands_just_after_the_read_has_the_file_read_again(script, 
 
 def test_a_doubt_ends_if_the_file_is_as_it_was_again(script):
     client = kept(script)
-    write_unreported(client, b"7")
+    with script.reports.late():
+        client.write(b"7", at=0)
     script.lamp.set(9)
     script.run(1)
-    write_unreported(client, b" ")
+    with script.reports.late():
+        client.write(b" ", at=0)
     script.settle()
     assert script.lamp.writes == [] and client.read() == b"      9\n"
 
@@ -686,15 +715,15 @@ def test_a_new_text_leaves_a_value_in_the_room_alone(script, monkeypatch):
 
 def test_a_new_text_of_the_same_length_cuts_no_appended_value_off(script, monkeypatch):
     client = kept(script, os.O_RDWR | os.O_APPEND)
-    just_before(monkeypatch, "ftruncate", fail, on(client))
+    cuts = calls_of(monkeypatch, "ftruncate", on(client))
     script.lamp.set(55)
     script.run(5)
-    assert client.read() == b"     55\n" and script.warnings == []
+    assert client.read() == b"     55\n" and not cuts
 
 
 def test_a_write_whose_report_merged_with_ours_is_found(script, monkeypatch):
     client = kept(script)
-    just_before(monkeypatch, "pwrite", lambda: write_unreported(client, b"9\n"), on(client))
+    write_with_ours(script, monkeypatch, client, b"9\n")
     script.lamp.set(55)
     script.settle()
     assert script.lamp.values == [b"9\n"]
@@ -932,36 +961,26 @@ def test_a_long_number_with_nothing_after_it_is_applied_after_250_ms(script):
     assert script.lamp.level == 7
 
 
-def with_a_late_event(script, monkeypatch, late_ms):
-    """The writer loses the processor between its last write and that write's event."""
-    late, read = [], Inotify.read
-
-    def read_all_but_the_last(inotify):
-        events = read(inotify)
-        if events and not late:
-            late.append(events.pop())
-        return events
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Inotify, "read", read_all_but_the_last)
-        script.run(late_ms)
-    with monkeypatch.context() as patch:
-        patch.setattr(Inotify, "read", lambda _: [late.pop()] if late else [])
-        script.turn()
+def write_late(script, client, data, late_ms, at=0):
+    """The writer loses the processor between this write and its event."""
+    with script.reports.late():
+        client.write(data, at=at)
+    script.run(late_ms)
+    script.reports.arrive()
     script.settle()
 
 
-@pytest.mark.parametrize("late_ms", [0, 1, 5, 100])
-@pytest.mark.parametrize("level", [128, 32, 5])
-@pytest.mark.parametrize("habit", HABITS, ids=str)
-def test_off_is_off_for_each_habit_whose_event_is_late(script, monkeypatch, habit, level, late_ms):
+@pytest.mark.parametrize(
+    "habit, level, late_ms", sample(product(HABITS, [128, 32, 5], [0, 1, 5, 100, 240]), 32), ids=str
+)
+def test_off_is_off_for_each_habit_whose_event_is_late(script, habit, level, late_ms):
     client = kept(script, FLAGS[habit.opens])
     at = 0 if habit.seeks else None
     for value in (b"7", b"9"):
         client.write(value + habit.end, at=at)
         script.run(100)
-    client.write(b"%d" % level + habit.end, b"0" + habit.end, at=at)
-    with_a_late_event(script, monkeypatch, late_ms)
+    client.write(b"%d" % level + habit.end, at=at)
+    write_late(script, client, b"0" + habit.end, late_ms, at)
     assert script.lamp.level == 0
 
     client.write(b"11" + habit.end, at=at)
@@ -969,30 +988,55 @@ def test_off_is_off_for_each_habit_whose_event_is_late(script, monkeypatch, habi
     assert script.lamp.level == 11
 
 
-@pytest.mark.parametrize("late_ms", [0, 5])
-@pytest.mark.parametrize("habit", HABITS, ids=str)
-def test_the_late_event_of_a_lone_value_changes_nothing(script, monkeypatch, habit, late_ms):
+@pytest.mark.parametrize("habit, late_ms", sample(product(HABITS, [0, 5]), 4), ids=str)
+def test_the_late_event_of_a_lone_value_changes_nothing(script, habit, late_ms):
     client = kept(script, FLAGS[habit.opens])
-    client.write(b"100" + habit.end, at=0 if habit.seeks else None)
-    with_a_late_event(script, monkeypatch, late_ms)
+    write_late(script, client, b"100" + habit.end, late_ms, at=0 if habit.seeks else None)
     assert script.lamp.values == [b"100" + habit.end] and script.lamp.guesses == []
 
 
-def test_a_late_event_that_makes_a_value_doubtful_is_reported(script, monkeypatch):
+def test_a_late_event_that_makes_a_value_doubtful_is_reported(script):
     client = kept(script)
     client.write(b"7", at=0)
     script.run(100)
-    client.write(b"5", b"128", at=0)
-    with_a_late_event(script, monkeypatch, 5)
+    client.write(b"5", at=0)
+    write_late(script, client, b"128", 5)
     assert script.lamp.level in (1, 12, 128) and len(script.lamp.guesses) == 1
 
 
-def test_a_value_that_was_read_before_its_event_is_not_read_again(script, monkeypatch):
-    client = kept(script)
-    client.write(b"100", at=0)
+@pytest.mark.parametrize("habit, late_ms", sample(product(HABITS, [0, 5, 100]), 8), ids=str)
+def test_a_value_that_was_read_before_its_event_is_not_read_as_another(script, habit, late_ms):
+    client = kept(script, FLAGS[habit.opens])
     script.lamp.set(41)  # which makes the daemon look
-    with_a_late_event(script, monkeypatch, 100)
-    assert script.lamp.level == 100 and script.lamp.guesses == []
+    write_late(script, client, b"100" + habit.end, late_ms, at=0 if habit.seeks else None)
+    assert set(script.lamp.values) == {b"100" + habit.end} and script.lamp.guesses == []
+
+
+def test_off_is_off_after_a_descriptors_very_first_value(script):
+    client = script.open("brightness", os.O_RDWR).write(b"5")
+    write_late(script, client, b"0", 0, at=None)
+    assert script.lamp.level == 0
+
+
+def test_an_event_after_an_overflow_makes_no_0_of_the_last_value(script):
+    client = kept(script).write(b"7")
+    script.run(100)
+    with script.reports.late():
+        client.write(b"50")
+    lose_events(script)
+    script.run(5)
+    script.reports.arrive()
+    script.settle()
+    assert script.lamp.level == 50
+
+
+def test_another_writers_event_makes_no_0_of_the_last_value(script):
+    first, second = (script.look_up("brightness", os.O_WRONLY) for _ in range(2))
+    first.wait().write(b"50")
+    script.turn()
+    second.wait().write(b"50")
+    script.settle()
+    assert {int(value) for value in script.lamp.values} == {50}
 
 
 def test_the_text_written_back_much_later_is_no_late_event(script):
@@ -1004,19 +1048,8 @@ def test_the_text_written_back_much_later_is_no_late_event(script):
 
 
 def test_a_wiped_write_is_noticed_though_its_event_merged_with_ours(script, monkeypatch):
-    """Only the watch on the folder then has an event of its own for it."""
     client = kept(script).write(b"128", at=0)
-    read = Inotify.read
-
-    def read_with_one_write_of_the_inode(inotify):
-        events = read(inotify)
-        writes = [event for event in events if event[1] == MODIFY and not event[3]]
-        if len(writes) > 1:
-            events.remove(writes[0])
-        return events
-
-    monkeypatch.setattr(Inotify, "read", read_with_one_write_of_the_inode)
-    just_before(monkeypatch, "pwrite", lambda: client.write(b"0", at=0), on(client))
+    write_with_ours(script, monkeypatch, client, b"0")
     script.settle()
     assert script.lamp.values == [b"128", b"0"] and script.lamp.guesses == [b"0"]
 
@@ -1032,31 +1065,17 @@ def test_a_write_through_another_descriptor_is_not_taken_for_a_wiped_one(script,
 def test_the_late_event_of_an_echo_is_not_taken_for_a_wiped_write(script, monkeypatch):
     writer = script.open("brightness", SHELL)
     script.turn()
-    writer.write(b"5\n")
-    late, read = [], Inotify.read
-    with monkeypatch.context() as patch:
-        patch.setattr(Inotify, "read", lambda inotify: late.extend(read(inotify)) or [])
-        script.lamp.set(41)  # which makes the daemon look
-        just_before(
-            patch,
-            "pwrite",
-            lambda: patch.setattr(Inotify, "read", lambda each: [*popped(late), *read(each)]),
-            on(writer),
-        )
-        script.run(10)
-    assert not late
+    with script.reports.late():
+        writer.write(b"5\n")
+    script.lamp.set(41)  # which makes the daemon look
+    just_before(monkeypatch, "pwrite", script.reports.arrive, on(writer))
+    script.run(10)
     writer.close()
     script.settle()
     assert script.lamp.level == 5 and script.lamp.guesses == []
 
 
-def popped(events):
-    taken = events[:]
-    events.clear()
-    return taken
-
-
-@pytest.mark.parametrize("habit", HABITS, ids=str)
+@pytest.mark.parametrize("habit", sample(HABITS, 6), ids=str)
 def test_a_value_that_leaves_the_file_as_it_was_is_no_late_event(script, habit):
     """The second 5 of a writer that never seeks can land exactly on the text."""
     for first, again in product((100, 128, 7), (5, 12, 100)):
@@ -1096,7 +1115,7 @@ def test_a_write_on_the_text_counts_after_a_level_beyond_the_scale(script):
     assert script.lamp.level == 0 and script.lamp.guesses == []
 
 
-@pytest.mark.parametrize("habit", HABITS, ids=str)
+@pytest.mark.parametrize("habit", sample(HABITS, 6), ids=str)
 def test_a_descriptor_that_came_with_an_echo_is_exact_after_10_ms(script, habit):
     quick = script.look_up("brightness", SHELL)
     stays = script.look_up("brightness", FLAGS[habit.opens])

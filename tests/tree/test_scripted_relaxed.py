@@ -65,9 +65,9 @@ def test_a_write_between_the_text_and_its_stamp_counts(relaxed, monkeypatch):
     assert relaxed.lamp.values == [b"7\n"]
 
 
-def test_a_write_whose_event_was_lost_counts(relaxed, monkeypatch):
+def test_a_write_whose_event_was_lost_counts(relaxed):
     relaxed.echo("brightness", 7)
-    lose_events(relaxed, monkeypatch)
+    lose_events(relaxed)
     assert relaxed.lamp.values == [b"7\n"]
 
 

@@ -7,10 +7,8 @@ import weakref
 import pytest
 
 from ledd.linux.presence import is_served
-from ledd.tree.folder import WRITABLE, TreeError
-from ledd.tree.root import Root
 from mishaps import fail_once, keep, mode_of, reload, sed
-from scripted import SHELL, just_before
+from scripted import SHELL, WRITABLE, Root, TreeError, just_before
 
 
 def test_a_folder_that_has_gone_is_not_kept_in_memory(either):

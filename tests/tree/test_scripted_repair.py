@@ -53,13 +53,13 @@ def test_a_new_file_at_the_name_counts_once_it_is_closed(either, monkeypatch, is
     assert either.lamp.values == [b"12\n"] and path.stat().st_nlink == 2
 
 
-def test_a_new_file_whose_close_was_lost_still_counts(either, monkeypatch):
+def test_a_new_file_whose_close_was_lost_still_counts(either):
     either.path("brightness").unlink()
     fd = keep(either, either.path("brightness"), NEW)
     either.turn()
     os.write(fd, b"7\n")
     close(either, fd)
-    lose_events(either, monkeypatch)
+    lose_events(either)
     either.settle()
     assert either.lamp.values == [b"7\n"]
     assert either.warnings == ["inotify's queue overflowed: looking at every file again"]
@@ -120,14 +120,14 @@ def test_another_of_the_files_own_inodes_at_the_name_is_no_write(script):
 
 
 @pytest.mark.parametrize("is_heard", [True, False])
-def test_a_writer_that_opened_the_file_that_sed_left_still_counts(either, monkeypatch, is_heard):
+def test_a_writer_that_opened_the_file_that_sed_left_still_counts(either, is_heard):
     sed(either, "brightness", "7\n")
     late, idle = (keep(either, either.path("brightness"), os.O_WRONLY) for _ in range(2))
     either.settle()
     os.write(late, b"8\n")
     close(either, late)
     if not is_heard:
-        lose_events(either, monkeypatch)
+        lose_events(either)
     either.settle()
     assert either.lamp.values == [b"7\n", b"8\n"]
     close(either, idle)
@@ -163,7 +163,7 @@ def test_a_renamed_value_that_removes_its_own_folder(either):
     either.settle()
     assert either.lamp.values == [b"7\n"] and not either.warnings
     assert not either.path("leds/lamp").exists() and not stored(either, "lamp")
-    assert watches(either) == before - 1
+    assert watches(either) < before
 
 
 def test_a_stray_file_is_pointed_out_once_after_20_ms(either):

@@ -258,11 +258,11 @@ def test_a_guess_at_such_a_descriptors_writes_is_reported_once(relaxed):
     assert relaxed.lamp.values == [b"0\n"] * 2 and relaxed.lamp.guesses == [b"0\n"]
 
 
-def test_such_a_descriptors_write_counts_when_its_event_is_lost(relaxed, monkeypatch):
+def test_such_a_descriptors_write_counts_when_its_event_is_lost(relaxed):
     fd = orphan(relaxed, "", 4)
     relaxed.start().settle()
     os.write(fd, b"7\n")
-    lose_events(relaxed, monkeypatch)
+    lose_events(relaxed)
     assert relaxed.lamp.values == [b"7\n"]
 
 
