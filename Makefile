@@ -5,7 +5,7 @@ JOBS ?= $(shell expr 2 \* $$(nproc))
 BIN = $(VENV)/bin
 export PIP_DISABLE_PIP_VERSION_CHECK = 1
 
-.PHONY: demo test test-failures lint wheels test-install test-debian test-system deb test-package test-arm bench kept steps first-read soak fuzz
+.PHONY: demo test test-full lint wheels test-install test-debian test-system deb test-package test-arm bench kept steps first-read soak fuzz
 
 demo: $(VENV)/.run
 	@$(BIN)/ledd demo
@@ -13,9 +13,9 @@ demo: $(VENV)/.run
 test: $(VENV)/.dev
 	$(BIN)/pytest -n $(JOBS)
 
-# Fails each file-system call in turn, where `make test` takes a sample.
-test-failures: $(VENV)/.dev
-	SWEEP_STEP=1 $(BIN)/pytest -n $(JOBS) -k each_file_system_call
+# Every case of each sweep, more examples of each property, and the long runs.
+test-full: $(VENV)/.dev
+	FULL=1 $(BIN)/pytest -n $(JOBS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -31,13 +31,13 @@ wheels: $(VENV)/.run
 test-install: wheels
 	PYTHON=$(PYTHON) tests/install.sh
 
-# The suite on Debian's own python3-smbus2, -evdev, -pyudev and -jeepney.
+# The tests that use smbus2, evdev, pyudev or jeepney, on Debian's own packages of them.
 test-debian:
 	/usr/bin/python3 -m venv --system-site-packages .venv-debian
-	.venv-debian/bin/pip install --quiet pytest pytest-xdist pyfakefs hypothesis import-linter \
-		inotify_simple screen-brightness-control
+	.venv-debian/bin/pip install --quiet pytest pytest-xdist pyfakefs hypothesis
 	.venv-debian/bin/pip install --quiet --no-deps --editable .
-	.venv-debian/bin/python -m pytest -n $(JOBS)
+	FULL=1 .venv-debian/bin/python -m pytest -n $(JOBS) \
+		tests/ports/test_i2c.py tests/linux/test_key_names.py tests/sources tests/cli/test_bridge.py
 
 test-system: wheels
 	GUEST_TIMEOUT=3000 tests/system/guest.sh . tests/system/in-guest.sh \
@@ -85,7 +85,7 @@ soak: $(VENV)/.run
 
 # The property tests at length, and 200 SIGKILLs of each kind.
 fuzz: $(VENV)/.dev
-	EXAMPLES=5000 KILLS=200 $(BIN)/pytest -k 'fuzz or any_ or end_alike or Mishaps or sigkill'
+	FULL=1 EXAMPLES=5000 KILLS=200 $(BIN)/pytest -k 'fuzz or any_ or end_alike or Mishaps or sigkill'
 
 $(VENV)/.run: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
