@@ -1,8 +1,10 @@
-"""The ways in which real programs use a descriptor that they keep open."""
+"""The ways in which real programs read the tree, and use a descriptor that they keep open."""
 
 import os
 from itertools import product
 from typing import NamedTuple
+
+from support import wait_for
 
 FLAGS = {
     "rdwr": os.O_RDWR,
@@ -55,3 +57,21 @@ class Kept:
         """The daemon has put its text back, and so has seen every write."""
         content = self.content()
         return content.startswith(b" ") and content.count(b"\n") <= 1 and b"\0" not in content
+
+
+def read_without_waking(daemon):
+    """What `grep -r` finds in leds/, once every file can be read with no help from the daemon.
+
+    It tries again after a wake-up, since a timer left by earlier work may have been the cause.
+    """
+
+    def read():
+        daemon.falls_asleep(0.05)
+        before = daemon.status("voluntary_ctxt_switches")
+        # grep opens with O_NONBLOCK, and cat without.
+        script = "grep -r . . || echo FAILED; find . -type f -exec cat {} + > /dev/null"
+        found = daemon.sh(script, "leds")
+        is_undisturbed = daemon.is_idle() and daemon.status("voluntary_ctxt_switches") == before
+        return is_undisturbed and "FAILED" not in found and found
+
+    return wait_for(read)

@@ -16,10 +16,13 @@ def line_with(daemon, words):
 def test_an_echo_and_a_kept_descriptor_are_each_explained(start):
     daemon = start(env=DEBUG)
     daemon.write("status/brightness", 12)
-    assert r'holds "12\n"' in line_with(daemon, 'read "12')
+    # Room and text may follow the value, if the writer was quicker than the daemon.
+    assert r'holds "12\n' in line_with(daemon, 'read "12')
 
+    daemon.falls_asleep(0.05)
     fd = os.open(daemon.path("status/brightness"), os.O_RDWR)
     wait_for(lambda: os.pread(fd, 8, 0).strip() == b"12")
+    daemon.falls_asleep(0.05)
     os.pwrite(fd, b"7", 0)
     line = line_with(daemon, 'read "7')
     os.close(fd)

@@ -1,19 +1,22 @@
 """A stream of data with no newline is refused. Thousands of real values are not taken for one."""
 
 import os
+from itertools import product
 
 import pytest
 
 from ledd.folders.forms import form_of
 from ledd.tree.decode import Habit, decode
-from support import wait_for
+from support import sample, wait_for
 
 TOO_LONG = "4096 bytes at most"
 LENT = b"     40\n"
 BARE_WRITER = Habit(position=2, seeks=False)
 
 
-@pytest.mark.parametrize("last_stage", ["cat", "dd obs=512", "dd obs=4096", "dd obs=65536"])
+@pytest.mark.parametrize(
+    "last_stage", sample(["cat", "dd obs=512", "dd obs=4096", "dd obs=65536"], 1)
+)
 def test_3_mb_of_a_digit_are_refused(daemon, last_stage):
     daemon.write("status/brightness", 5)
     daemon.sh(rf"head -c 3000000 /dev/zero | tr '\0' 7 | {last_stage} > brightness")
@@ -22,12 +25,14 @@ def test_3_mb_of_a_digit_are_refused(daemon, last_stage):
     assert "ran together" not in daemon.log
 
 
-@pytest.mark.parametrize("flags", [os.O_TRUNC, os.O_APPEND, 0])
-@pytest.mark.parametrize("name", ["brightness", "delay_on"])
+@pytest.mark.parametrize(
+    "name, flags", sample(product(["brightness", "delay_on"], [os.O_TRUNC, os.O_APPEND, 0]), 1)
+)
 def test_blocks_that_are_seen_together_are_refused(daemon, name, flags):
     daemon.write("status/trigger", "timer")
     before = daemon.read("status/delay_on")
     fd = os.open(daemon.path(f"status/{name}"), os.O_WRONLY | flags)
+    daemon.falls_asleep(0.05)
     with daemon.paused():
         for _ in range(20):
             os.write(fd, b"7" * 1024)
@@ -37,7 +42,9 @@ def test_blocks_that_are_seen_together_are_refused(daemon, name, flags):
     assert "ran together" not in daemon.log
 
 
-@pytest.mark.parametrize("level, count", [(b"77", 3000), (b"100", 3000), (b"77", 20_000)])
+@pytest.mark.parametrize(
+    "level, count", sample([(b"77", 3000), (b"100", 3000), (b"77", 20_000)], 1)
+)
 def test_thousands_of_bare_values_and_then_0_are_dark(daemon, level, count):
     """The longest run overflows inotify's queue, so that its writes are not counted."""
     fd = os.open(daemon.path("status/brightness"), os.O_WRONLY)

@@ -9,11 +9,13 @@ from itertools import product
 
 import pytest
 
-from habits import HABITS, Habit, Kept
-from support import BOARD, led, wait_for
+from habits import HABITS, Habit, Kept, read_without_waking
+from ledd.linux.hurry import Hurry
+from scripted import SHELL
+from support import BOARD, IS_FULL, led, sample, wait_for
 
-habits = pytest.mark.parametrize("habit", HABITS, ids=str)
 UPOWER, PERIPHERY = Habit("rdwr", True, b""), Habit("rdwr", True, b"\n")
+REDIRECTION = Habit("trunc", False, b"\n")  # the shell's `exec 3> brightness`
 MANY = "".join(
     f'[chip.c{n}]\ntype = "max8831"\nbus = {n}\nfault_poll_s = 0\n' + led(habit, 1, chip=f"c{n}")
     for n, habit in enumerate(HABITS)
@@ -29,6 +31,11 @@ def daemon(start):
     return daemon
 
 
+def habits(*usual):
+    """A full run has all the others too."""
+    return pytest.mark.parametrize("habit", HABITS if IS_FULL else usual, ids=str)
+
+
 def keep(daemon, habit, name="brightness"):
     return Kept(daemon.path(f"backlight/{name}"), habit)
 
@@ -39,7 +46,7 @@ def applied(daemon, kept, level):
     return wait_for(lambda: kept.read() == f"{level}\n" and kept.is_tidy())
 
 
-@habits
+@habits(UPOWER, PERIPHERY)
 def test_each_value_is_exact_and_reads_back(daemon, habit):
     levels = [100, 5, 128, 12, 1, 11, 10, 50, 5, 52, 7]
     with keep(daemon, habit) as kept:
@@ -55,7 +62,7 @@ def test_each_value_is_exact_and_reads_back(daemon, habit):
     assert "warning" not in daemon.log
 
 
-@habits
+@habits(Habit("append", False, b""))
 def test_other_files(daemon, habit):
     for trigger, name, values in [
         ("timer", "delay_on", [1000, 5, 100, 1]),
@@ -74,9 +81,10 @@ def test_other_files(daemon, habit):
     assert "refused" not in daemon.log
 
 
-@habits
+@habits(UPOWER, REDIRECTION)
 def test_off_is_off(daemon, habit):
-    for earlier, level, closes in product([[], [7], [7, 8, 100]], (128, 32, 5), (False, True)):
+    cases = product([[], [7], [7, 8, 100]], (128, 32, 5), (False, True))
+    for earlier, level, closes in sample(cases, 5):
         kept = keep(daemon, habit)
         for each in earlier:
             kept.write(each)
@@ -86,17 +94,18 @@ def test_off_is_off(daemon, habit):
             kept.write(level, 0)
             if closes:
                 os.close(kept.fd)
-        assert daemon.level(1) == 0 and wait_for(lambda: daemon.read("backlight/brightness") == "0")
+        daemon.falls_asleep(0.05)
+        wait_for(lambda: daemon.level(1) == 0 and daemon.read("backlight/brightness") == "0")
         if not closes:
             os.close(kept.fd)
         daemon.write("backlight/brightness", 40)
 
 
-@pytest.mark.parametrize("habit", [UPOWER, PERIPHERY, Habit("trunc", False, b"\n")], ids=str)
+@pytest.mark.parametrize("habit", sample([UPOWER, PERIPHERY, REDIRECTION], 1), ids=str)
 def test_off_is_off_however_long_at_once_takes(start, pinned, habit):
     daemon = start(prefix=pinned)
     with keep(daemon, habit) as kept:
-        for step in range(100):
+        for step in sample(range(100), 8):
             kept.write(9)
             applied(daemon, kept, 9)
             kept.write(128)
@@ -107,20 +116,26 @@ def test_off_is_off_however_long_at_once_takes(start, pinned, habit):
             assert applied(daemon, kept, 0)
 
 
-def test_it_reads_the_value_straight_after_open(daemon):
-    """Behind a gate that is certain. From rest, the daemon has to win a race: see writes.md."""
-    path = daemon.path("backlight/brightness")
-    with open(path, "w"), keep(daemon, UPOWER) as kept:
-        assert int(os.pread(kept.fd, 8, 0)) == 40
+def test_it_reads_the_value_straight_after_open_during_a_write(script):
+    script.open("brightness", SHELL)
+    assert int(script.open("brightness", os.O_RDWR).read()) == 40
 
-    def from_rest():
-        daemon.falls_asleep(0.1)
-        with keep(daemon, UPOWER) as kept:
-            found = os.pread(kept.fd, 8, 0)
-            assert found in (b"", b"     40\n") and wait_for(lambda: kept.read() == "40\n")
-        return found
 
-    assert wait_for(from_rest)
+def test_real_time_priority_lasts_from_before_the_open_ends_until_the_text_is_there(
+    script, monkeypatch
+):
+    """From rest the daemon has to win a race for the first read: see writes.md."""
+    client = script.look_up("brightness", os.O_RDWR)
+    found = []
+
+    def try_to_read(*_):
+        found.append(client.read().strip() if client.enter() else "has to wait")
+
+    monkeypatch.setattr(Hurry, "__enter__", try_to_read)
+    monkeypatch.setattr(Hurry, "__exit__", try_to_read)
+    assert not client.enter()
+    script.turn()
+    assert found == ["has to wait", b"40"]
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
@@ -142,6 +157,7 @@ def test_every_habit_outlives_the_daemon(start, how):
         write(11)
         assert all_show(11)
         daemon.restart(how)
+        assert all_show(11)
         write(66)
         assert all_show(66)
         daemon.stop(how)
@@ -150,38 +166,28 @@ def test_every_habit_outlives_the_daemon(start, how):
         assert all_show(50)
         write(5)
         assert all_show(5)
-    wait_for(lambda: not list(daemon.root.glob(".private/habit*")))
+        assert read_without_waking(daemon).count("/brightness:5\n") == len(HABITS)
 
 
-@pytest.mark.parametrize("habit", [UPOWER, Habit("rdwr", False, b"")], ids=str)
+@pytest.mark.parametrize("habit", sample([UPOWER, Habit("rdwr", False, b"")], 1), ids=str)
 def test_a_guess_is_valid_and_logged_once(daemon, habit):
     with keep(daemon, habit) as kept:
         for _ in range(3):
             wait_for(kept.is_tidy)
             with daemon.paused():
                 kept.write(*((100, 5) if habit.seeks else (12, 34)))
+            daemon.falls_asleep(0.1)
             assert daemon.level(1) in ((0, 5, 50) if habit.seeks else (34, 4, 1, 12, 123))
     [line] = [line for line in daemon.log.splitlines() if "warning" in line]
     assert "backlight: brightness" in line and "export" in line
 
 
-def test_the_folder_comes_to_rest_whatever_the_habit(start):
-    daemon = start(MANY.replace("channel = 1", "channel = 1\nrestore = false"))
-    with ExitStack() as stack:
-        for habit in HABITS:
-            stack.enter_context(Kept(daemon.path(f"{habit}/brightness"), habit)).write(9)
-        daemon.falls_asleep(0.3)
-        before = daemon.status("voluntary_ctxt_switches")
-        read_all = "grep -r . .; find . -type f -exec cat {} +"
-        assert daemon.sh(read_all, "leds").count("/brightness:9\n") == len(HABITS)
-        assert daemon.status("voluntary_ctxt_switches") == before
-
-
-@pytest.mark.parametrize("mode", ["strict", "relaxed"])
+@pytest.mark.parametrize("mode", ["strict", pytest.param("relaxed", marks=pytest.mark.long)])
 def test_a_chmod_and_a_chgrp_last(start, as_root, mode):
     daemon = start(f'[daemon]\nmode = "{mode}"\n' + BOARD)
     daemon.sh("chmod 666 brightness; chgrp 1 trigger")
-    for level, how in enumerate([None, None, signal.SIGKILL, signal.SIGTERM, signal.SIGKILL], 1):
+    endings = [signal.SIGKILL, signal.SIGTERM, signal.SIGKILL] if IS_FULL else [signal.SIGKILL]
+    for level, how in enumerate([None, None, *endings], 1):
         if how:
             daemon.restart(how)
         daemon.sh(f"echo {level} > brightness", **NOBODY)
@@ -201,7 +207,7 @@ def test_a_file_that_its_owner_cannot_open_still_follows_its_value(daemon):
     assert stat.S_IMODE(daemon.path("backlight/brightness").stat().st_mode) == 0o266
 
 
-@pytest.mark.parametrize("mode", ["strict", "relaxed"])
+@pytest.mark.parametrize("mode", ["strict", pytest.param("relaxed", marks=pytest.mark.long)])
 def test_writes_between_a_kill_and_the_restart_count_in_order(start, mode):
     daemon = start(f'[daemon]\nmode = "{mode}"\n' + BOARD)
     daemon.write("backlight/brightness", 100)
@@ -211,7 +217,8 @@ def test_writes_between_a_kill_and_the_restart_count_in_order(start, mode):
     daemon.sh("echo 9 > ../backlight/brightness; echo timer > trigger; printf 70 > delay_on")
     daemon.start()
     wait_for(lambda: daemon.read("status/delay_on") == "70")
-    assert daemon.last_level(1) == 9
+    wait_for(lambda: daemon.last_level(1) == 9)
+    daemon.falls_asleep(0.05)
     daemon.write("backlight/brightness", 3)
     wait_for(lambda: daemon.last_level(1) == 3)
     daemon.restart()

@@ -2,7 +2,7 @@ import os
 import stat
 import subprocess
 
-from support import BOARD, CHIP, led, ledd
+from support import BOARD, CHIP, IS_FULL, led, ledd
 
 NOBODY = 65534
 
@@ -17,7 +17,8 @@ def test_files_are_group_writable_and_folders_are_not(daemon):
 
 
 def test_a_second_daemon_is_refused(daemon):
-    second = ledd("run", "--simulate", "--config", daemon.config, "--root", daemon.root)
+    paths = ["--config", daemon.config, "--root", daemon.root, "--state-dir", daemon.state]
+    second = ledd("run", "--simulate", *paths)
     assert second.returncode == 1 and "already running" in second.stderr
     daemon.write("status/brightness", 99)
     assert daemon.read("status/brightness") == "32"
@@ -41,7 +42,8 @@ def test_a_file_in_the_way_is_not_replaced(folder):
     precious = folder / "run/leds/status/brightness"
     precious.parent.mkdir(parents=True)
     precious.write_text("mine")
-    done = ledd("run", "--simulate", "--config", folder / "ledd.toml", "--root", folder / "run")
+    paths = ["--config", folder / "ledd.toml", "--root", folder / "run"]
+    done = ledd("run", "--simulate", *paths, "--state-dir", folder / "state")
     assert done.returncode == 1 and "did not create it" in done.stderr
     assert precious.read_text() == "mine"
 
@@ -61,6 +63,7 @@ def test_members_write_and_others_only_read(start, as_root):
 
 def test_an_outsider_cannot_stall_the_daemon_or_its_start(start, as_root):
     daemon = start()
+    count = 200 if IS_FULL else 20
     script = (
         "exec 3< brightness 4< error 5< ../..; flock 3; flock 5; echo ready; "
         "while :; do read v < brightness; read v < trigger; done"
@@ -76,11 +79,13 @@ def test_an_outsider_cannot_stall_the_daemon_or_its_start(start, as_root):
     try:
         outsider.stdout.readline()
         daemon.restart()
-        output = daemon.sh("for i in $(seq 200); do echo 99 > brightness; cat brightness; done")
+        output = daemon.sh(
+            f"for i in $(seq {count}); do echo 99 > brightness; cat brightness; done"
+        )
     finally:
         outsider.kill()
         outsider.communicate()
-    assert output == "32\n" * 200
+    assert output == "32\n" * count
 
 
 def test_writes_fail_once_the_daemon_has_stopped(daemon):

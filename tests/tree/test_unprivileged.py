@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from support import wait_for
+from support import IS_FULL, sample, wait_for
 
 DAEMON, GUEST, MEMBER = 61001, 61002, 61003  # users, each with a group of the same number
 OTHER_GROUP = 61004  # the daemon is in it too
@@ -34,11 +34,12 @@ def mode(daemon, name):
 
 
 def through_restarts(daemon):
-    """Yields a new level to write: twice at first, then after a stop, and after a crash."""
+    """Yields a new level to write: twice at first, then after each kind of restart."""
     yield 5
     yield 6
-    daemon.restart()
-    yield 7
+    if IS_FULL:
+        daemon.restart()
+        yield 7
     daemon.restart(signal.SIGKILL)
     yield 8
 
@@ -75,6 +76,7 @@ def test_read_only_files_change_and_keep_their_mode(daemon):
         daemon.write("master/percent", 100)
         assert daemon.read("status/override") == ""
 
+        daemon.falls_asleep(0.05)  # it may open a file up for an instant, to write its text
         for name in ("status/error", "status/override", "status/max_brightness"):
             wait_for(lambda name=name: mode(daemon, name) == 0o444)
             assert not may_write(daemon, name, 1, DAEMON)
@@ -89,7 +91,7 @@ def test_a_read_only_file_refuses_root_and_still_reaches_a_kept_reader(daemon):
     wait_for(lambda: mode(daemon, "status/error") == 0o444)
 
 
-@pytest.mark.parametrize("when", ["untouched", "written before"])
+@pytest.mark.parametrize("when", sample(["untouched", "written before"], 1))
 def test_after_a_chown_the_mode_and_group_last_and_the_owner_does_not(daemon, when):
     name = "status/brightness"
     if when == "written before":

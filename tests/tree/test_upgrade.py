@@ -6,16 +6,24 @@ import signal
 import stat
 import subprocess
 import tarfile
+from itertools import product
 
 import pytest
 
 from habits import Habit, Kept
-from support import BOARD, REPO, wait_for
+from support import BOARD, IS_FULL, REPO, wait_for
 
 FIRST, SECOND = "6e39e85", "8f02e20"
 HABITS = [Habit("rdwr", True, b""), Habit("wronly", True, b"\n"), Habit("trunc", False, b"\n")]
-releases = pytest.mark.parametrize("release", [FIRST, SECOND])
-endings = pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+SWEEPS = {"release": [FIRST, SECOND], "how": [signal.SIGTERM, signal.SIGKILL], "habit": HABITS}
+
+
+def cases(**usual):
+    """This one case, or in a full run every combination of these parameters."""
+    every = product(*(SWEEPS[name] for name in usual))
+    return pytest.mark.parametrize(
+        list(usual), list(every) if IS_FULL else [tuple(usual.values())], ids=str
+    )
 
 
 @pytest.fixture
@@ -31,8 +39,7 @@ def old(start, folder, release):
     return daemon
 
 
-@releases
-@endings
+@cases(release=SECOND, how=signal.SIGTERM)
 def test_a_tree_is_taken_over_with_its_inodes_and_levels(old, how):
     old.write("backlight/brightness", 77)
     old.sh("echo timer > trigger; echo 2000 > delay_on; echo 2000 > delay_off")
@@ -48,7 +55,7 @@ def test_a_tree_is_taken_over_with_its_inodes_and_levels(old, how):
     assert "warning" not in old.log
 
 
-@releases
+@cases(release=SECOND)
 def test_a_write_between_the_two_daemons_counts(old):
     old.write("backlight/brightness", 77)
     old.falls_asleep(0.3)
@@ -57,11 +64,10 @@ def test_a_write_between_the_two_daemons_counts(old):
     assert old.start().level(1) == 9 and "warning" not in old.log
 
 
-@releases
-@endings
-@pytest.mark.parametrize("habit", HABITS, ids=str)
+@cases(release=FIRST, how=signal.SIGTERM, habit=HABITS[0])
 def test_a_kept_descriptor_goes_on_working(old, how, habit):
     with Kept(old.path("backlight/brightness"), habit) as kept:
+        old.falls_asleep(0.05)
         kept.write(100)
         wait_for(lambda: old.last_level(1) == 100)
         old.falls_asleep(0.1)
@@ -75,8 +81,7 @@ def test_a_kept_descriptor_goes_on_working(old, how, habit):
     wait_for(lambda: old.last_level(1) == 0)
 
 
-@releases
-@endings
+@cases(release=FIRST, how=signal.SIGKILL)
 def test_a_tree_without_step_files_gains_them(old, how):
     old.write("backlight/brightness", 77)
     old.sh("echo timer > trigger; echo 16 > brightness")

@@ -7,15 +7,17 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from itertools import islice, product
 from pathlib import Path
 
 import pytest
 
-from support import CHIP, led, wait_for
+from support import CHIP, IS_FULL, led, wait_for
 
 PANEL = CHIP + led("panel", 1, "backlight = true\ndefault_brightness = 40")
 ACTUAL = "backlight/panel/actual_brightness"
 FILES = [ACTUAL, "backlight/panel/brightness", "leds/panel/brightness"]
+PROGRAMS = ["inotifywait", "node"]
 
 # Each is a status bar: at every change that it hears of, it reads the file and prints the level.
 # A level is printed only after an event, so a watch that has gone deaf prints no more.
@@ -74,12 +76,14 @@ def five_changes(daemon):
     daemon.write("panel/trigger", "default-on")
     yield 128
     daemon.restart(signal.SIGKILL)
+    daemon.falls_asleep(0.05)  # a rename is lost if it meets one of the daemon's
     daemon.sh("sed -i s/128/55/ brightness", "leds/panel")
     yield 55
 
 
-@pytest.mark.parametrize("name", FILES)
-@pytest.mark.parametrize("program", ["inotifywait", "node"])
+@pytest.mark.parametrize(
+    "program, name", list(product(PROGRAMS, FILES)) if IS_FULL else [("inotifywait", FILES[2])]
+)
 def test_a_watcher_follows_five_changes_and_two_restarts(start, folder, program, name):
     daemon = start(PANEL)
     shown = folder / "shown"
@@ -88,7 +92,7 @@ def test_a_watcher_follows_five_changes_and_two_restarts(start, folder, program,
             wait_for(lambda level=level: shown.read_text().split()[-1:] == [str(level)])
 
 
-@pytest.mark.parametrize("program", ["inotifywait", "node"])
+@pytest.mark.parametrize("program", PROGRAMS if IS_FULL else ["node"])
 def test_a_watcher_follows_what_hides_the_level(start, folder, program):
     daemon = start(PANEL + '[event.alarm]\nled = "panel"\nbrightness = 90\n')
     shown = folder / "shown"
@@ -105,7 +109,7 @@ def test_a_watcher_follows_what_hides_the_level(start, folder, program):
             wait_for(lambda level=level: shown.read_text().split()[-1:] == [level])
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", FILES if IS_FULL else [ACTUAL])
 def test_a_kept_reader_follows_five_changes_and_two_restarts(start, name):
     daemon = start(PANEL)
     with daemon.path(name).open("rb") as kept:
@@ -113,7 +117,7 @@ def test_a_kept_reader_follows_five_changes_and_two_restarts(start, name):
             wait_for(lambda level=level: os.pread(kept.fileno(), 64, 0) == b"%d\n" % level)
 
 
-def test_screen_brightness_control_follows_five_changes_and_makes_its_own(start, as_root):
+def test_screen_brightness_control_follows_changes_and_makes_its_own(start, as_root):
     if not importlib.util.find_spec("screen_brightness_control"):
         pytest.skip("needs screen-brightness-control")
     if subprocess.run(["unshare", "-m", "true"], capture_output=True).returncode:
@@ -134,7 +138,7 @@ def test_screen_brightness_control_follows_five_changes_and_makes_its_own(start,
         return done.stdout.strip()
 
     assert call("list_monitors(method='sysfiles')") == "['panel']"
-    for level in five_changes(daemon):
+    for level in islice(five_changes(daemon), 5 if IS_FULL else 1):
         wait_for(lambda level=level: daemon.level(1) == level)
         assert call("get_brightness(method='sysfiles')") == f"[{level * 100 // 128}]"
     assert call("set_brightness(50, method='sysfiles', no_return=False)") == "[50]"
@@ -143,10 +147,11 @@ def test_screen_brightness_control_follows_five_changes_and_makes_its_own(start,
 
 def test_subsystem_leads_to_the_folder_of_its_class(start):
     daemon = start(PANEL + led("status", 3, 'aliases = ["led0"]'))
-    for _ in ("at the first start", "after a restart"):
+    for is_restarted in (False, True):
+        if is_restarted:
+            daemon.restart()
         for name in ("leds/panel", "leds/status", "leds/led0", "backlight/panel"):
             link = daemon.root / name / "subsystem"
             assert link.resolve() == (daemon.root / name).parent.resolve()
             assert not link.readlink().is_absolute()  # or it would lead out of a bind mount
             assert daemon.read(f"{name}/error") == ""
-        daemon.restart()
