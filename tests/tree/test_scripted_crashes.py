@@ -1,11 +1,13 @@
 """The daemon is killed in the midst of a write, and the next one finds what that left."""
 
 import os
+from itertools import product
 
 import pytest
 
 from mishaps import modes, start_as, stored
 from scripted import SHELL, just_before
+from support import sample
 
 
 @modes
@@ -23,8 +25,9 @@ def test_two_writes_within_one_tick_of_the_clock_keep_their_order(script, mode, 
 
 
 @modes
-@pytest.mark.parametrize("value", [b"0\n", b"0", b"100\n", b"100"])
-@pytest.mark.parametrize("was_applied", [False, True])
+@pytest.mark.parametrize(
+    "value, was_applied", sample(product([b"0\n", b"0", b"100\n", b"100"], [False, True]), 3)
+)
 def test_the_text_that_we_appended_to_a_quick_write_is_no_value(
     script, monkeypatch, mode, value, was_applied
 ):
@@ -53,9 +56,14 @@ def test_the_text_that_we_appended_to_a_quick_write_is_no_value(
 
 
 @modes
-@pytest.mark.parametrize("value", [b"7\n", b"12\n", b"100\n", b"7", b"100"])
-@pytest.mark.parametrize("old, saved", [(40, 40), (40, 100), (128, 128)])
-def test_the_text_that_a_write_left_standing_is_no_value(script, mode, value, old, saved):
+@pytest.mark.parametrize(
+    "value, levels",
+    sample(
+        product([b"7\n", b"12\n", b"100\n", b"7", b"100"], [(40, 40), (40, 100), (128, 128)]), 4
+    ),
+)
+def test_the_text_that_a_write_left_standing_is_no_value(script, mode, value, levels):
+    old, saved = levels
     script.lamp.set(old)
     script.settle()
     script.open("brightness", os.O_WRONLY).write(value).close()

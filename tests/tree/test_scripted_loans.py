@@ -294,7 +294,7 @@ def test_a_close_that_is_reported_before_it_is_complete_is_not_waited_for_in_vai
     script.run(500)
     with script.reports.late():
         os.close(hold)
-    script.settle()
+    script.run(500)
     assert script.path("brightness").stat().st_ino == writer.inode
     assert script.at_rest("brightness") == b"128\n" and script.wake_ups < 20
 
