@@ -1,14 +1,15 @@
 """`ledd bridge` on a private session bus, with the real notify-send."""
 
 import os
+import pwd
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import threading
 from contextlib import ExitStack, suppress
 from itertools import count
-from pathlib import Path
 
 import pytest
 from jeepney import (
@@ -23,7 +24,8 @@ from jeepney import (
 from jeepney.bus_messages import message_bus
 from jeepney.io.blocking import open_dbus_connection
 
-from support import BOARD, LEDD, ledd, wait_for
+from in_process import cli
+from support import BOARD, IS_FULL, LEDD, ledd, sample, wait_for
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("dbus-daemon") and shutil.which("notify-send")),
@@ -155,12 +157,28 @@ class Session:
         self.close(number)
         wait_for(lambda: self.daemon.read("backlight/owner") == "user")
 
+    def note(self):
+        """What the bridge has saved for the next one. It removes a note that has become empty."""
+        for path in self.daemon.folder.glob("ledd-*/bridge-*.json"):
+            with suppress(FileNotFoundError):
+                return path.read_text()
+        return ""
+
     def is_lit(self):
         return bool(self.daemon.register(0x00) & 0x04)
 
 
-@pytest.fixture(params=["dbus-daemon", "dbus-broker"])
+def is_listening(path):
+    with socket.socket(socket.AF_UNIX) as probe:
+        return probe.connect_ex(str(path)) == 0
+
+
+@pytest.fixture(params=["dbus-daemon", pytest.param("dbus-broker", marks=pytest.mark.long)])
 def bus(request, folder):
+    try:
+        pwd.getpwuid(os.geteuid())
+    except KeyError:
+        pytest.skip("D-Bus admits only a user who has an entry in /etc/passwd")
     (folder / "bus.conf").write_text(BUS_CONFIG.format(folder))
     command = ["dbus-daemon", f"--config-file={folder}/bus.conf"]
     if request.param == "dbus-broker":
@@ -169,7 +187,7 @@ def bus(request, folder):
         command = ["unshare", "--mount", sys.executable, "-c", BROKER, folder]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
-            wait_for((folder / "bus").exists)
+            wait_for(lambda: is_listening(folder / "bus"))
             yield f"unix:path={folder}/bus"
         finally:
             process.terminate()
@@ -184,7 +202,7 @@ def session(start, bus):
     assert SECRET not in log and "Traceback" not in log and "internal error" not in log
 
 
-@pytest.mark.parametrize("like_gnome", [False, True])
+@pytest.mark.parametrize("like_gnome", [pytest.param(False, marks=pytest.mark.long), True])
 def test_the_led_stays_on_until_the_last_match_is_closed(session, like_gnome):
     if like_gnome:
         Server(session.address, "org.gnome.Shell")
@@ -237,6 +255,7 @@ def notify_with_no_reply(session, app):
 
 
 @pytest.mark.skipif(not shutil.which("dunst") or not shutil.which("Xvfb"), reason="needs dunst")
+@pytest.mark.long
 def test_dunst(session):
     command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp"]
     with ExitStack() as stack:
@@ -259,6 +278,7 @@ def test_dunst(session):
         wait_for(lambda: not session.is_lit())
 
 
+@pytest.mark.parametrize("bus", ["dbus-daemon", "dbus-broker"], indirect=True)
 def test_a_reply_with_a_descriptor_and_calls_that_want_none(session):
     Server(session.address)
     session.call("GiveDescriptor", "")
@@ -287,7 +307,9 @@ def test_a_gapplication_on_gnome(session):
 
 
 @pytest.mark.parametrize("bus", ["dbus-daemon"], indirect=True)
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "how", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.long)]
+)
 @pytest.mark.parametrize("which", ["daemon", "bridge"])
 def test_a_restart_after_any_step_changes_nothing(session, which, how):
     Server(session.address)
@@ -299,25 +321,23 @@ def test_a_restart_after_any_step_changes_nothing(session, which, how):
             name for name in ("message", "brief") if daemon.read(f"events/{name}/active") == "1"
         ]
 
-    for step, expected in [
+    steps = [
         (lambda: numbers.append(session.send("--app-name=chat")), ["message"]),
-        (lambda: daemon.cli("clear", "message"), []),
+        (lambda: cli(daemon, "clear", "message"), []),
         (lambda: session.send("--app-name=brief"), []),  # once it has timed out
         (lambda: numbers.append(session.send("--app-name=chat")), ["message"]),
         (lambda: session.close(numbers[1]), ["message"]),
         (lambda: session.close(numbers[0]), []),
-    ]:
+    ]
+    for number, (step, expected) in enumerate(steps):
         step()
         wait_for(lambda expected=expected: active() == expected)
+        if not IS_FULL and number not in (1, 4):
+            continue
         if which == "daemon":
             daemon.restart(how)
         else:
-            wait_for(
-                lambda: (
-                    '"urgent", null'
-                    not in "".join(map(Path.read_text, daemon.folder.glob("*/b*n")))
-                )
-            )
+            wait_for(lambda: '"urgent", null' not in session.note())
             session.bridge.send_signal(how)
             session.bridge.communicate()
             session.start_bridge()
@@ -335,13 +355,13 @@ def test_a_pop_up_that_expires_lingers_until_it_is_cleared(session):
         return session.is_lit()
 
     assert [after("chat", 1), after("post", 2), after("post", 1), after("post", 2)] == [0, 0, 1, 1]
-    daemon.cli("clear", "message")
+    cli(daemon, "clear", "message")
     session.catch_up()
     assert not session.is_lit() and not after("post", 2)
 
 
 @pytest.mark.parametrize("bus", ["dbus-daemon"], indirect=True)
-@pytest.mark.parametrize("hint", ["--transient", "--hint=int:transient:1"])
+@pytest.mark.parametrize("hint", sample(["--transient", "--hint=int:transient:1"], 1))
 def test_a_transient_pop_up_never_lingers_even_over_a_restart(session, hint):
     Server(session.address)
     number = session.send("--app-name=post", hint)
@@ -356,7 +376,7 @@ def test_a_transient_pop_up_never_lingers_even_over_a_restart(session, hint):
 
 
 @pytest.mark.parametrize("bus", ["dbus-daemon"], indirect=True)
-@pytest.mark.parametrize("how", ["withdrawn", "dismissed", "acted on", "replaced"])
+@pytest.mark.parametrize("how", sample(["withdrawn", "dismissed", "acted on", "replaced"], 2))
 def test_what_lingers_lets_go_when_the_last_is_dealt_with(session, how):
     server = Server(session.address)
 

@@ -6,13 +6,15 @@ from xml.etree import ElementTree
 
 import pytest
 
+import support
+from in_process import cli, ledd
 from ledd import __version__
 from ledd.cli.parser import COMMANDS
-from support import BOARD, CHIP, LEDD, led, ledd, wait_for
+from support import BOARD, CHIP, IS_FULL, LEDD, led, wait_for
 
 
 def test_version_and_help():
-    assert ledd("--version").stdout == f"ledd {__version__}\n"
+    assert support.ledd("--version").stdout == f"ledd {__version__}\n"
     overview = ledd("--help").stdout
     for name in COMMANDS:
         assert f"\n  {name} " in overview
@@ -29,45 +31,45 @@ def test_set_a_level(daemon):
         daemon.write("status/brightness", before)
         assert ledd("set", "status", value, "--root", daemon.root).returncode == 0
         assert daemon.read("status/brightness") == str(after), value
-    assert daemon.cli("get", "status").stdout == "11\n"
+    assert cli(daemon, "get", "status").stdout == "11\n"
 
 
 @pytest.mark.parametrize("mode", ["strict", "relaxed"])
 def test_overlapping_commands_add_up_and_each_hears_its_own_result(start, mode):
     daemon = start(f'daemon.mode = "{mode}"\n{BOARD}')
-    daemon.cli("set", "backlight", "10")
+    cli(daemon, "set", "backlight", "10")
     command = [*LEDD, "set", "--root", daemon.root, "backlight"]
-    values = ["+1%"] * 20 + ["dim"] * 3
+    good, bad = (20, 3) if IS_FULL else (4, 1)
+    values = ["+1%"] * good + ["dim"] * bad
     running = [subprocess.Popen([*command, each], stderr=subprocess.DEVNULL) for each in values]
-    assert [each.wait() for each in running] == [0] * 20 + [1] * 3
-    assert daemon.last_level(1) == 30
+    assert [each.wait() for each in running] == [0] * good + [1] * bad
+    assert daemon.last_level(1) == 10 + good
 
 
 def test_a_stray_file_or_folder_is_not_taken_for_ledds(daemon):
     daemon.sh("echo 1 > no_such_file; mkdir ../stray; echo 1 > ../stray/error")
     wait_for(lambda: "status: no_such_file: refused" in daemon.read("status/error"))
-    assert "no_such_file" in daemon.log
+    wait_for(lambda: "no_such_file" in daemon.log)
     daemon.write("status/brightness", 1)
-    done = daemon.cli("set", "status", "no_such_file", "2")
+    done = cli(daemon, "set", "status", "no_such_file", "2")
     assert done.returncode == 1 and 'has no file "no_such_file"' in done.stderr
     wait_for(lambda: "no_such_file" in daemon.read("status/error"))
     assert daemon.read("status/no_such_file") == "1"
-    assert "stray" not in daemon.cli("list").stdout and daemon.cli("set", "stray", "1").returncode
+    assert "stray" not in cli(daemon, "list").stdout and cli(daemon, "set", "stray", "1").returncode
 
 
 def test_set_other_files(daemon):
-    daemon.cli("set", "status", "trigger=timer", "delay_on=100")
-    assert daemon.cli("get", "status", "delay_on").stdout == "100\n"
-    daemon.cli("set", "status", "trigger", "pattern")
-    daemon.cli("set", "status", "pattern", "0", "500", "9", "500")
-    assert daemon.cli("set", "status", "repeat", "-1").returncode == 0
+    cli(daemon, "set", "status", "trigger=timer", "delay_on=100")
+    assert cli(daemon, "get", "status", "delay_on").stdout == "100\n"
+    cli(daemon, "set", "status", "trigger", "pattern")
+    cli(daemon, "set", "status", "pattern", "0", "500", "9", "500")
+    assert cli(daemon, "set", "status", "repeat", "-1").returncode == 0
     assert daemon.read("status/pattern") == "0 500 9 500"
-    assert daemon.cli("get", "chips/main", "status").stdout == "online\n"
+    assert cli(daemon, "get", "chips/main", "status").stdout == "online\n"
 
 
-@pytest.mark.parametrize(
-    ("words", "reason"),
-    [
+def test_a_refusal_fails_with_the_reason(daemon):
+    for words, reason in [
         ("set status dim", "0 to 32"),
         ("set status -3x", "0 to 32"),
         ("set staus 1", 'did you mean "status"'),
@@ -80,23 +82,21 @@ def test_set_other_files(daemon):
         ("clear", "--all"),
         ("lsit", 'did you mean "list"'),
         ("preview status sparkle", "write one of"),
-    ],
-)
-def test_a_refusal_fails_with_the_reason(daemon, words, reason):
-    done = daemon.cli(*words.split())
-    assert done.returncode and reason in done.stderr and not done.stdout
+    ]:
+        done = cli(daemon, *words.split())
+        assert done.returncode and reason in done.stderr and not done.stdout, words
 
 
 def test_list(start):
     daemon = start(
         CHIP + led("display", [1, 2]) + led("rgb", [3, 4, 5], 'colors = ["r", "g", "b"]')
     )
-    daemon.cli("set", "display", "128")
-    daemon.cli("set", "rgb", "multi_intensity=32 16 0", "trigger=timer", "delay_off=1000")
-    display, rgb = json.loads(daemon.cli("list", "--json").stdout)
+    cli(daemon, "set", "display", "128")
+    cli(daemon, "set", "rgb", "multi_intensity=32 16 0", "trigger=timer", "delay_off=1000")
+    display, rgb = json.loads(cli(daemon, "list", "--json").stdout)
     assert (display["current_ma"], rgb["current_ma"]) == (50.5, 6.6)
     assert (rgb["trigger"], rgb["offloaded"], rgb["owner"]) == ("timer", True, "user")
-    last_row = daemon.cli("list").stdout.splitlines()[-1].split()
+    last_row = cli(daemon, "list").stdout.splitlines()[-1].split()
     assert last_row[2:] == ["32/32", "6.60", "timer", "chip", "user", "none"]
 
 
@@ -165,7 +165,7 @@ def test_preview_as_svg(preview):
 
 
 def test_the_demo_shows_commands_and_their_register_writes():
-    done = ledd("demo")
+    done = support.ledd("demo")
     assert done.returncode == 0
     assert (
         "brightness\n    bus: write 0x0b = 0x3f 0x3f\n    bus: write 0x00 = 0x03\n" in done.stdout
@@ -175,8 +175,8 @@ def test_the_demo_shows_commands_and_their_register_writes():
 
 def test_other_folders_have_a_main_file(start):
     daemon = start(BOARD + '[event.e]\nled = "status"')
-    assert daemon.cli("set", "events/e", "1").returncode == 0
-    shown = [daemon.cli("get", name).stdout for name in ("events/e", "chips/main", "daemon")]
+    assert cli(daemon, "set", "events/e", "1").returncode == 0
+    shown = [cli(daemon, "get", name).stdout for name in ("events/e", "chips/main", "daemon")]
     assert shown == ["1\n", "online\n", "strict\n"]
 
 
@@ -186,7 +186,7 @@ def test_commands_work_while_another_program_writes(daemon):
     with subprocess.Popen(["sh", "-c", loop], cwd=daemon.path("status")) as writer:
         try:
             for _ in range(10):
-                assert daemon.cli("get", "status").stdout == "7\n"
-                assert daemon.cli("set", "status", "+0%").returncode == 0
+                assert cli(daemon, "get", "status").stdout == "7\n"
+                assert cli(daemon, "set", "status", "+0%").returncode == 0
         finally:
             writer.kill()

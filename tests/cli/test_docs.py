@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from support import REPO, ledd
+from in_process import ledd
+from support import REPO
 
 PAGES = [REPO / "README.md", *sorted((REPO / "docs").glob("*.md"))]
 HANDHELD = (REPO / "config/handheld.toml").read_text()

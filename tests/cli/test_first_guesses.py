@@ -4,11 +4,12 @@ import subprocess
 
 import pytest
 
+from in_process import cli, ledd
 from ledd.cli import main
 from ledd.cli.install import manual
 from ledd.cli.parser import COMMANDS
 from ledd.cli.probe import main as probe
-from support import CHIP, REPO, led, ledd
+from support import CHIP, REPO, led
 
 HANDHELD = REPO / "config/handheld.toml"
 
@@ -21,8 +22,8 @@ def test_help_is_the_same_as_the_option(topic):
 
 def test_status_is_list(daemon):
     for options in ([], ["--json"]):
-        done = daemon.cli("status", *options)
-        assert (done.returncode, done.stdout) == (0, daemon.cli("list", *options).stdout)
+        done = cli(daemon, "status", *options)
+        assert (done.returncode, done.stdout) == (0, cli(daemon, "list", *options).stdout)
 
 
 def test_a_file_that_an_led_lacks_is_answered_by_its_meaning(start):
@@ -33,9 +34,9 @@ def test_a_file_that_an_led_lacks_is_answered_by_its_meaning(start):
         ("set status bl_power 4", "backlight = true"),
         ("get status level", "use brightness"),
     ):
-        done = daemon.cli(*words.split())
+        done = cli(daemon, *words.split())
         assert done.returncode == 1 and says in done.stderr
-    assert daemon.cli("set", "backlight/panel", "bl_power=4").returncode == 0
+    assert cli(daemon, "set", "backlight/panel", "bl_power=4").returncode == 0
     assert daemon.read("backlight/panel/bl_power") == "4"
 
 

@@ -1,9 +1,19 @@
 import subprocess
 
 import pytest
+from pyfakefs.helpers import set_uid
 
+from in_process import ledd
 from ledd.cli import main
-from support import REPO, ledd
+from support import REPO
+
+
+@pytest.fixture
+def fs(fs):
+    """A fake file system, in which we are root whoever runs the tests."""
+    set_uid(0)
+    fs.add_real_directory(REPO)
+    return fs
 
 
 def installed(top):
@@ -53,7 +63,6 @@ def test_the_early_drop_in_is_a_choice(tmp_path):
 
 @pytest.mark.parametrize("has_systemd", [True, False])
 def test_systemctl_is_advised_only_with_systemd(has_systemd, fs, capsys):
-    fs.add_real_directory(REPO)
     fs.create_dir("/run/systemd/system" if has_systemd else "/run/other")
     assert main(["install", "--executable", "/opt/ledd/bin/ledd"]) == 0
     assert main(["list"]) == 1
@@ -71,7 +80,6 @@ def test_systemctl_is_advised_only_with_systemd(has_systemd, fs, capsys):
     ],
 )
 def test_overriding_a_package_is_not_silent(has_package, arguments, is_warned, fs, capsys):
-    fs.add_real_directory(REPO)
     if has_package:
         fs.create_file("/lib/systemd/system/ledd.service")
     assert main(["install", *arguments]) == 0

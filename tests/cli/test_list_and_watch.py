@@ -10,10 +10,13 @@ import signal
 import subprocess
 import termios
 import time
+from functools import partial
+from itertools import product
 
 import pytest
 
-from support import BOARD, CHIP, LEDD, led, wait_for
+from in_process import cli
+from support import BOARD, CHIP, LEDD, led, sample, wait_for
 
 DISPLAY = CHIP + led("display", [1, 2], "max_current_ma = 20\nbacklight = true")
 LEAVE = "\x1b[?25h\x1b[?1049l"
@@ -46,6 +49,10 @@ class Terminal:
     def shows(self, words):
         return wait_for(lambda: words in " ".join(" ".join(self.lines()).split()))
 
+    def fits(self, rows, columns):
+        lines = self.lines()
+        return any(lines) and len(lines) <= rows and max(map(len, lines)) < columns
+
     def resize(self, rows, columns):
         termios.tcsetwinsize(self.ours, (rows, columns))
         self.process.send_signal(signal.SIGWINCH)
@@ -74,8 +81,8 @@ def watch():
 def test_list_says_that_a_current_is_of_two_strings(start):
     daemon = start(DISPLAY)
     daemon.write("display/brightness", 999)
-    assert "39.80 (2 strings)" in daemon.cli("list").stdout
-    (listed,) = json.loads(daemon.cli("list", "--json").stdout)
+    assert "39.80 (2 strings)" in cli(daemon, "list").stdout
+    (listed,) = json.loads(cli(daemon, "list", "--json").stdout)
     assert (listed["current_ma"], listed["channels"], listed["colors"]) == (39.8, ["1", "2"], [])
 
 
@@ -84,15 +91,15 @@ def test_blanking_is_named_with_a_cure_that_works(start, watch):
     terminal = watch(daemon)
     daemon.write("backlight/display/bl_power", 4)
     terminal.shows("display is blanked by bl_power")
-    assert json.loads(daemon.cli("list", "--json").stdout)[0]["blanked"] is True
-    cure = re.search(r"blanked by bl_power: 'ledd (.*)'", daemon.cli("list").stdout)[1]
-    assert daemon.cli(*cure.split()).returncode == 0
-    assert "blanked" not in daemon.cli("list").stdout
+    assert json.loads(cli(daemon, "list", "--json").stdout)[0]["blanked"] is True
+    cure = re.search(r"blanked by bl_power: 'ledd (.*)'", cli(daemon, "list").stdout)[1]
+    assert cli(daemon, *cure.split()).returncode == 0
+    assert "blanked" not in cli(daemon, "list").stdout
 
 
 def test_list_says_that_the_daemon_is_suspended(daemon):
     daemon.write("daemon/suspended", 1)
-    assert "suspended: 'ledd resume'" in daemon.cli("list").stdout
+    assert "suspended: 'ledd resume'" in cli(daemon, "list").stdout
 
 
 def test_a_fault_is_shown_whole_at_every_size(start, watch):
@@ -106,26 +113,26 @@ def test_a_fault_is_shown_whole_at_every_size(start, watch):
         terminal.text()
         terminal.output = b""
         terminal.resize(rows, columns)
+        wait_for(partial(terminal.fits, rows, columns))  # a frame of the old size may come first
         terminal.shows(daemon.read("white:kbd_backlight/fault"))
-        assert len(terminal.lines()) <= rows and max(map(len, terminal.lines())) < columns
 
 
 def test_wide_characters_keep_the_columns_straight(start):
     daemon = start(CHIP + led("赤色灯", 3) + led("status", 4))
-    _, narrow, wide = daemon.cli("list").stdout.splitlines()
+    _, narrow, wide = cli(daemon, "list").stdout.splitlines()
     assert wide.replace("赤色灯", "status") == narrow
 
 
-@pytest.mark.parametrize("how", ["q", "Q", "SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"])
-def test_every_way_out_gives_the_terminal_back(daemon, watch, how):
-    terminal = watch(daemon)
-    terminal.shows("q or Ctrl-C quits")
-    if how.startswith("SIG"):
-        terminal.process.send_signal(signal.Signals[how])
-    else:
-        os.write(terminal.ours, how.encode())
-    assert terminal.process.wait(20) == 0
-    wait_for(terminal.is_given_back)
+def test_every_way_out_gives_the_terminal_back(daemon, watch):
+    for how in ["q", *sample(["Q", "SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"], 2)]:
+        terminal = watch(daemon)
+        terminal.shows("q or Ctrl-C quits")
+        if how.startswith("SIG"):
+            terminal.process.send_signal(signal.Signals[how])
+        else:
+            os.write(terminal.ours, how.encode())
+        assert terminal.process.wait(20) == 0
+        wait_for(terminal.is_given_back)
 
 
 def test_ctrl_z_gives_the_terminal_back_until_it_goes_on(daemon, watch):
@@ -141,7 +148,7 @@ def test_ctrl_z_gives_the_terminal_back_until_it_goes_on(daemon, watch):
     wait_for(terminal.is_given_back)
 
 
-@pytest.mark.parametrize("more", ["", "serve_reads = true"])
+@pytest.mark.parametrize("more", sample(["", "serve_reads = true"], 1))
 def test_with_no_keyboard_it_runs_on_and_all_sleep(start, watch, more):
     daemon = start(CHIP + led("status", 3, f"backlight = true\n{more}"))
     terminal = watch(daemon, has_keys=False)
@@ -162,8 +169,9 @@ def test_with_no_keyboard_it_runs_on_and_all_sleep(start, watch, more):
     wait_for(is_asleep)
 
 
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
-@pytest.mark.parametrize("is_root_removed", [False, True])
+@pytest.mark.parametrize(
+    ("how", "is_root_removed"), sample(product([signal.SIGTERM, signal.SIGKILL], [False, True]), 1)
+)
 def test_it_follows_a_restart(daemon, watch, how, is_root_removed):
     terminal = watch(daemon)
     daemon.stop(how)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from in_process import cli
 from ledd.cli import main
 from ledd.errors import LeddError
 from support import CHIP, Rig, led, load_text
@@ -52,7 +53,7 @@ def test_a_word_that_is_spelt_right_is_not_questioned():
 
 
 def test_the_command_says_it(daemon):
-    done = daemon.cli("set", "status", "hartbeat")
+    done = cli(daemon, "set", "status", "hartbeat")
     assert done.returncode == 1
     assert done.stderr.endswith(
         'did you mean "heartbeat"? That is a trigger: ledd set status trigger=heartbeat\n'

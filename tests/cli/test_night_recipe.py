@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from support import REPO, Rig
+from support import IS_FULL, REPO, Rig
 
 RECIPE = (REPO / "docs/recipes.md").read_text().partition("## Night mode")[2]
 SERVICE, TIMER = re.findall(r"^```ini\n(.*?)^```", RECIPE, re.S | re.M)[:2]
@@ -38,7 +38,9 @@ def test_the_service_sets_what_the_time_calls_for(daemon, tmp_path):
     script(tmp_path / "date", f'exec {shutil.which("date")} -d "$TIME" "$@"')
     command = shlex.split(setting(SERVICE, "ExecStart").replace("$$", "$").replace("%%", "%"))
     env = {**os.environ, "LEDD_ROOT": str(daemon.root), "PATH": f"{tmp_path}:{os.environ['PATH']}"}
-    percents = {"22:00": 0, "07:00": 100, "00:00": 0, "08:30": 100, "06:59": 0, "21:59": 100}
+    percents = {"22:00": 0, "07:00": 100}
+    if IS_FULL:
+        percents |= {"00:00": 0, "08:30": 100, "06:59": 0, "21:59": 100}
     for time, percent in percents.items():
         subprocess.run(command, env={**env, "TIME": time}, check=True)
         assert daemon.read("master/percent") == str(percent), time

@@ -4,7 +4,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from support import CHIP, led, ledd
+from in_process import ledd
+from support import CHIP, led
 
 RGB = 'colors = ["red", "green", "blue"]\n'
 PLAIN = CHIP + led("display", [1, 2]) + led("status", 3) + led("other", 4)

@@ -5,11 +5,14 @@ import re
 import shlex
 import subprocess
 import tomllib
+from functools import partial
 
 import pytest
 
+import support
+from in_process import ledd
 from ledd.linux.presence import is_served
-from support import LEDD, REPO, ledd, wait_for
+from support import LEDD, REPO, sample, wait_for
 
 
 def add(folder, device, top=1, level=0, trigger="none", **files):
@@ -36,13 +39,13 @@ def raspberry_pi(folder):
     return add(folder, "leds/ACT", 255, trigger="mmc0")
 
 
-def probe(folder, config=os.devnull, **options):
-    return ledd("probe", "--config", config, "--sysfs", folder / "class", **options)
+def probe(folder, config=os.devnull, run=ledd):
+    return run("probe", "--config", config, "--sysfs", folder / "class")
 
 
-def checked(folder, **options):
+def checked(folder, run=ledd):
     """The printed config, which `ledd check` has to accept without a warning."""
-    done = probe(folder, **options)
+    done = probe(folder, run=run)
     assert done.returncode == 0
     assert all(line.isprintable() for line in done.stdout.split("\n"))
     (folder / "try.toml").write_text(done.stdout)
@@ -93,7 +96,9 @@ def test_odd_names(folder, encoding):
         add(folder, f"leds/{name}")
     add(folder, "backlight/twin", 100)
     add(folder, "leds/broken", top="soon")
-    config = checked(folder, env={**os.environ, "PYTHONIOENCODING": encoding})
+    config = checked(
+        folder, partial(support.ledd, env={**os.environ, "PYTHONIOENCODING": encoding})
+    )
     changed = ["new*line", "esc*[2J", "stray*", "*dot", "backlight/twin"]
     assert channels(config) == sorted(plain + changed)
     assert ledd("probe", "--config", folder / "try.toml").returncode == 0
@@ -107,7 +112,7 @@ def test_an_led_and_a_backlight_of_one_name_are_set_apart(folder, start):
     daemon.write("twin/brightness", 2)
     daemon.write("twin-2/brightness", 70)
     wait_for(lambda: (backlight / "brightness").read_text() == "70\n")
-    assert (led / "brightness").read_text() == "2\n"
+    wait_for(lambda: (led / "brightness").read_text() == "2\n")
 
 
 def test_a_colour_led_needs_no_colors(folder):
@@ -143,7 +148,7 @@ def test_what_counts_as_no_config(folder):
     assert "not valid TOML" in ledd("probe", "--config", config).stderr
 
 
-@pytest.mark.parametrize("machine", [laptop, raspberry_pi])
+@pytest.mark.parametrize("machine", sample([laptop, raspberry_pi], 1))
 def test_the_readmes_first_try_blinks_one_led_and_gives_it_back(folder, machine):
     led = machine(folder)
     trigger = re.search(r"\[(.*)\]", (led / "trigger").read_text())[1]
@@ -163,8 +168,8 @@ def test_the_readmes_first_try_blinks_one_led_and_gives_it_back(folder, machine)
             wait_for(lambda: is_served(str(folder / "run")))
             subprocess.run(notify, check=True, **options)
             wait_for(lambda: (led / "delay_off").read_text() == "250\n")
-            assert (led / "trigger").read_text() == "timer\n"
-            assert int((led / "brightness").read_text()) > 0
+            wait_for(lambda: (led / "trigger").read_text() == "timer\n")
+            wait_for(lambda: int((led / "brightness").read_text() or 0) > 0)
             assert {path: path.read_text() for path in levels} == levels
         finally:
             daemon.terminate()

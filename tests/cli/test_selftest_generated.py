@@ -8,9 +8,9 @@ import re
 import pytest
 
 from onlooker import Run
-from support import led
+from support import IS_FULL, led
 
-SEEDS = range(int(os.environ.get("LEDD_SELFTEST_SEEDS", "12")))
+SEEDS = range(int(os.environ.get("LEDD_SELFTEST_SEEDS", 12 if IS_FULL else 2)))
 KINDS = ("max8831", "max8821", "max8631", "sysfs")
 # The point that each other assumption must fail, unless the report says that it was not checked.
 POINTS = {
@@ -157,7 +157,8 @@ def test_a_good_chip_passes_and_any_other_assumption_fails(tmp_path, kind):
             if run.advice and doubt != "swapped-pins":  # a simulator knows pins, and not lines
                 cured = board.run(f"assume {doubt}", drop_in=run.advice)
                 assert cured.status == 0, board.text + run.advice + cured.output
-    assert found == set(good.sims["chip0"].doubts)
+    if IS_FULL:  # a few boards do not bring out every doubt
+        assert found == set(good.sims["chip0"].doubts)
 
 
 def _does_not_apply(doubt, config):

@@ -6,7 +6,7 @@ from ledd.chips.contract import Output
 from ledd.cli import main
 from ledd.sim import simulator
 from onlooker import Run
-from support import CHIP, HIGH_UA, led, load_text
+from support import CHIP, HIGH_UA, IS_FULL, led, load_text
 
 MAX8821 = '[chip.main]\ntype = "max8821"\nbus = 1\n'
 MAX8631 = '[chip.main]\ntype = "max8631"\ngpiochip = 0\nrsetm_ohms = 6900\n'
@@ -19,7 +19,7 @@ def writing(values):
 
 
 def test_whole_seconds_tell_the_ramp_step_at_every_limit(tmp_path):
-    for level in range(1, 129):
+    for level in range(1, 129) if IS_FULL else (1, 15, 16, 17, 77, 128):
         config = CHIP + led("panel", 1, f"max_current_ma = {HIGH_UA[level] / 1000}")
         good = Run(tmp_path, config, seed=level)
         assert good.status == 0, good.output

@@ -5,9 +5,10 @@ from contextlib import ExitStack
 
 import pytest
 
+from in_process import cli
 from ledd.cli import main
 from ledd.cli.client import Client
-from support import BOARD
+from support import BOARD, wait_for
 
 CONFIG = BOARD + '[event.failure]\nled = "status"\nbrightness = 5\n'
 RELAXED = '[daemon]\nmode = "relaxed"\n'
@@ -18,30 +19,38 @@ def run(daemon, *words):
     return main([*words, "--root", str(daemon.root)])
 
 
-@pytest.mark.parametrize("mode", ["", RELAXED], ids=["strict", "relaxed"])
-@pytest.mark.parametrize("opened", [(), WRITTEN], ids=["in its turn", "with files open"])
+@pytest.mark.parametrize(
+    ("mode", "opened"),
+    [
+        pytest.param("", (), id="strict, in its turn"),
+        pytest.param("", WRITTEN, id="strict, with files open", marks=pytest.mark.long),
+        pytest.param(RELAXED, (), id="relaxed, in its turn", marks=pytest.mark.long),
+        pytest.param(RELAXED, WRITTEN, id="relaxed, with files open"),
+    ],
+)
 def test_nothing_waits_for_a_stopped_command(start, mode, opened):
     daemon = start(mode + CONFIG)
     daemon.write("backlight/brightness", 40)
+    wait_for(lambda: daemon.last_level(1) == 40)  # relaxed mode keeps no order across files
     with ExitStack() as stopped:
         fcntl.flock(stopped.enter_context(open(daemon.root / ".lock")), fcntl.LOCK_EX)
         for name in opened:
             stopped.enter_context(open(daemon.path(name), "wb"))
 
-        assert daemon.cli("suspend").returncode == 0
+        assert cli(daemon, "suspend").returncode == 0
         assert (daemon.read("chips/main/status"), daemon.last_level(1)) == ("suspended", 0)
-        assert daemon.cli("resume").returncode == 0
+        assert cli(daemon, "resume").returncode == 0
         assert daemon.last_level(1) == 40
 
-        assert daemon.cli("notify", "--as", "systemd", "events/failure").returncode == 0
+        assert cli(daemon, "notify", "--as", "systemd", "events/failure").returncode == 0
         assert daemon.read("events/failure/holders") == "systemd"
-        assert daemon.cli("clear", "failure").returncode == 0
+        assert cli(daemon, "clear", "failure").returncode == 0
         assert daemon.read("events/failure/active") == "0"
 
         daemon.config.write_text("[led.broken")
-        assert "the old config stays" in daemon.cli("reload").stderr
+        assert "the old config stays" in cli(daemon, "reload").stderr
         daemon.config.write_text(mode + CONFIG.replace("failure", "added"))
-        assert daemon.cli("reload").returncode == 0
+        assert cli(daemon, "reload").returncode == 0
         assert daemon.read("events/added/active") == "0"
 
 
@@ -62,20 +71,17 @@ def interject(monkeypatch):
     return interject
 
 
-@pytest.mark.parametrize(
-    ("words", "file"),
-    [
+def test_the_refusal_of_another_write_is_not_reported(start, interject):
+    daemon = start(CONFIG)
+    for words, file in [
         ("suspend", "daemon/suspended"),
         ("resume", "daemon/suspended"),
         ("reload", "daemon/suspended"),
         ("notify failure", "events/failure/hold"),
         ("clear failure", "events/failure/active"),
-    ],
-)
-def test_the_refusal_of_another_write_is_not_reported(start, interject, words, file):
-    daemon = start(CONFIG)
-    interject(daemon, file, "nonsense")
-    assert run(daemon, *words.split()) == 0
+    ]:
+        interject(daemon, file, "nonsense")
+        assert run(daemon, *words.split()) == 0, words
 
 
 def test_a_resume_does_not_hide_a_refused_reload(start, interject, capsys):

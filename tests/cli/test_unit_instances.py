@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from in_process import cli
 from support import BOARD, REPO
 
 EVENTS = {
@@ -21,5 +22,5 @@ def test_an_instance_raises_the_event_of_that_name(start, unit):
     daemon = start(BOARD + "".join(tables))
     words = re.search("ExecStart=/usr/bin/ledd (.*)", (REPO / "systemd" / unit).read_text())[1]
     for instance, event in EVENTS.items():
-        assert daemon.cli(*words.replace("%i", instance).split()).returncode == 0
+        assert cli(daemon, *words.replace("%i", instance).split()).returncode == 0
         assert daemon.read(f"events/{event}/holders") == "systemd"

@@ -5,8 +5,9 @@ import shutil
 
 import pytest
 
+from in_process import cli
 from ledd.policy.triggers import TRIGGERS
-from support import CHIP, led
+from support import CHIP, led, sample
 
 PATTERN = "32 9999 " * 511 + "1 999999"
 LONGEST = {
@@ -32,7 +33,10 @@ def cases(trigger):
     return [(file, value) for file in sorted(files) for value in longest.get(file, ["1"])]
 
 
-@pytest.mark.parametrize("trigger", ["none", *(name for name in TRIGGERS if TRIGGERS[name].files)])
+OTHERS = ["none", *(name for name in TRIGGERS if TRIGGERS[name].files and name != "pattern")]
+
+
+@pytest.mark.parametrize("trigger", ["pattern", *sample(OTHERS, 1)])
 def test_every_way_carries_the_longest_value(start, trigger):
     assert len(PATTERN) == 4096
     config, expected = "", {}
@@ -48,9 +52,9 @@ def test_every_way_carries_the_longest_value(start, trigger):
         if path.startswith("printf"):
             daemon.write(path, value.encode() + b"\n" * value.endswith(" "))  # a documented limit
         elif path.startswith("set"):
-            assert daemon.cli("set", *path.split("/"), value).stderr == ""
-    for _ in range(2):
-        assert {path: daemon.read(path) for path in expected} == expected
-        daemon.stop()
-        shutil.rmtree(daemon.root)
-        daemon.start()
+            assert cli(daemon, "set", *path.split("/"), value).stderr == ""
+    assert {path: daemon.read(path) for path in expected} == expected
+    daemon.stop()
+    shutil.rmtree(daemon.root)
+    daemon.start()
+    assert {path: daemon.read(path) for path in expected} == expected

@@ -10,12 +10,13 @@ import os
 import shutil
 import signal
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from ledd.linux.outlet import Outlet
-from support import BOARD, wait_for
+from support import BOARD, sample, wait_for
 
 HOOKS = """
 import builtins, os, socket, time
@@ -59,8 +60,12 @@ def hooked(start, folder):
 
 
 @pytest.fixture
-def networked(hooked, as_root):
-    daemon = hooked(prefix=["unshare", "--net"])
+def networked(hooked):
+    """A daemon with a network of its own."""
+    unshare = ["unshare", "--net", *(["--map-root-user"] if os.geteuid() else [])]
+    if subprocess.run([*unshare, "true"], capture_output=True).returncode:
+        pytest.skip("needs root or user namespaces, to make a network")
+    daemon = hooked(prefix=unshare)
     daemon.prefix = []
     return daemon
 
@@ -89,8 +94,20 @@ def saved_level(daemon):
 
 
 def inside(daemon, script):
-    command = ["nsenter", "--net", "--target", str(daemon.process.pid), "bash", "-ec", script]
-    subprocess.run(command, check=True)
+    command = ["nsenter", "--net", "--target", str(daemon.process.pid)]
+    if os.geteuid():
+        command += ["--user", "--preserve-credentials"]
+    subprocess.run([*command, "bash", "-ec", script], check=True)
+
+
+def traffic_shows(daemon, levels):
+    """Keeps sending, since a packet from before the daemon's first count is not shown."""
+
+    def send_and_look():
+        inside(daemon, "echo > /dev/udp/127.0.0.1/9")
+        return daemon.levels(3)[: len(levels)] == levels
+
+    return wait_for(send_and_look)
 
 
 def shows(daemon, level):
@@ -99,6 +116,16 @@ def shows(daemon, level):
 
 def threads(daemon):
     return list(Path(f"/proc/{daemon.process.pid}/task").iterdir())
+
+
+def comes_to_rest(daemon):
+    """On a busy machine, a helper thread that makes no wake-up may be waiting for a processor."""
+
+    def all_sleep():
+        with suppress(FileNotFoundError, ProcessLookupError):  # a thread has just ended
+            return all((task / "stat").read_text().split()[2] == "S" for task in threads(daemon))
+
+    return wait_for(lambda: daemon.falls_asleep(0.15) and all_sleep())
 
 
 def test_a_slow_disk_holds_nothing_up_and_the_last_level_is_saved(hooked):
@@ -110,7 +137,7 @@ def test_a_slow_disk_holds_nothing_up_and_the_last_level_is_saved(hooked):
     assert_serves(daemon, 6)
     release(daemon, "disk")
     wait_for(lambda: saved_level(daemon) == 6)
-    assert daemon.falls_asleep()
+    assert comes_to_rest(daemon)
 
 
 def test_a_stop_during_a_save_saves_last(hooked):
@@ -128,7 +155,7 @@ def test_a_stop_during_a_save_saves_last(hooked):
 
 def test_a_failed_save_is_tried_again_without_another_change(hooked):
     daemon = hooked()
-    daemon.falls_asleep(0.1)
+    comes_to_rest(daemon)
     (daemon.folder / "fail-once").touch()
     daemon.write("backlight/brightness", 5)
     wait_for(lambda: saved_level(daemon) == 5)
@@ -153,10 +180,10 @@ def test_a_first_look_at_a_link_holds_nothing_up(networked):
     assert_serves(networked, 6)
     release(networked, "network")
     assert shows(networked, 32)
-    assert networked.falls_asleep()
+    assert comes_to_rest(networked)
 
 
-@pytest.mark.parametrize(("state", "level"), [("up", "32"), ("down", "0")])
+@pytest.mark.parametrize(("state", "level"), sample([("up", "32"), ("down", "0")], 1))
 def test_a_first_look_is_right_at_once_and_the_full_answer_undoes_nothing(networked, state, level):
     inside(networked, f"ip link set lo {state}")
     hold(networked, "network")
@@ -164,7 +191,7 @@ def test_a_first_look_is_right_at_once_and_the_full_answer_undoes_nothing(networ
     assert networked.read("status/brightness") == level
     networked.write("status/brightness", 7)
     release(networked, "network")
-    networked.falls_asleep(0.1)
+    comes_to_rest(networked)
     assert networked.read("status/brightness") == "7"
 
 
@@ -173,20 +200,18 @@ def test_traffic_shows_before_the_devices_are_listed(networked):
     hold(networked, "network")
     networked.sh("echo netdev > trigger; echo lo > device_name; echo 1 > rx")
     assert networked.read("status/rx") == "1"
-    inside(networked, "echo > /dev/udp/127.0.0.1/9")
-    wait_for(lambda: networked.levels(3)[:2] == [32, 0])
+    assert traffic_shows(networked, [32, 0])
 
 
 def test_the_link_and_its_traffic_show_while_the_lock_is_held(networked):
     networked.sh("echo netdev > trigger; echo lo > device_name; echo 1 > link; echo 1 > rx")
-    networked.falls_asleep(0.1)
+    comes_to_rest(networked)
     hold(networked, "network")
     inside(networked, "ip link set lo up")
     reached(networked, "network")
     assert_serves(networked, 6)
     assert shows(networked, 32)
-    inside(networked, "echo > /dev/udp/127.0.0.1/9")
-    wait_for(lambda: networked.levels(3)[:3] == [32, 0, 32])
+    assert traffic_shows(networked, [32, 0, 32])
     inside(networked, "ip link set lo down")
     assert shows(networked, 0)
 
@@ -195,7 +220,7 @@ def test_a_restart_under_the_lock_keeps_the_level(hooked):
     daemon = hooked()
     daemon.sh("echo netdev > trigger; echo lo > device_name; echo 1 > link")
     shows(daemon, 32)
-    daemon.falls_asleep(0.1)
+    comes_to_rest(daemon)
     daemon.write("status/brightness", 7)
     daemon.stop()
     (daemon.folder / "trace").unlink()
@@ -203,23 +228,21 @@ def test_a_restart_under_the_lock_keeps_the_level(hooked):
     daemon.start()
     assert daemon.levels(3) == [7]
     release(daemon, "network")
-    daemon.falls_asleep(0.1)
+    comes_to_rest(daemon)
     assert daemon.levels(3) == [7]
 
 
 def test_a_change_is_not_lost_when_notifications_overflow(networked):
     networked.sh("echo netdev > trigger; echo lo > device_name; echo 1 > link")
-    networked.falls_asleep(0.1)
-    networked.process.send_signal(signal.SIGSTOP)
+    comes_to_rest(networked)
     flood = "for n in $(seq 2000 4000); do echo link set lo mtu $n; done | ip -batch -"
-    inside(networked, f"ip link set lo up; {flood}; ip link set lo down")
-    networked.process.send_signal(signal.SIGCONT)
-    networked.falls_asleep(0.1)
+    with networked.paused():
+        inside(networked, f"ip link set lo up; {flood}; ip link set lo down")
+    comes_to_rest(networked)
     assert networked.last_level(3) == 0
-    networked.process.send_signal(signal.SIGSTOP)
     other = "ip link add name one type veth peer name two; ip link set one up"
-    inside(networked, f"{other}; {flood.replace(' lo ', ' one ')}; ip link set lo up")
-    networked.process.send_signal(signal.SIGCONT)
+    with networked.paused():
+        inside(networked, f"{other}; {flood.replace(' lo ', ' one ')}; ip link set lo up")
     assert shows(networked, 32)
 
 
@@ -233,7 +256,7 @@ def test_a_link_is_known_by_another_name_and_survives_leaving_a_bridge(networked
     networked.sh("echo netdev > trigger; echo uplink > device_name; echo 1 > link")
     shows(networked, 32)
     inside(networked, "ip link set one nomaster")
-    networked.falls_asleep(0.1)
+    comes_to_rest(networked)
     assert networked.levels(3) == [32]
     inside(networked, "ip link delete one")
     assert shows(networked, 0)
@@ -241,7 +264,7 @@ def test_a_link_is_known_by_another_name_and_survives_leaving_a_bridge(networked
 
 def test_the_network_is_not_heard_once_no_led_follows_it(networked):
     networked.sh("echo netdev > trigger; echo lo > device_name; echo none > trigger")
-    networked.falls_asleep()
+    comes_to_rest(networked)
     before = networked.status("voluntary_ctxt_switches")
     inside(networked, "ip link set lo up")
     assert networked.status("voluntary_ctxt_switches") == before
@@ -264,7 +287,7 @@ def test_a_log_that_nobody_reads_holds_nothing_up(start, folder):
         daemon.write("status/brightness", "nonsense")
         assert_serves(daemon, 6)
         wait_for(lambda: b"nonsense" in (pipe.read() or b""))
-        assert daemon.falls_asleep(0.1)
+        assert comes_to_rest(daemon)
 
 
 def test_a_backlog_keeps_its_order_and_counts_what_it_left_out():
@@ -307,7 +330,7 @@ def start_failing(daemon, place, number, times=9999):
     daemon.prefix = []
 
 
-@pytest.mark.parametrize(("times", "meanwhile"), [(1, "5"), (9999, "0")])
+@pytest.mark.parametrize(("times", "meanwhile"), sample([(1, "5"), (9999, "0")], 1))
 def test_a_failed_read_at_start_loses_nothing(daemon, times, meanwhile):
     daemon.write("backlight/brightness", 5)
     daemon.stop()
@@ -336,13 +359,13 @@ def test_a_trace_that_nobody_reads_holds_nothing_up(start, folder):
     reader = os.open(folder / "trace", os.O_RDWR | os.O_NONBLOCK)
     with open(reader, "rb", buffering=0) as pipe:
         daemon = start()
-        daemon.falls_asleep(0.1)
+        comes_to_rest(daemon)
         pipe.read()
         fill(reader)
         script = "timeout 10 sh -c 'echo 6 > brightness; echo 7 > brightness; cat brightness'"
         assert daemon.sh(script) == "7\n"
         wait_for(lambda: b"write" in (pipe.read() or b""))
-        assert daemon.falls_asleep(0.1)
+        assert comes_to_rest(daemon)
 
 
 def test_no_client_waits_for_the_disk_at_a_stop(hooked):
@@ -351,9 +374,12 @@ def test_no_client_waits_for_the_disk_at_a_stop(hooked):
     daemon.write("status/brightness", 7)
     daemon.process.terminate()
     reached(daemon, "disk")
-    assert f" {daemon.process.pid} " not in "".join(
-        line for line in Path("/proc/locks").read_text().splitlines(True) if "LEASE" in line
-    )
+
+    def holds_a_lease():
+        locks = Path("/proc/locks").read_text().splitlines()
+        return any("LEASE" in line and f" {daemon.process.pid} " in line for line in locks)
+
+    wait_for(lambda: not holds_a_lease())  # a timed save may have reached the disk before the stop
     assert daemon.read("status/brightness") == "7"
     (daemon.folder / "hold-disk").unlink()
     assert daemon.process.wait(20) == 0

@@ -6,10 +6,10 @@ import time
 
 import pytest
 
-from support import DATA, wait_for
+from support import DATA, sample, wait_for
 
 RELEASED = DATA / "released"
-ENDINGS = pytest.mark.parametrize("how", ["stopped", "killed"])
+ENDINGS = pytest.mark.parametrize("how", sample(["stopped", "killed"], 1))
 
 
 def leave_as_released(folder, release, how):
@@ -65,12 +65,17 @@ def add_led(folder, name, levels, trigger="[none] timer heartbeat"):
     return add_device(folder, f"leds/{name}", max_brightness=levels, brightness=0, trigger=trigger)
 
 
+def since_boot_ms():
+    return time.clock_gettime(time.CLOCK_BOOTTIME) * 1000
+
+
 def holds(device, name, text):
     return (device / name).read_text().strip() == text
 
 
 @ENDINGS
 def test_every_optional_key_of_the_second_release(start, folder, how):
+    began_ms = since_boot_ms()
     daemon = start(leave_as_released(folder, "8f02e20", how))
     expected = {
         "master/percent": "50",
@@ -89,8 +94,8 @@ def test_every_optional_key_of_the_second_release(start, folder, how):
 
     # Its end is a time since boot, which this machine may have passed.
     ends_at_ms = recorded("8f02e20", how, "recent")["holders"]["timed"]["call"]
-    is_held = time.clock_gettime(time.CLOCK_BOOTTIME) * 1000 < ends_at_ms
-    assert daemon.read("events/timed/holders") == ("call" if is_held else "")
+    holders = daemon.read("events/timed/holders")
+    assert holders in ["call" if at < ends_at_ms else "" for at in (began_ms, since_boot_ms())]
     assert_nothing_is_lost(daemon, "8f02e20")
 
 
@@ -121,7 +126,7 @@ def test_kernel_leds_of_which_one_is_still_absent(start, folder, release, how):
 
 
 @ENDINGS
-@pytest.mark.parametrize("release", ["6e39e85-sysfs", "8f02e20-sysfs"])
+@pytest.mark.parametrize("release", sample(["6e39e85-sysfs", "8f02e20-sysfs"], 1))
 def test_a_panel_whose_driver_is_late_after_the_upgrade(start, folder, release, how):
     config = leave_as_released(folder, release, how)
     shutil.rmtree(folder / "run")  # a reboot

@@ -3,6 +3,7 @@ import socket
 
 import pytest
 
+from in_process import cli
 from support import BOARD, CHIP, Rig, led, wait_for
 
 EVENT = '[event.busy]\nled = "status"\nblink = [256, 1024]\n'
@@ -20,7 +21,7 @@ def test_a_reload_leaves_unchanged_leds_alone(start, how):
         daemon.process.send_signal(signal.SIGHUP)
         wait_for(lambda: "reloaded" in daemon.log)
     else:
-        assert daemon.cli("reload").returncode == 0
+        assert cli(daemon, "reload").returncode == 0
     assert daemon.transfers()[before:] == [[0x00, 0b00101], [0x0F, 2], [0x00, 0b10101]]
     assert daemon.path("backlight").stat().st_ino == inode and not daemon.path("old").exists()
     assert daemon.sh("echo 99 > brightness; cat brightness", "leds/new") == "32\n"
@@ -30,7 +31,7 @@ def test_a_reload_leaves_unchanged_leds_alone(start, how):
 def test_a_changed_led_keeps_its_state_within_the_new_limit(daemon):
     daemon.sh("echo timer > trigger; echo 1000 > delay_off")
     daemon.config.write_text(BOARD + "max_current_ma = 1")
-    daemon.cli("reload")
+    cli(daemon, "reload")
     assert daemon.sh("cat max_brightness brightness delay_off") == "12\n12\n1000\n"
     assert (daemon.register(0x0D), daemon.register(0x17)) == (11, 0x41)
 
@@ -38,25 +39,25 @@ def test_a_changed_led_keeps_its_state_within_the_new_limit(daemon):
 def test_an_led_can_gain_and_lose_colours_while_it_is_held_open(daemon):
     with open(daemon.path("status/trigger"), "w"):
         daemon.config.write_text(CHIP + led("status", [3, 4], 'colors = ["red", "green"]'))
-        daemon.cli("reload")
+        cli(daemon, "reload")
         assert daemon.sh("echo 1 2 > multi_intensity; cat multi_index") == "red green\n"
         daemon.config.write_text(CHIP)
-        assert daemon.cli("reload").returncode == 0
+        assert cli(daemon, "reload").returncode == 0
     assert list(daemon.path("leds/").iterdir()) == []
 
 
-@pytest.mark.parametrize("config", ["not toml", CHIP + led("status", 9), BOARD + led("taken", 4)])
-def test_a_bad_config_is_reported_and_the_old_one_stays(daemon, config):
-    daemon.write("status/brightness", 5)
+def test_a_bad_config_is_reported_and_the_old_one_stays(daemon):
     daemon.path("taken").mkdir()
     daemon.path("taken/brightness").touch()
-    daemon.config.write_text(config)
-    done = daemon.cli("reload")
-    assert done.returncode == 1 and "old config stays" in done.stderr
-    daemon.process.send_signal(signal.SIGHUP)
-    wait_for(lambda: daemon.log.count("old config stays") == 2)
-    assert daemon.register(0x0D) == 4
-    assert daemon.sh("echo 99 > brightness; cat brightness") == "32\n"
+    for turn, config in enumerate(["not toml", CHIP + led("status", 9), BOARD + led("taken", 4)]):
+        daemon.write("status/brightness", 5)
+        daemon.config.write_text(config)
+        done = cli(daemon, "reload")
+        assert done.returncode == 1 and "old config stays" in done.stderr
+        daemon.process.send_signal(signal.SIGHUP)
+        wait_for(lambda turn=turn: daemon.log.count("old config stays") == 2 * (turn + 1))
+        assert daemon.register(0x0D) == 4
+        assert daemon.sh("echo 99 > brightness; cat brightness") == "32\n"
 
 
 def test_suspend_keeps_only_what_the_chip_can_run_alone():
@@ -80,10 +81,10 @@ def test_suspend_keeps_only_what_the_chip_can_run_alone():
 
 def test_suspend_and_resume_commands(daemon):
     daemon.write("status/brightness", 5)
-    daemon.cli("suspend")
+    cli(daemon, "suspend")
     daemon.write("status/brightness", 6)
     assert (daemon.register(0x00), daemon.read("chips/main/status")) == (0, "suspended")
-    daemon.cli("resume")
+    cli(daemon, "resume")
     assert (daemon.register(0x00), daemon.register(0x0D)) == (0x04, 5)
 
 

@@ -9,11 +9,13 @@ import time
 
 import pytest
 
+from in_process import cli
 from ledd.board.board import Board
 from ledd.daemon.state_file import StateFile
 from ledd.policy.light import Surroundings
-from support import BOARD, CHIP, DATA, REPO, Daemon, Rig, led, load_text, wait_for
+from support import BOARD, CHIP, DATA, IS_FULL, REPO, Daemon, Rig, led, load_text, sample, wait_for
 
+KILLS = int(os.environ.get("KILLS", 10 if IS_FULL else 2))
 EVENT = '[event.alarm]\nled = ["backlight", "status"]\nbrightness = 2\n'
 
 
@@ -39,26 +41,37 @@ def test_format_1_is_restored_and_nothing_in_it_is_lost(start, folder):
     assert json.loads(path.read_text()) == expected
 
 
-@pytest.mark.parametrize(
-    "script",
-    [
-        "echo 7 > brightness; echo 2048 > ramp_down",
-        "echo default-on > trigger; echo 7 > brightness",
-        "echo timer > trigger; echo 100 > delay_on; echo 7 > brightness",
-        "echo oneshot > trigger; echo 100 > delay_on; echo 1 > invert",
-        "echo transient > trigger; echo 100 > duration; echo 1 > state",
-        "echo heartbeat > trigger; echo 1 > invert",
-        "echo pattern > trigger; echo 0 1024 32 1024 > hw_pattern",
-        "echo netdev > trigger; echo 1 > tx; echo 70 > interval",
-        "echo netdev > trigger; echo lo > device_name; echo 1 > link; echo 7 > brightness",
-        "echo input-events > trigger; echo 7 > brightness; echo 99999 > idle_ms",
-    ],
-)
-def test_every_file_reads_the_same_after_a_reboot(daemon, script):
-    show = "for f in *; do [ $f = override ] || [ -d $f ] || { echo $f; cat $f; }; done"
-    before = daemon.sh(f"{script}; {show}")
+SCRIPTS = [
+    "echo 7 > brightness; echo 2048 > ramp_down",
+    "echo default-on > trigger; echo 7 > brightness",
+    "echo timer > trigger; echo 100 > delay_on; echo 7 > brightness",
+    "echo oneshot > trigger; echo 100 > delay_on; echo 1 > invert",
+    "echo transient > trigger; echo 100 > duration; echo 1 > state",
+    "echo heartbeat > trigger; echo 1 > invert",
+    "echo pattern > trigger; echo 0 1024 32 1024 > hw_pattern",
+    "echo netdev > trigger; echo 1 > tx; echo 70 > interval",
+    "echo netdev > trigger; echo lo > device_name; echo 1 > link; echo 7 > brightness",
+    "echo input-events > trigger; echo 7 > brightness; echo 99999 > idle_ms",
+]
+
+
+def test_every_file_reads_the_same_after_a_reboot(start):
+    config = ""
+    for number in range(len(SCRIPTS)):
+        config += f'[chip.c{number}]\ntype = "max8831"\nbus = {number}\n'
+        config += led(f"led{number}", 3, chip=f"c{number}")
+    daemon = start(config)
+
+    def texts(name):
+        files = [path for path in daemon.path(name).iterdir() if not path.is_dir()]
+        return {path: path.read_text() for path in files if path.name != "override"}
+
+    before = {}
+    for number, script in enumerate(SCRIPTS):
+        daemon.sh(script, f"leds/led{number}")
+        before[f"led{number}"] = texts(f"led{number}")
     reboot(daemon)
-    assert daemon.sh(show) == before
+    assert {name: texts(name) for name in before} == before
 
 
 def test_the_users_level_is_saved_within_5_s_and_seldom(start):
@@ -71,7 +84,7 @@ def test_the_users_level_is_saved_within_5_s_and_seldom(start):
         time.sleep(0.01)
         versions.add(path.exists() and path.read_text())
     took_s = time.monotonic() - began
-    daemon.cli("suspend")
+    cli(daemon, "suspend")
     wait_for(lambda: path.exists() and '"brightness": 120' in path.read_text())
     assert len(versions) <= 2 + took_s // 4
     reboot(daemon, signal.SIGKILL)
@@ -97,14 +110,17 @@ def test_an_led_that_nobody_wrote_follows_a_new_default(daemon):
 
 @pytest.mark.parametrize(
     "content",
-    [
-        b"",
-        b"\0" * 99,
-        b'{"version": 1, "leds": {"status": {"brightness": "x"}}}',
-        b"[]",
-        b"[" * 9999,
-    ],
-    ids=range(5),
+    sample(
+        [
+            b"",
+            b"\0" * 99,
+            b'{"version": 1, "leds": {"status": {"brightness": "x"}}}',
+            b"[]",
+            b"[" * 9999,
+        ],
+        2,
+    ),
+    ids=lambda content: ascii(content[:12]),
 )
 def test_a_damaged_file_is_set_aside(start, folder, content):
     with_state(folder, content)
@@ -122,7 +138,7 @@ def test_a_newer_file_is_not_overwritten(start, folder):
     assert daemon.read("status/brightness") == "5"
 
 
-@pytest.mark.parametrize("trouble", ["mount -o remount,ro .", "cat /dev/zero > filler"])
+@pytest.mark.parametrize("trouble", sample(["mount -o remount,ro .", "cat /dev/zero > filler"], 1))
 def test_a_read_only_or_full_disk_is_survived(start, folder, as_root, trouble):
     (folder / "state").mkdir()
     subprocess.run(
@@ -139,7 +155,9 @@ def test_a_read_only_or_full_disk_is_survived(start, folder, as_root, trouble):
         subprocess.run(["umount", folder / "state"], check=True)
 
 
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "how", [signal.SIGINT, signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.long)]
+)
 def test_a_restart_keeps_the_level_and_a_shells_folder(daemon, how):
     shell = subprocess.Popen(
         ["sh"],
@@ -149,7 +167,7 @@ def test_a_restart_keeps_the_level_and_a_shells_folder(daemon, how):
         text=True,
     )
     daemon.write("backlight/brightness", 99)
-    daemon.falls_asleep()
+    assert daemon.read("backlight/brightness") == "99"
     assert daemon.stop(how) == (-how if how == signal.SIGKILL else 0)
     daemon.start()
     script = "cat brightness; echo 999 > brightness; cat brightness"
@@ -186,7 +204,7 @@ for n in range(10**9):
 
 def test_sigkill_in_the_middle_of_saving(tmp_path):
     chance = random.Random(1)
-    for _ in range(int(os.environ.get("KILLS", 10))):
+    for _ in range(KILLS):
         command = [sys.executable, "-c", SAVER, tmp_path / "state.json"]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as saver:
             saver.stdout.readline()
@@ -197,7 +215,7 @@ def test_sigkill_in_the_middle_of_saving(tmp_path):
 
 def test_sigkill_of_the_daemon_at_random_moments(folder):
     chance, daemon = random.Random(1), Daemon(folder, BOARD)
-    for turn in range(int(os.environ.get("KILLS", 10))):
+    for turn in range(KILLS):
         daemon.start()
         daemon.write("backlight/brightness", 999)
         assert daemon.read("backlight/brightness") == "128"
@@ -213,7 +231,7 @@ def test_sigkill_of_the_daemon_at_random_moments(folder):
 
 
 def test_a_write_that_was_read_back_survives_a_kill(daemon):
-    for level in (7, 8, "default"):
+    for level in (7, 8, "default") if IS_FULL else ("default",):
         daemon.write("status/brightness", 3)
         daemon.restart()  # so that the lasting copy has another level
         daemon.write("status/trigger" if level == "default" else "status/brightness", level)
@@ -230,7 +248,9 @@ def test_a_floor_is_for_a_boot_and_not_a_restart(start):
 
 
 @pytest.mark.parametrize("how", ["stopped", "killed"])
-@pytest.mark.parametrize("config", [DATA / "released/ledd.toml", REPO / "config/handheld.toml"])
+@pytest.mark.parametrize(
+    "config", sample([DATA / "released/ledd.toml", REPO / "config/handheld.toml"], 1)
+)
 def test_an_upgrade_carries_on_from_the_first_release(start, folder, how, config):
     released, private = DATA / "released", folder / "run/.private"
     with_state(folder, (released / how / "lasting.json").read_bytes())

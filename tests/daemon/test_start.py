@@ -7,7 +7,7 @@ import pytest
 
 from ledd.errors import Denied, Missing
 from ledd.linux import udev
-from support import BOARD, CHIP, Rig, led, ledd
+from support import BOARD, CHIP, Rig, led, ledd, sample
 
 LIT = BOARD + "default_brightness = 5\n"
 EVENT = '[event.e]\nled = "status"\n'
@@ -54,13 +54,16 @@ def test_the_rest_runs_without_evdev_and_pyudev(start, without):
 
 @pytest.mark.parametrize(
     ("command", "config", "package"),
-    [
-        ("probe", CHIP, "smbus2"),
-        ("selftest", BOARD, "smbus2"),
-        ("probe", '[chip.a]\ntype = "max8631"\ngpiochip = "soc"\nenldo = 1', "gpiod"),
-        ("check", BOARD + KEYS, "evdev"),
-        ("bridge", BOARD, "jeepney"),
-    ],
+    sample(
+        [
+            ("probe", CHIP, "smbus2"),
+            ("selftest", BOARD, "smbus2"),
+            ("probe", '[chip.a]\ntype = "max8631"\ngpiochip = "soc"\nenldo = 1', "gpiod"),
+            ("check", BOARD + KEYS, "evdev"),
+            ("bridge", BOARD, "jeepney"),
+        ],
+        3,
+    ),
 )
 def test_a_command_says_what_to_install(folder, without, command, config, package):
     (folder / "ledd.toml").write_text(config)

@@ -104,7 +104,9 @@ def test_the_file_follows_a_chip_that_returns_with_nobody_writing(start):
     wait_for(lambda: daemon.read(ACTUAL) == "90")
 
 
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "how", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.long)]
+)
 def test_a_kernel_backlight_that_comes_and_goes(start, tmp_path, how):
     chip = f'[chip.main]\ntype = "sysfs"\npath = "{tmp_path}/class"\n'
     keys = "backlight = true\nmax_brightness = 100\ndefault_brightness = 40"

@@ -1,5 +1,6 @@
 import pytest
 
+from in_process import cli
 from support import CHIP, led
 
 CONFIG = (
@@ -43,20 +44,25 @@ def test_bl_power_blanks_it_and_keeps_the_level(daemon):
     assert sh(daemon, f"echo 0 > bl_power; {show}") == ["50", "7", "0"] and daemon.level(1) == 7
 
 
-@pytest.mark.parametrize("write", ["129 > brightness", "-1 > bl_power", "on > bl_power"])
-def test_a_bad_value_is_refused_as_the_kernel_does(daemon, write):
-    assert sh(daemon, f"echo {write}; cat brightness bl_power error")[:3] == ["40", "0", "panel:"]
+def test_a_bad_value_is_refused_as_the_kernel_does(daemon):
+    for write in ["129 > brightness", "-1 > bl_power", "on > bl_power"]:
+        daemon.write("backlight/panel/bl_power", 0)  # which empties `error`
+        assert sh(daemon, f"echo {write}; cat brightness bl_power error")[:3] == [
+            "40",
+            "0",
+            "panel:",
+        ]
 
 
 def test_it_is_not_dimmed_or_stepped_to_black(daemon):
-    daemon.cli("dim", "0")
+    cli(daemon, "dim", "0")
     assert daemon.level(1) == 40
     for name in ("panel", "backlight/panel"):
-        daemon.cli("set", name, "100%-")
+        cli(daemon, "set", name, "100%-")
         assert daemon.level(1) == 1
 
 
 def test_an_alias_is_a_backlight_too(start):
     daemon = start(CHIP + led("panel", 1, 'backlight = true\naliases = ["lcd"]'))
     assert daemon.sh("echo 9 > brightness; cat actual_brightness", "backlight/lcd") == "9\n"
-    assert daemon.cli("get", "backlight/lcd").stdout == "9\n"
+    assert cli(daemon, "get", "backlight/lcd").stdout == "9\n"

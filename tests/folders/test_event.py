@@ -6,7 +6,8 @@ import subprocess
 
 import pytest
 
-from support import BOARD, LEDD, ledd, wait_for
+from in_process import cli
+from support import BOARD, IS_FULL, LEDD, ledd, wait_for
 
 CONFIG = (
     BOARD
@@ -38,27 +39,28 @@ def hold(daemon):
 
 
 def test_echo_raises_and_clears_and_the_owner_is_never_stale(start, pinned):
+    rounds = 100 if IS_FULL else 25
     output = start(CONFIG, prefix=pinned).sh(
-        "for i in $(seq 100); do for v in 1 0; do echo $v > ../../events/busy/active; "
+        f"for i in $(seq {rounds}); do for v in 1 0; do echo $v > ../../events/busy/active; "
         "read owner < owner; echo $owner; done; done"
     )
-    assert output.split() == ["busy", "user"] * 100
+    assert output.split() == ["busy", "user"] * rounds
 
 
 def test_notify_and_clear(daemon):
-    daemon.cli("notify", "busy")
-    daemon.cli("notify", "alarm", "--as", "cron")
-    assert "alarm (cron)" in daemon.cli("list").stdout
-    daemon.cli("clear", "alarm", "--as", "someone-else")
+    cli(daemon, "notify", "busy")
+    cli(daemon, "notify", "alarm", "--as", "cron")
+    assert "alarm (cron)" in cli(daemon, "list").stdout
+    cli(daemon, "clear", "alarm", "--as", "someone-else")
     assert daemon.read("status/owner") == "alarm"
-    daemon.cli("clear", "alarm")
+    cli(daemon, "clear", "alarm")
     assert (daemon.read("status/owner"), daemon.register(0x0D)) == ("busy", 19)
-    daemon.cli("clear", "--all")
+    cli(daemon, "clear", "--all")
     assert (daemon.read("status/owner"), daemon.register(0x00)) == ("user", 0)
 
 
 def test_notify_for_a_time(daemon):
-    daemon.cli("notify", "busy", "--for", "300ms")
+    cli(daemon, "notify", "busy", "--for", "300ms")
     wait_for(lambda: daemon.transfers()[-2:] == [[0, 4], [0, 0]])
     assert wait_for(lambda: daemon.read("events/busy/active") == "0")
 
@@ -73,12 +75,12 @@ def test_a_command_holds_the_event_and_keeps_its_status(daemon):
     assert daemon.read("status/owner") == "user"
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
-def test_no_signal_leaves_the_led_on(daemon, hold, how):
-    process = hold()
-    process.send_signal(how)
-    assert process.wait(20) in (-how, 128 + how)
-    wait_for(lambda: daemon.register(0x00) == 0)
+def test_no_signal_leaves_the_led_on(daemon, hold):
+    for how in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT):
+        process = hold()
+        process.send_signal(how)
+        assert process.wait(20) in (-how, 128 + how)
+        wait_for(lambda: daemon.register(0x00) == 0)
 
 
 def test_two_holders_do_not_clear_each_other(daemon, hold):
@@ -90,10 +92,11 @@ def test_two_holders_do_not_clear_each_other(daemon, hold):
     assert daemon.read("status/owner") == "busy"
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.parametrize(
+    "how", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.long)]
+)
 def test_holds_outlive_a_restart_if_their_process_does(daemon, hold, how):
     stays, ends = hold(), hold()
-    daemon.falls_asleep()
     daemon.stop(how)
     ends.kill()
     ends.wait()
@@ -103,15 +106,15 @@ def test_holds_outlive_a_restart_if_their_process_does(daemon, hold, how):
     wait_for(lambda: daemon.read("status/owner") == "user")
 
 
-@pytest.mark.parametrize(
-    "words", ["pid=0", "pid=2147483647", "name=a/b", "for=-1", "1", "name=rule:x"]
-)
-def test_a_bad_hold_is_refused(daemon, words):
-    daemon.write("events/busy/hold", words)
-    assert daemon.read("events/busy/error") and daemon.read("events/busy/active") == "0"
+def test_a_bad_hold_is_refused(daemon):
+    for words in ["pid=0", "pid=2147483647", "name=a/b", "for=-1", "1", "name=rule:x"]:
+        daemon.write("events/busy/hold", words)
+        assert f'"{words}"' in daemon.read("events/busy/error")
+        assert daemon.read("events/busy/active") == "0"
 
 
 def test_holders_are_limited(daemon):
+    daemon.falls_asleep(0.1)  # it opens files for a moment after it has begun to serve
     before = daemon.descriptors()
     daemon.sh("for i in $(seq 100); do echo name=n$i > hold; done", "events/busy")
     daemon.write("events/busy/hold", f"pid={os.getpid()}")
@@ -119,14 +122,10 @@ def test_holders_are_limited(daemon):
     assert daemon.closes_down_to(before)
 
 
-@pytest.mark.parametrize(
-    "names",
-    [("почта", "связь"), ("a b", "a_b"), ("x" * 40, "x" * 41), ("\udcff", "%FF")],
-    ids=ascii,
-)
-def test_different_names_stay_different(daemon, names):
-    for name in names:
-        assert daemon.cli("notify", "busy", "--as", name).returncode == 0
-    for name, left in zip(names, "10", strict=True):
-        daemon.cli("clear", "busy", "--as", name)
-        assert daemon.read("events/busy/active") == left
+def test_different_names_stay_different(daemon):
+    for names in [("почта", "связь"), ("a b", "a_b"), ("x" * 40, "x" * 41), ("\udcff", "%FF")]:
+        for name in names:
+            assert cli(daemon, "notify", "busy", "--as", name).returncode == 0
+        for name, left in zip(names, "10", strict=True):
+            cli(daemon, "clear", "busy", "--as", name)
+            assert daemon.read("events/busy/active") == left

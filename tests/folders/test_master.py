@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from in_process import cli
 from support import BOARD, CHIP, Rig, led
 
 CONFIG = (
@@ -20,25 +21,25 @@ def test_it_is_a_layer_that_leds_and_events_can_opt_out_of(start):
         daemon.sh(f"{script}; cat l1/brightness l1/override bright/override", "leds") == "100\n25\n"
     )
     assert (daemon.level(1), daemon.level(2)) == (25, 100)
-    assert "dimmed to 25%" in daemon.cli("list").stdout
+    assert "dimmed to 25%" in cli(daemon, "list").stdout
     for event, levels in (("plain", (20, 80)), ("alarm", (60, 80))):
         daemon.write(f"events/{event}/active", 1)
         assert (daemon.level(1), daemon.level(2)) == levels
-    daemon.cli("clear", "--all")
-    assert daemon.cli("dim", "100%").returncode == 0 and daemon.level(1) == 100
-    assert "dimmed" not in daemon.cli("list").stdout
+    cli(daemon, "clear", "--all")
+    assert cli(daemon, "dim", "100%").returncode == 0 and daemon.level(1) == 100
+    assert "dimmed" not in cli(daemon, "list").stdout
 
 
 def test_a_bad_value_changes_nothing(daemon):
-    daemon.cli("dim", "40")
+    cli(daemon, "dim", "40")
     for bad in ("101", "half", "+5", "0.5", "-1"):
-        assert daemon.cli("dim", bad).returncode
-    assert daemon.cli("dim").stdout == "40\n" and "0 to 100" in daemon.read("master/error")
+        assert cli(daemon, "dim", bad).returncode
+    assert cli(daemon, "dim").stdout == "40\n" and "0 to 100" in daemon.read("master/error")
 
 
 def test_it_survives_a_reboot_with_no_flash(start):
     daemon = start(BOARD + "default_brightness = 32")
-    daemon.cli("dim", "10")
+    cli(daemon, "dim", "10")
     daemon.stop()
     shutil.rmtree(daemon.root)
     (daemon.folder / "trace").unlink()

@@ -41,7 +41,9 @@ def test_writes_are_made_in_order_and_read_back_at_once(start):
     assert (daemon.read("backlight/backlight/bl_power"), daemon.level(1)) == ("4", 0)
 
 
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "how", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.long)]
+)
 def test_writes_are_saved_and_not_made_again(start, how):
     daemon = start(BOARD + key('{ backlight = "+3" }'))
     press(daemon)
