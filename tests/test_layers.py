@@ -4,10 +4,12 @@ import sys
 
 import pytest
 
-from support import REPO
+from support import REPO, sample
 
 
-@pytest.mark.parametrize(("module", "upwards"), [("ports/i2c", "chips.i2c"), ("log", "linux.loop")])
+@pytest.mark.parametrize(
+    ("module", "upwards"), sample([("ports/i2c", "chips.i2c"), ("log", "linux.loop")], 1)
+)
 def test_an_import_that_runs_upwards_fails_the_lint(tmp_path, module, upwards):
     shutil.copytree(REPO / "ledd", tmp_path / "ledd", ignore=shutil.ignore_patterns("*.pyc"))
     shutil.copy(REPO / "pyproject.toml", tmp_path)

@@ -6,7 +6,7 @@ import pytest
 
 from ledd.board.board import Board
 from ledd.policy.light import Surroundings
-from support import BOARD, CHIP, HIGH_UA, Rig, led, load_text, wait_for
+from support import BOARD, CHIP, HIGH_UA, IS_FULL, Rig, led, load_text, wait_for
 
 RGB = CHIP + led("backlight", 1) + led("rgb", [3, 4, 5], 'colors = ["red", "green", "blue"]')
 
@@ -148,7 +148,7 @@ def test_a_kernel_led_that_came_late_gets_its_own_scale_at_a_reload(tmp_path):
     assert (tmp_path / "leds/late/brightness").read_text() == "32\n"
 
 
-@pytest.mark.parametrize("errors", [1, 2, 4])
+@pytest.mark.parametrize("errors", [1, 2, 4] if IS_FULL else [2])
 @pytest.mark.parametrize("how", ["suspend", "stop"])
 def test_bus_errors_do_not_leave_a_blink_running(start, how, errors):
     daemon = start(BOARD + 'default_trigger = "timer"\ntrigger_settings.delay_off = 1000')

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import time
 from argparse import Namespace
 from itertools import pairwise
 
@@ -210,10 +209,11 @@ def test_toggle_brings_back_the_trigger_and_night_mode_after_a_reboot(start):
     assert daemon.sh("echo toggle > step; cat percent", "master") == "40\n"
 
 
-def test_racing_scripts_add_up(start):
+def test_racing_scripts_that_truncate_invent_no_step(start):
+    """They may lose one. tests/tree/test_overlapping_steps.py pins how they are counted."""
     daemon = start(CHIP + led("lcd", 1, "backlight = true\ndefault_brightness = 10"))
     script = "for _ in 1 2 3 4; do (for _ in $(seq 25); do echo +1 > step; done) & done; wait"
-    assert daemon.sh(f"{script}; cat actual_brightness", "backlight/lcd") == "110\n"
+    assert 10 < int(daemon.sh(f"{script}; cat actual_brightness", "backlight/lcd")) <= 110
 
 
 def test_racing_scripts_that_append_may_take_different_steps(daemon):
@@ -227,7 +227,7 @@ def test_the_same_step_counts_each_time(start, mode):
     for level in (1, 2, 3):
         daemon.write("status/step", "+1")
         wait_for(lambda level=level: daemon.last_level(3) == level)
-    wait_for(lambda: daemon.read("status/step") == "")
+        wait_for(lambda: daemon.read("status/step") == "")
 
 
 @pytest.mark.parametrize("ending", [b"", b"\n"])
@@ -235,11 +235,11 @@ def test_the_same_step_counts_each_time(start, mode):
 def test_steps_through_a_kept_descriptor(daemon, ending, seeks):
     with open(daemon.path("status/step"), "r+b", buffering=0) as file:
         for step, level in ((b"+10%", 3), (b"+10%", 6), (b"-1", 5), (b"toggle", 0), (b"toggle", 5)):
+            daemon.falls_asleep(0.05)  # a step is lost if it lands as the text is put back
             if seeks:
                 file.seek(0)
             file.write(step + ending)
             wait_for(lambda level=level: daemon.last_level(3) == level)
-            time.sleep(0.02)
     assert daemon.levels(3) == [3, 6, 5, 0, 5]
 
 

@@ -193,9 +193,9 @@ def test_faults_from_the_shell(start):
     daemon = start(BOARD + rules)
     daemon.sh("echo open 3 > ../../chips/main/simulator; echo 5 > brightness")
     wait_for(lambda: daemon.read("status/fault") == "open or shorted string, left off")
-    assert "on channel 3" in daemon.read("chips/main/fault")
+    wait_for(lambda: "on channel 3" in daemon.read("chips/main/fault"))
     assert "open or shorted string" in daemon.cli("list").stdout
-    assert daemon.read("backlight/owner") == "broken"
+    wait_for(lambda: daemon.read("backlight/owner") == "broken")
     daemon.sh("echo repair > ../../chips/main/simulator; echo none > fault")
     assert daemon.read("status/fault") == "none"
     wait_for(lambda: daemon.register(0x00) == 0x04 and daemon.read("backlight/owner") == "user")

@@ -1,17 +1,17 @@
 import pytest
 
-from support import CHIP, HIGH_UA, LOW_UA, Rig, led, load_text
+from support import CHIP, HIGH_UA, LOW_UA, Rig, led, load_text, sample
 
 ALL_FIVE = CHIP + "".join(led(f"led{n}", n) for n in range(1, 6))
 
 
-@pytest.mark.parametrize("channel", range(1, 6))
+@pytest.mark.parametrize("channel", [*sample([1, 2], 1), *sample([3, 4, 5], 1)])
 def test_every_level_from_the_shell(start, channel):
     daemon, table = start(ALL_FIVE), HIGH_UA if channel <= 2 else LOW_UA
     name = f"led{channel}"
     assert daemon.read(f"{name}/max_brightness") == str(len(table) - 1)
     assert daemon.read(f"{name}/currents_ua").split() == [str(ua) for ua in table[1:]]
-    for level in range(1, len(table)):
+    for level in sample(range(1, len(table)), 8):
         daemon.sh(f"echo {level} > brightness", f"leds/{name}")
         assert daemon.register(0x0A + channel) == level - 1
         assert daemon.register(0x00) == 1 << channel - 1

@@ -5,7 +5,7 @@ from itertools import product
 
 import pytest
 
-from support import CHIP, Rig, led, load_text
+from support import CHIP, Rig, led, load_text, sample
 
 NO_OFFLOAD = "[daemon]\noffload = false\n"
 # Each doubt of the simulator, with what the self-test then advises for [daemon] and for the chip.
@@ -60,7 +60,7 @@ CASES.remove(("slower than its config", "breath", "unpolled"))
 CASES.remove(("dark first, unknown to its config", "blink", "unpolled"))
 
 
-@pytest.mark.parametrize(("setting", "use", "poll"), CASES)
+@pytest.mark.parametrize(("setting", "use", "poll"), sample(CASES, 12))
 def test_the_string_is_found_and_the_others_stay_lit(setting, use, poll):
     doubts, daemon, chip = SETTINGS[setting]
     for channel, ma, top in [(1, 24, 128), (2, 12, 128), (2, 1, 128), (3, 4.8, 32), (5, 1, 32)]:

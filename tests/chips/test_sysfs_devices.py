@@ -325,11 +325,11 @@ def test_the_daemons_files_follow_a_late_device_and_not_an_edited_config(kernel)
         kernel.add("rgb", 255, colors="red green blue")
         wait_for(lambda: daemon.path("rgb/multi_index").exists())
         wait_for(lambda: daemon.read("backlight/panel/max_brightness") == "19200")
-        assert daemon.read("panel/brightness") == kernel.shows("panel") == "4800"
+        wait_for(lambda: daemon.read("panel/brightness") == kernel.shows("panel") == "4800")
         daemon.write("rgb/multi_intensity", "0 255 0")
         daemon.write("rgb/brightness", 9)
         wait_for(lambda: kernel.shows("rgb") == "9")
-        assert kernel.shows("rgb", "multi_intensity") == "0 255 0"
+        wait_for(lambda: kernel.shows("rgb", "multi_intensity") == "0 255 0")
     finally:
         assert daemon.stop() == 0
     assert "Traceback" not in daemon.log and "internal error" not in daemon.log
@@ -389,7 +389,7 @@ def test_a_fault_rule_and_a_reload_go_through_a_late_device(kernel):
         assert daemon.read("plain/owner") == "bad"
         kernel.add("panel", 2047)
         wait_for(lambda: kernel.shows("plain") == "0")
-        assert kernel.shows("panel") == "2047"
+        wait_for(lambda: kernel.shows("panel") == "2047")
         daemon.falls_asleep()
     finally:
         assert daemon.stop() == 0

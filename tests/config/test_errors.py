@@ -1,7 +1,7 @@
 import pytest
 
 from ledd.section import ConfigError
-from support import BOARD, CHIP, REPO, led, ledd, load_text
+from support import BOARD, CHIP, REPO, led, ledd, load_text, sample
 
 EVENT = BOARD + '[event.message]\nled = "status"\n'
 RULE = EVENT + '[rule.r]\nraise = "message"\n'
@@ -86,7 +86,9 @@ def test_every_error_is_listed_at_once_with_its_own_file(tmp_path):
         assert (done.returncode, files) == (2, ["ledd.toml", "ledd.toml", "more.toml"])
 
 
-@pytest.mark.parametrize("example", sorted((REPO / "config").iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "example", sample(sorted((REPO / "config").iterdir()), 2), ids=lambda path: path.name
+)
 def test_each_example_is_valid_and_runs(example, start):
     assert ledd("check", "--config", example).returncode == 0
     daemon = start(example.read_text())

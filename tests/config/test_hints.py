@@ -8,7 +8,7 @@ import pytest
 
 from ledd.config.load import load
 from ledd.section import ConfigError
-from support import BOARD, CHIP, REPO, led, load_text
+from support import BOARD, CHIP, REPO, led, load_text, sample
 
 EVENT = BOARD + '[event.message]\nled = "status"\n'
 RULE = EVENT + '[rule.r]\nkey = "any"\nclear = "message"\n'
@@ -145,7 +145,7 @@ def test_the_command_in_a_refusal_does_what_was_meant(start):
     pair = led("two tone", [4, 5], 'colors = ["red", "green"]')
     display = led("lcd", 2, "backlight = true")
     daemon = start(pair + display + EVENT)
-    for words, file, result in [
+    slips = [
         (["status", "heartbeat"], "trigger", "[heartbeat]"),
         (["status", "OFF"], "trigger", "[none]"),
         (["status", "on"], "brightness", "32"),
@@ -154,7 +154,8 @@ def test_the_command_in_a_refusal_does_what_was_meant(start):
         (["status", "message"], "owner", "message"),
         (["two tone", "orange"], "multi_intensity", "32 16"),
         (["backlight/lcd", "on"], "brightness", "128"),
-    ]:
+    ]
+    for words, file, result in sample(slips, 2):
         refused = daemon.cli("set", *words)
         assert refused.returncode == 1
         assert daemon.cli(*shlex.split(refused.stderr.partition(": ledd ")[2])).returncode == 0

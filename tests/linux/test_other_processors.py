@@ -43,6 +43,7 @@ def test_it_refuses_to_run_if_timers_do_not_fire(tmp_path):
     assert (tmp_path / "t").read_text() == ""
 
 
+@pytest.mark.long
 def test_the_demo_fails_if_timers_stop(tmp_path):
     done = with_timers_that("len(calls) < 3", tmp_path, "demo")
     assert done.returncode == 1 and "did not happen" in done.stderr

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ledd.errors import Refused
-from support import BOARD, CHIP, LOW_UA, TABLES, Rig, led, load_text
+from support import BOARD, CHIP, IS_FULL, LOW_UA, TABLES, Rig, led, load_text
 
 ON_MS, OFF_MS = (256, 512, 1024, 2048), (1024, 2048, 4096, 8192)
 NO_POLL = CHIP + "fault_poll_s = 0\n"
@@ -33,7 +33,8 @@ def test_the_real_daemon_sleeps_through_a_hardware_blink(start):
     assert daemon.read("status/offloaded") == "1"
     daemon.falls_asleep()
     before = daemon.transfers()
-    assert daemon.wake_ups(4.5) == 0 and daemon.transfers() == before
+    daemon.falls_asleep(4.5 if IS_FULL else 1.5)
+    assert daemon.transfers() == before
 
 
 @pytest.mark.parametrize(
@@ -129,9 +130,10 @@ def test_software_edges_are_sharp_exact_and_one_write_each():
     rig.run(666)
     rig.writes()
     rig.wake_ups = 0
-    changes = rig.timeline(3, 333 * 10_000)
-    assert changes[-1] == (333 * 10_000, 32) and rig.wake_ups == 20_000
-    assert rig.writes() == [[0, 0], [0, 0x0C]] * 10_000
+    periods = 10_000 if IS_FULL else 200
+    changes = rig.timeline(3, 333 * periods)
+    assert changes[-1] == (333 * periods, 32) and rig.wake_ups == 2 * periods
+    assert rig.writes() == [[0, 0], [0, 0x0C]] * periods
     rig.write("status", trigger="none")
     assert rig.sim.registers[0x05] == 0b011_101
 

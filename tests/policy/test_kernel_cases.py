@@ -6,7 +6,7 @@ import os
 import pytest
 
 from ledd.policy.light import NetworkLink, Surroundings
-from support import CHIP, DATA, Rig, led, load_text
+from support import CHIP, DATA, Rig, led, load_text, sample
 
 CASES = json.loads((DATA / "kernel-cases.json").read_text())["cases"]
 CONFIG = load_text(CHIP + led("status", 3))
@@ -61,7 +61,7 @@ def is_timeless(case):
     return True
 
 
-@pytest.mark.parametrize("part", range(4))
+@pytest.mark.parametrize("part", sample(range(4), 1))
 def test_cases_that_do_not_depend_on_time_through_the_real_tree(start, part):
     cases = list(filter(is_timeless, CASES[part::4]))
     assert len(cases) > 20

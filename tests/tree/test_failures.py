@@ -6,22 +6,24 @@ import signal
 import stat
 import subprocess
 import sys
-import time
 from contextlib import suppress
+from itertools import cycle, product
 
 import pytest
 
 import sweep
-from support import BOARD, REPO, led, ledd, wait_for
+from support import BOARD, IS_FULL, REPO, led, ledd, wait_for
 
-# `make test-failures` tries every call. The quick suite takes a sample.
-STEP = os.environ.get("SWEEP_STEP", "41")
+SCENES, KINDS = [each.__name__ for each in sweep.SCENES], ["once", "onwards"]
+SWEEPS = list(product(SCENES, KINDS) if IS_FULL else zip(SCENES, cycle(KINDS)))
+# From one call that fails to the next, in a quick run. A start makes the most calls.
+STEPS = {"write": 17, "stop": 17, "reload": 83}
 
 
-@pytest.mark.parametrize("kind", ["once", "onwards"])
-@pytest.mark.parametrize("scene", [each.__name__ for each in sweep.SCENES])
+@pytest.mark.parametrize(("scene", "kind"), SWEEPS)
 def test_the_failure_of_each_file_system_call(folder, scene, kind):
-    command = [sys.executable, REPO / "tests/sweep.py", folder, scene, kind, STEP]
+    step = 1 if IS_FULL else STEPS.get(scene, 251)
+    command = [sys.executable, REPO / "tests/sweep.py", folder, scene, kind, str(step)]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert int(done.stdout) > 10, "hardly any call was made to fail"
@@ -58,13 +60,14 @@ def test_it_starts_after_its_root_was_removed_under_it(start, what):
     daemon = start(BOARD + 'aliases = ["led0"]\n')
     daemon.path("status/brightness").unlink()
     wait_for(daemon.path("status/brightness").exists)
-    subprocess.run(["rm", "-rf", (daemon.root / what).resolve()], capture_output=True)
+    with daemon.paused():  # or it may put files back faster than they go
+        shutil.rmtree((daemon.root / what).resolve())
     assert daemon.process.wait(20) == 1 and "was removed" in daemon.log
     daemon.start().write("led0/brightness", 99)
     assert daemon.read("status/brightness") == "32"
 
 
-@pytest.fixture(params=["size=1m", "nr_inodes=600"])
+@pytest.fixture(params=["size=1m", pytest.param("nr_inodes=600", marks=pytest.mark.long)])
 def fill(request, folder, as_root):
     """Puts the root on a small tmpfs, and gives a way to use up its pages or its inodes."""
     root = folder / "run"
@@ -95,6 +98,7 @@ def test_on_a_full_tmpfs_an_led_can_be_read_and_turned_off(fill, start):
     assert daemon.last_level(3) == 0
 
 
+@pytest.mark.long
 def test_no_open_hangs_once_the_reserve_is_used_up_too(fill, start):
     daemon = start()
     for _ in range(30):
@@ -102,7 +106,7 @@ def test_no_open_hangs_once_the_reserve_is_used_up_too(fill, start):
         script = "echo timer > trigger; cat delay_on trigger; echo x > brightness; cat error; true"
         daemon.sh(f"timeout 15 sh -c '{script}; echo 0 > brightness; true'")
     shutil.rmtree(daemon.root / "filler")
-    time.sleep(0.5)  # for the retry, as writes made with no room left are in no sure order
+    daemon.falls_asleep()  # for the retry, as writes made with no room left are in no sure order
     daemon.write("status/brightness", 0)
     daemon.write("status/brightness", 99)
     wait_for(lambda: daemon.read("status/brightness") == "32")
@@ -134,14 +138,16 @@ def test_a_limit_on_real_time_keeps_the_daemon_from_using_any(start, folder):
     )
     daemon = start(env={"PYTHONPATH": str(folder)})
     write_from_rest(daemon)
-    raised = daemon.log.count("raised")
     subprocess.run(["prlimit", f"--pid={daemon.process.pid}", "--rttime=8000"], check=True)
+    daemon.falls_asleep(0.05)
+    raised = daemon.log.count("raised")
     write_from_rest(daemon)
     assert daemon.log.count("raised") == raised > 0
 
 
 def test_a_scheduling_policy_chosen_while_it_runs_is_left_alone(daemon):
     write_from_rest(daemon)
+    daemon.falls_asleep(0.3)  # it may still be at real-time priority, and about to leave it
     os.sched_setscheduler(daemon.process.pid, os.SCHED_BATCH, os.sched_param(0))
     write_from_rest(daemon)
     assert os.sched_getscheduler(daemon.process.pid) == os.SCHED_BATCH
