@@ -150,8 +150,7 @@ class Daemon:
         return int(self.simulator(chip=chip)[f"{address:#04x}"], 16)
 
     def transfers(self, verb="write"):
-        """Each as a register and its values."""
-        self.read("daemon/mode")
+        """Each so far, as a register and its values. To wait for a write, read it back first."""
         whole_lines = (self.folder / "trace").read_text().rpartition("\n")[0]
         lines = map(str.split, whole_lines.splitlines())
         return [[int(n, 16) for n in (line[3], *line[5:])] for line in lines if line[2] == verb]

@@ -41,6 +41,7 @@ def test_the_first_read_has_the_level_each_time(start, name):
         daemon.write(name, level)
         assert int(first_read(daemon, name)) == level
     for how in sample([signal.SIGTERM, signal.SIGKILL], 1):
+        daemon.falls_asleep(0.1)  # a crash in a burst may lose its last values
         daemon.restart(how)
         assert int(first_read(daemon, name)) == 30
 
