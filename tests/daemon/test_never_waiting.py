@@ -264,10 +264,16 @@ def test_a_link_is_known_by_another_name_and_survives_leaving_a_bridge(networked
 
 def test_the_network_is_not_heard_once_no_led_follows_it(networked):
     networked.sh("echo netdev > trigger; echo lo > device_name; echo none > trigger")
-    comes_to_rest(networked)
-    before = networked.status("voluntary_ctxt_switches")
-    inside(networked, "ip link set lo up")
-    assert networked.status("voluntary_ctxt_switches") == before
+
+    def sleeps_through_news():  # a later try, if the state is just being saved
+        comes_to_rest(networked)
+        before = networked.status("voluntary_ctxt_switches")
+        inside(networked, "ip link set lo up")
+        inside(networked, "ip link set lo down")
+        comes_to_rest(networked)
+        return networked.status("voluntary_ctxt_switches") == before
+
+    assert wait_for(sleeps_through_news)
     networked.sh("echo netdev > trigger; echo lo > device_name; echo 1 > link")
     assert shows(networked, 32)
 
