@@ -122,6 +122,8 @@ class RelaxedTree(Tree):
             values = decode(before, holds, None, _ANYONE, entry.form()).values
             if not entry.form().adds_up:
                 values = values[-1:]
+            elif holds == held and len(values) > 1:  # appended lines, which are all applied
+                values = []
         for value in values:
             if log.IS_DEBUGGING:
                 log.debug(f"{entry}: held {quote(held)} and holds {quote(holds)}: {quote(value)}")

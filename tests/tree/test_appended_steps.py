@@ -70,3 +70,14 @@ def test_what_is_left_of_an_overwritten_step_is_no_step(script, flags):
     second.write(b"+1\n").close()
     script.settle()
     assert set(delivered) == {"+1"}
+
+
+def test_in_relaxed_mode_lines_that_were_applied_are_not_all_applied_again(relaxed):
+    delivered = steps_of(relaxed)
+    for _ in range(4):
+        relaxed.open("label", APPEND).write(b"+1\n").close()
+        relaxed.run(3)
+    os.utime(relaxed.path("label"), ns=(0, 1))  # as a write leaves it that we had read already
+    relaxed.open("label", APPEND).close()
+    relaxed.settle()
+    assert delivered == ["+1"] * 4
