@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from ledd.board import reload
 from ledd.board.board import Board
 from ledd.chips import cutoff
+from ledd.chips.clock import STILL
 from ledd.errors import Refused
 from ledd.linux import alarm
 from ledd.linux.loop import now
@@ -52,6 +54,7 @@ class Scripted(Rig):
         self.alarms = []
         self.on_trace = self.trace.append
         monkeypatch.setattr(cutoff, "now", lambda: self.now)
+        monkeypatch.setattr(reload, "REAL", STILL)  # or a busy machine is taken for a slow bus
         monkeypatch.setattr(cutoff, "Alarm", self._make_alarm)
         self.board = Board(
             Surroundings(), lambda: self.now, lambda line: self.on_trace(line), is_real_time=True

@@ -268,8 +268,7 @@ def test_the_network_is_not_heard_once_no_led_follows_it(networked):
     def sleeps_through_news():  # a later try, if the state is just being saved
         comes_to_rest(networked)
         before = networked.status("voluntary_ctxt_switches")
-        inside(networked, "ip link set lo up")
-        inside(networked, "ip link set lo down")
+        inside(networked, "ip link set lo down; ip link set lo up")
         comes_to_rest(networked)
         return networked.status("voluntary_ctxt_switches") == before
 
