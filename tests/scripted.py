@@ -19,10 +19,10 @@ from contextlib import contextmanager, suppress
 from ledd.folders.forms import form_of
 from ledd.linux import leases
 from ledd.linux.inotify import CLOSE_WRITE, MODIFY, OPEN, OVERFLOW, Inotify
+from ledd.tree.disk.root import Root
 from ledd.tree.folder import READ_ONLY, WRITABLE, TreeError  # noqa: F401
 from ledd.tree.relaxed import RelaxedTree
-from ledd.tree.root import Root
-from ledd.tree.strict import StrictTree, leases_work  # noqa: F401
+from ledd.tree.strict.tree import StrictTree, leases_work  # noqa: F401
 
 READ, SHELL = os.O_RDONLY, os.O_WRONLY | os.O_TRUNC
 DEEDS = {"open": OPEN, "write": MODIFY, "close": CLOSE_WRITE}  # a truncation is a write
@@ -439,15 +439,31 @@ def opening(script, client, flags=os.O_RDWR):
     return matches
 
 
+def at_each_release(monkeypatch, action):
+    """Calls `action` with the inode's number whenever the daemon has just let go of a lease."""
+
+    def around(real):
+        def release(fd):
+            is_a_path = fcntl.fcntl(fd, fcntl.F_GETFL) & os.O_PATH
+            had_a_lease = not is_a_path and fcntl.fcntl(fd, fcntl.F_GETSIG) != 0
+            inode = posix.fstat(fd).st_ino
+            real(fd)
+            if had_a_lease:
+                action(inode)
+
+        return release
+
+    monkeypatch.setattr(leases, "release", around(leases.release))
+    monkeypatch.setattr(os, "close", around(os.close))
+
+
 def eagerly(monkeypatch, client, then, must_fire=True):
     """Has a waiting client act in the very instant that its lease ends, as a real one may."""
-    release = leases.release
-    fire = _expect("leases.release", must_fire)
+    fire = _expect("a release", must_fire)
 
-    def and_enter(fd):
-        release(fd)
-        if client.fd is None and posix.fstat(fd).st_ino == client.inode and client.enter():
+    def enter(inode):
+        if client.fd is None and inode == client.inode and client.enter():
             fire()
             then()
 
-    monkeypatch.setattr(leases, "release", and_enter)
+    at_each_release(monkeypatch, enter)

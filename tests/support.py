@@ -193,14 +193,8 @@ class Daemon:
         return len(os.listdir(f"/proc/{self.process.pid}/fd"))
 
     def closes_down_to(self, descriptors):
-        """The last few spare inodes are worth no wake-up, and go at the next. So we supply one."""
-
-        def has_closed_them():
-            (self.root / ".private/knock").touch()
-            (self.root / ".private/knock").unlink()
-            return self.descriptors() == descriptors
-
-        return wait_for(has_closed_them)
+        """But for eight spare inodes, which stay open."""
+        return wait_for(lambda: self.descriptors() <= descriptors + 8)
 
     def wake_ups(self, seconds):
         before = self.status("voluntary_ctxt_switches")

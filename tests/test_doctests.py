@@ -6,7 +6,8 @@ import importlib
 import pytest
 
 from ledd.folders.forms import form_of
-from ledd.tree.decode.facts import Evidence, Habit
+from ledd.tree.values.padding import Habit
+from ledd.tree.values.search import Evidence
 from support import REPO
 
 LEVEL = form_of("brightness", 128)

@@ -14,8 +14,8 @@ from ledd.daemon.core import Core
 from ledd.errors import LeddError, UsageError
 from ledd.linux.loop import now
 from ledd.linux.outlet import Outlet
+from ledd.tree.disk.root import Root
 from ledd.tree.folder import TreeError
-from ledd.tree.root import Root
 
 _DEFAULT_GROUP = "leds"
 

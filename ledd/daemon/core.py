@@ -13,7 +13,7 @@ from ledd.daemon.keeper import Keeper
 from ledd.linux.loop import Loop, now
 from ledd.linux.outlet import Outlet
 from ledd.sources.surroundings import Machine
-from ledd.tree.root import PRIVATE, Root
+from ledd.tree.disk.root import PRIVATE, Root
 
 
 class Core:

@@ -29,9 +29,9 @@ from ledd.section import ConfigError
 from ledd.sources.processes import Processes
 from ledd.sources.surroundings import Machine
 from ledd.tree.base import Tree
+from ledd.tree.disk.root import Root
 from ledd.tree.folder import TreeError
-from ledd.tree.root import Root
-from ledd.tree.strict import StrictTree, leases_work
+from ledd.tree.strict.tree import StrictTree, leases_work
 
 _MOST_DESCRIPTORS = 65536  # chosen: far more than the files of any board
 # Chosen: longer than the gaps in the kernel's heartbeat and default blink. To save each edge of a

@@ -1,11 +1,12 @@
 """inotify's three calls (`man 7 inotify`). No binding is in Debian, Buildroot and Yocto alike."""
 
+import ctypes
 import errno
 import os
 import struct
 from functools import lru_cache
 
-from ledd.linux.libc import checked, libc
+from ledd.linux.libc import libc
 
 # <sys/inotify.h> has these with the prefix IN_.
 MODIFY = 0x2
@@ -26,22 +27,28 @@ _HEADER_BYTES = _HEADER.size
 _unpack_header = _HEADER.unpack_from
 _LONGEST_EVENT_BYTES = _HEADER_BYTES + 256  # NAME_MAX, and a NUL
 _BUFFER_BYTES = 4096
-_MOST_READS = 256  # chosen: a flood must not keep the loop from its other work
+_MOST_READS = 256  # a flood must not keep the loop from its other work
 _LIMITS = {errno.EMFILE: "max_user_instances", errno.ENOSPC: "max_user_watches"}
 
 
 class Inotify:
     def __init__(self) -> None:
-        self.fd = _within_limits(libc.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC))
+        self.fd: int = libc.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC)
+        if self.fd < 0:
+            raise _last_error(None)
 
     def fileno(self) -> int:
         return self.fd
 
     def add(self, path: str, mask: int) -> int:
-        return _within_limits(libc.inotify_add_watch(self.fd, os.fsencode(path), mask), path)
+        watch: int = libc.inotify_add_watch(self.fd, os.fsencode(path), mask)
+        if watch < 0:
+            raise _last_error(path)
+        return watch
 
     def remove(self, watch: int) -> None:
-        checked(libc.inotify_rm_watch(self.fd, watch))
+        """It is no error if the watch has gone already, with its file."""
+        libc.inotify_rm_watch(self.fd, watch)
 
     def read(self) -> list[tuple[int, int, int, str]]:
         """Watch, mask, cookie and name of each waiting event. It never blocks."""
@@ -70,11 +77,10 @@ def _name(padded: bytes) -> str:
     return os.fsdecode(padded.rstrip(b"\0"))
 
 
-def _within_limits(result: int, path: str | None = None) -> int:
-    """Like `checked`, and names the sysctl if one of inotify's limits was the cause."""
-    try:
-        return checked(result, path)
-    except OSError as error:
-        if error.errno in _LIMITS:
-            error.strerror = f"{error.strerror}: check fs.inotify.{_LIMITS[error.errno]}"
-        raise
+def _last_error(path: str | None) -> OSError:
+    """It names the sysctl if one of inotify's limits was the cause."""
+    number = ctypes.get_errno()
+    message = os.strerror(number)
+    if number in _LIMITS:
+        message += f": check fs.inotify.{_LIMITS[number]}"
+    return OSError(number, message, path)

@@ -4,7 +4,6 @@ import ctypes
 import os
 import signal
 import struct
-from contextlib import suppress
 from fcntl import F_GETLEASE, F_RDLCK, F_SETLEASE, F_SETSIG, F_UNLCK, F_WRLCK, fcntl
 
 from ledd.linux.libc import checked, libc
@@ -58,8 +57,10 @@ def take(fd: int, against_readers: bool) -> bool:
 
 
 def release(fd: int) -> None:
-    with suppress(BlockingIOError):  # the kernel already took it: we were stopped for long
+    try:
         fcntl(fd, F_SETLEASE, F_UNLCK)
+    except BlockingIOError:
+        return  # the kernel already took it: we were stopped for long
 
 
 def left_of(fd: int) -> int:

@@ -6,18 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from ledd.linux.inotify import ATTRIB, CLOSE_WRITE, DELETE, MODIFY, MOVE_SELF, MOVED_FROM
-from ledd.tree.access import ANY_WRITER, AccessNote
-from ledd.tree.directories import Directories
-from ledd.tree.entry import Directory, Entry
+from ledd.tree.disk.access import ANY_WRITER, AccessNote
+from ledd.tree.disk.failures import Retry
+from ledd.tree.disk.folders import Folders
+from ledd.tree.disk.inode import Directory, Entry, Inode, Store
+from ledd.tree.disk.repair import NAMING, Repair
+from ledd.tree.disk.root import Root
+from ledd.tree.disk.takeover import Takeover
+from ledd.tree.disk.watches import Watches
 from ledd.tree.folder import Folder, TreeError
-from ledd.tree.inode import Inode
-from ledd.tree.news import News
-from ledd.tree.orphans import Orphans
-from ledd.tree.repair import NAMING, Repair
-from ledd.tree.retry import Retry
-from ledd.tree.root import Root
-from ledd.tree.store import Store, look_at_name
-from ledd.tree.takeover import Leftover, Takeover
 
 
 class Tree(ABC):
@@ -34,85 +31,80 @@ class Tree(ABC):
             self._store = Store(root)
             self._access_note = AccessNote(root)
             self._takeover = Takeover(self._store, self._access_note)
-            self._news = News(root, self._on_overflow)
-            self._directories = Directories(root, self._news, self)
-        self._repair = Repair(self._news, self._retry, warn, self._put_back)
-        self._orphans = Orphans(self._news)
+            self._watches = Watches(root, self._on_overflow)
+            self._folders = Folders(root, self._watches, self)
+        self._repair = Repair(self._watches, self._retry, warn, self._put_back)
         self._access_changed: set[Entry] = set()
 
     # For the daemon
 
     def filenos(self) -> list[int]:
-        return [self._news.fd]
+        return [self._watches.fd]
 
     def claim(self, folders: Sequence[Folder]) -> None:
         """Raise TreeError if something that is not ours stands where these would go."""
         with self._building():
-            self._directories.manifest.claim(folders)
+            self._folders.claim(folders)
 
     def serve(self, folders: Sequence[Folder], groups: Sequence[str], now: int) -> None:
         """Make the claimed folders those of the tree. Any that exist keep their directory."""
-        self._directories.changed.update(folder.path for folder in folders)  # so `flush` has work
         with self._building():
-            self._directories.serve(folders, groups, now)
-            self._orphans.find(self._root, self._takeover.unrecorded)
+            self._folders.serve(folders, groups, now)
             self._takeover.finish()
 
     def changed(self, path: str) -> None:
         """Have a folder's texts read again."""
-        self._directories.changed.add(path)
+        self._folders.changed.add(path)
 
     def pump(self, now: int) -> None:
         """Take what clients have done, and then do as `flush` does."""
-        if self._retry.take_if_due(now):
+        if self._retry.at is not None and now >= self._retry.at:
+            self._retry.clear()
             self._doubt_everything(now)
         self._pump(now)
         self._finish_turn(now)
 
     def flush(self, now: int) -> None:
         """Bring the files up to date with their folders."""
-        if self._directories.changed or self._has_chores(now):
+        if self._folders.changed:
             self._finish_turn(now)
 
     def close(self, now: int) -> None:
         """Leave the files readable but not writable, so that a write fails and is not lost."""
-        self._directories.read_texts(now)
-        entries = self._directories.entries()
+        self._folders.read_texts(now)
+        entries = self._folders.entries()
         for entry in entries:
             with suppress(OSError):
                 self._leave(entry, now)
 
         with suppress(OSError):  # then they stay writable, as after a crash
             self._freeze(entries)
-        for inode in list(self._store.by_fd.values()):
-            inode.close()
+        for entry in entries:
+            for inode in entry.inodes:
+                inode.close()
 
-    # For `Directories`. The protocol `Files` there says what each of these does.
+    # For `Folders`. The protocol `Files` there says what each of these does.
 
     def hear(self, directory: Directory, mask: int, name: str, now: int) -> None:
         entry = directory.entries.get(name)
         if mask & MOVE_SELF:
-            if not self._directories.is_in_place(directory):  # we too move it, to reveal it
-                self._directories.is_whole = False
+            if not self._folders.is_in_place(directory):  # we too move it, to reveal it
+                self._folders.doubt()
         elif name in directory.folder.links:
             if mask & (DELETE | MOVED_FROM):
-                self._directories.is_whole = False
+                self._folders.doubt()
         elif entry is None:
             self._repair.hear_of_another_name(directory, mask, name, now)
         elif mask & ATTRIB:
             self._access_changed.add(entry)
         else:
-            if mask & MODIFY:
-                entry.writes_reported += 1
             self._repair.hear(entry, mask)
-            self._heard_write(entry)
+            self._heard_write(entry, mask)
 
     def add(self, entry: Entry, now: int) -> None:
-        leftovers = self._takeover.give_back(entry)
-        self._share_access(entry)
-        for leftover in leftovers:
-            self._take_over(leftover, now)
-        if entry.named is None and look_at_name(entry):  # as after `sed -i` while no daemon ran
+        for inode, has_a_write in self._takeover.give_back(entry):
+            self._take_over(inode, has_a_write, now)
+        if entry.named is None and entry.stat():  # as after `sed -i` while no daemon ran
             self._repair.suspect(entry)
 
     @abstractmethod
@@ -122,31 +114,25 @@ class Tree(ABC):
     def unsettle(self, entry: Entry, now: int) -> None: ...
 
     def drop(self, entry: Entry) -> None:
-        for inode in list(entry.inodes):
-            self._discard(inode)
         self._access_changed.discard(entry)
         self._repair.forget(entry)
-        self._orphans.forget(entry)
 
     # What each mode does in its own way
 
     @abstractmethod
     def _pump(self, now: int) -> None:
-        """Drain the news, take the writes, and call `_mend` on the way."""
+        """Drain the watches, take the writes, and call `_mend` on the way."""
 
     @abstractmethod
     def _flush(self, now: int) -> list[int]:
         """Put the texts in the files. Returns the times at which there is more to do."""
 
-    def _has_chores(self, now: int) -> bool:
-        """Whether `_flush` has work that was not worth a wake-up of its own."""
-        return False
-
     @abstractmethod
-    def _take_over(self, leftover: Leftover, now: int) -> None:
+    def _take_over(self, inode: Inode, has_a_write: bool, now: int) -> None:
         """An earlier daemon left this inode. A client may have it open, or have written to it."""
 
-    def _heard_write(self, entry: Entry) -> None:  # noqa: B027
+    @abstractmethod
+    def _heard_write(self, entry: Entry, mask: int) -> None:
         """A client may have written to the file at this name."""
 
     @abstractmethod
@@ -157,10 +143,6 @@ class Tree(ABC):
     def _leave(self, entry: Entry, now: int) -> None:
         """Make the file fit to be read with no daemon."""
 
-    def _discard(self, inode: Inode) -> None:
-        """Be done with an inode for good."""
-        self._store.discard(inode)
-
     # A turn
 
     def _mend(self, now: int) -> None:
@@ -168,20 +150,18 @@ class Tree(ABC):
         while self._access_changed:
             self._retry.attempt(self._learn_access, self._access_changed.pop(), now)
         self._repair.run(now)
-        self._retry.attempt(self._orphans.take_writes)
-        if not self._directories.is_whole and not self._retry.is_pending:
-            self._retry.attempt(self._directories.build, now)
+        if not self._folders.is_whole and not self._retry.is_pending:
+            self._retry.attempt(self._folders.build, now)
 
     def _finish_turn(self, now: int) -> None:
-        self._directories.read_texts(now)
+        self._folders.read_texts(now)
         deadlines = self._flush(now)
 
-        self._retry.schedule(now)
-        if self._retry.at is not None:
-            deadlines.append(self._retry.at)
-        elif not self._directories.is_whole:
+        if self._retry.is_pending:
+            deadlines.append(self._retry.schedule(now))
+        elif not self._folders.is_whole:
             deadlines.append(now)
-        if self._access_changed or self._orphans.unread:
+        if self._access_changed:
             deadlines.append(now)
         if (due := self._repair.deadline(now)) is not None:
             deadlines.append(due)
@@ -189,23 +169,15 @@ class Tree(ABC):
 
     def _put_back(self, entry: Entry, now: int) -> None:
         if os.fstat(entry.directory.fd).st_nlink == 0:  # its whole folder was removed
-            self._directories.is_whole = False
+            self._folders.doubt()
         else:
-            self._directories.read_texts(now)
+            self._folders.read_texts(now)
             self.place(entry, now)
 
     def _learn_access(self, entry: Entry, now: int) -> None:
         """A `chmod` or its like has landed on whichever inode was at the name."""
-        for inode in entry.inodes:
-            if inode.fd >= 0:
-                inode.pass_on_its_access()
-        self._share_access(entry)
+        entry.share_access()
         self.unsettle(entry, now)
-
-    def _share_access(self, entry: Entry) -> None:
-        for inode in entry.inodes:
-            if inode.fd >= 0 and not inode.is_given_away:
-                inode.take_the_access()
 
     def _freeze(self, entries: list[Entry]) -> None:
         unusual = {str(entry): entry.access for entry in entries if self._is_unusual(entry)}
@@ -232,14 +204,13 @@ class Tree(ABC):
         self._doubt_everything(now)
 
     def _doubt_everything(self, now: int) -> None:
-        self._directories.is_whole = False
-        for entry in self._directories.entries():
+        self._folders.doubt()
+        for entry in self._folders.entries():
             self._repair.suspect(entry)
             self._access_changed.add(entry)
         self._repair.doubt_displaced_files()
-        self._orphans.doubt()
         self._doubt_inodes(now)
 
     def _check_still_there(self) -> None:
         self._root.check_still_there()
-        self._store.check_still_there(self._directories.entries())
+        self._store.check_still_there(self._folders.entries())

@@ -11,15 +11,13 @@ from ledd import log
 from ledd.linux.inotify import EXCL_UNLINK
 from ledd.text import quote
 from ledd.tree.base import Tree
-from ledd.tree.decode import Habit, decode
-from ledd.tree.entry import Entry
+from ledd.tree.disk.inode import Entry, Inode, Snapshot, was_written
+from ledd.tree.disk.root import Root
 from ledd.tree.folder import MAX_VALUE
-from ledd.tree.inode import Inode
-from ledd.tree.root import Root
-from ledd.tree.stamp import was_written
-from ledd.tree.takeover import Leftover
+from ledd.tree.values.decode import decode
+from ledd.tree.values.padding import Habit
 
-_QUIET_MS = 20  # chosen: a script's next `echo` comes sooner, and a person's later
+_QUIET_MS = 20  # a script's next `echo` comes sooner, and a person's later
 _ANYONE = Habit(seeks=False, lines=True)  # all writers share the inode, so none has a habit
 
 
@@ -35,22 +33,26 @@ class RelaxedTree(Tree):
         self._write_back: dict[Entry, int] = {}  # when each is due to get its text
 
     def place(self, entry: Entry, now: int) -> None:
-        inode = entry.named
-        if inode is None or inode.is_given_away:
+        before = next((inode for inode in entry.inodes if inode not in self._left), None)
+        if before and not before.is_given_away:
+            inode = before
+        else:
             inode = self._store.create(entry)
         inode.reopen(is_writable=True)
-        inode.content = inode.head()
+        inode.mark_read(inode.read())
         inode.take_the_text()
 
-        before = entry.named
         self._store.give_name(inode)
         if before and before is not inode:
-            self._discard(before)
+            self._store.discard(before)
+        entry.announce()
 
     def unsettle(self, entry: Entry, now: int) -> None:
         self._write_back.setdefault(entry, now)
 
     def drop(self, entry: Entry) -> None:
+        for inode in entry.inodes[:]:
+            self._store.discard(inode)
         super().drop(entry)
         self._write_back.pop(entry, None)
 
@@ -59,7 +61,7 @@ class RelaxedTree(Tree):
             self._retry.attempt(self._read_leftover, inode, now)
         self._left.clear()
 
-        self._news.drain(now)
+        self._watches.drain(now)
         while self._unread:
             entry = next(iter(self._unread))
             del self._unread[entry]
@@ -73,7 +75,8 @@ class RelaxedTree(Tree):
                 self._retry.attempt(self._put_the_text_back, entry, now)
         while self._unanswered:
             self._retry.attempt(self._mark_as_answered, self._unanswered.pop())
-        self._root.reserve.refill()
+        if self._root.reserve.is_spent:
+            self._root.reserve.refill()
         if self._unread:
             return [now]
         return list(self._write_back.values())
@@ -84,8 +87,10 @@ class RelaxedTree(Tree):
             self.place(entry, now)
         elif _was_written(inode):
             self._unread[entry] = None
-        elif not inode.has_the_text():
-            inode.take_the_text()
+        else:
+            if not inode.has_the_text():
+                inode.take_the_text()
+            entry.announce()
 
     def _mark_as_answered(self, inode: Inode) -> None:
         if inode.fd >= 0 and not _was_written(inode):  # or it is gone, or has to be read again
@@ -99,17 +104,19 @@ class RelaxedTree(Tree):
         if inode.fd >= 0:  # or an earlier one was a reload, which removed it
             self._read(inode, now)
         if inode.fd >= 0 and inode is not inode.entry.named:
-            self._discard(inode)
+            self._store.discard(inode)
 
     def _read(self, inode: Inode, now: int) -> None:
-        entry, held = inode.entry, inode.content
+        entry = inode.entry
+        held = inode.content
         self._write_back[entry] = now + _QUIET_MS
         if not inode.is_given_away:
             # First, so that a write after our read is not marked as taken.
             inode.stamp(is_answered=False)
             self._unanswered.append(inode)
         size = os.fstat(inode.fd).st_size
-        inode.content = holds = os.pread(inode.fd, MAX_VALUE + 1, max(0, size - MAX_VALUE - 1))
+        holds = os.pread(inode.fd, MAX_VALUE + 1, max(0, size - MAX_VALUE - 1))
+        inode.mark_read(Snapshot(holds))
 
         if size > MAX_VALUE:
             if not inode.is_given_away:  # or it is about to be replaced anyway
@@ -129,22 +136,21 @@ class RelaxedTree(Tree):
                 log.debug(f"{entry}: held {quote(held)} and holds {quote(holds)}: {quote(value)}")
             entry.deliver(value)
 
-    def _take_over(self, leftover: Leftover, now: int) -> None:
-        inode = leftover.inode
-        if not leftover.was_written and inode is not inode.entry.named:
-            self._discard(inode)
+    def _take_over(self, inode: Inode, has_a_write: bool, now: int) -> None:
+        if not has_a_write and inode is not inode.entry.named:
+            self._store.discard(inode)
             return
         if not inode.is_given_away:
             inode.reopen(is_writable=True)
-        if leftover.was_written:
+        if has_a_write:
             self._left.append(inode)
 
-    def _heard_write(self, entry: Entry) -> None:
+    def _heard_write(self, entry: Entry, mask: int) -> None:
         self._unread.pop(entry, None)
         self._unread[entry] = None
 
     def _doubt_inodes(self, now: int) -> None:
-        self._unread.update(dict.fromkeys(self._directories.entries()))
+        self._unread.update(dict.fromkeys(self._folders.entries()))
 
     def _leave(self, entry: Entry, now: int) -> None:
         self._put_the_text_back(entry, now)

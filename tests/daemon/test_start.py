@@ -28,7 +28,7 @@ def without(folder):
 def test_the_chip_is_lit_before_any_source_or_the_tree_is_loaded(start, folder):
     (folder / "sitecustomize.py").write_text(
         "import sys\n"
-        "late = 'evdev._ecodes', 'pyudev', 'ledd.sources.keys', 'ledd.tree.strict'\n"
+        "late = 'evdev._ecodes', 'pyudev', 'ledd.sources.keys', 'ledd.tree.strict.tree'\n"
         "def note(event, arguments):\n"
         "    if event == 'import' and arguments[0] in late:\n"
         f"        print('lit', 'write' in open('{folder}/trace').read(), file=sys.stderr)\n"

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from habits import HABITS
 from ledd.folders.forms import form_of
-from ledd.tree.decode import Habit, decode, lay_out
+from ledd.tree.values.decode import decode
+from ledd.tree.values.padding import Habit, lay_out
 
 LEVELS = st.integers(0, 128).map(str)
 PAIRS = st.lists(st.tuples(st.integers(0, 128), st.integers(0, 2000)), min_size=2, max_size=9)

@@ -4,7 +4,8 @@ import pytest
 
 from habits import HABITS
 from ledd.folders.forms import form_of
-from ledd.tree.decode import Habit, Reading, decode, held_before, lay_out
+from ledd.tree.values.decode import Reading, decode
+from ledd.tree.values.padding import Habit, held_before, lay_out
 
 CLIENTS = {str(habit): habit for habit in HABITS}
 LEVEL = form_of("brightness", 128)

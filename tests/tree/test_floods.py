@@ -6,7 +6,8 @@ from itertools import product
 import pytest
 
 from ledd.folders.forms import form_of
-from ledd.tree.decode import Habit, decode
+from ledd.tree.values.decode import decode
+from ledd.tree.values.padding import Habit
 from support import sample, wait_for
 
 TOO_LONG = "4096 bytes at most"

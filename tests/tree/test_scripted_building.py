@@ -270,12 +270,3 @@ def test_the_only_plain_files_kept_open_are_the_inodes_and_the_daemons_lock(rela
     paths = [os.readlink(f"/proc/self/fd/{fd}") for fd in relaxed.daemon_fds()]
     others = [path for path in paths if os.path.isfile(path) and "|" not in path]
     assert others == [f"{relaxed.root}/.private/lock"]
-
-
-def test_old_spares_are_closed_when_the_daemon_wakes_for_something_else(script):
-    before = len(script.daemon_fds())
-    script.echo("brightness", 7)
-    script.run(100)
-    assert len(script.daemon_fds()) > before
-    script.tree.flush(script.now + 10_000)
-    assert len(script.daemon_fds()) == before

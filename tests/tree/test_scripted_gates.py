@@ -11,6 +11,7 @@ from scripted import (
     READ,
     SHELL,
     Root,
+    at_each_release,
     calls_of,
     eagerly,
     just_before,
@@ -40,13 +41,8 @@ def reader_of_a_gate(script):
 
 
 def test_a_gate_that_failed_to_go_up_is_tried_again_before_the_text_changes(script, monkeypatch):
-    unleased, release = [], leases.release
-
-    def noting(fd):
-        unleased.append(os.fstat(fd).st_ino == inode_at(script, "label"))
-        release(fd)
-
-    monkeypatch.setattr(leases, "release", noting)
+    unleased = []
+    at_each_release(monkeypatch, lambda inode: unleased.append(inode == inode_at(script, "label")))
     fail_once(monkeypatch, "link")
     script.lamp.write("label", b"new\n")
     script.tree.flush(script.now)

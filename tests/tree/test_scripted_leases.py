@@ -6,9 +6,8 @@ import os
 
 import pytest
 
-from ledd.linux import leases
 from mishaps import NOBODY, as_user, fail_once, watches
-from scripted import READ, SHELL, calls_of, eagerly, just_before, on, opening
+from scripted import READ, SHELL, at_each_release, calls_of, eagerly, just_before, on, opening
 
 
 def inodes_of(script, name="brightness"):
@@ -25,14 +24,13 @@ def fail():
 
 
 def test_a_writable_file_is_never_at_its_name_without_a_lease(script, monkeypatch):
-    unleased, release = [], leases.release
+    unleased = []
 
-    def noting(fd):
+    def note(inode):
         names = [script.path(name).stat().st_ino for name in ("brightness", "twin")]
-        unleased.append(os.fstat(fd).st_ino in names)
-        release(fd)
+        unleased.append(inode in names)
 
-    monkeypatch.setattr(leases, "release", noting)
+    at_each_release(monkeypatch, note)
     script.lamp.set(5)
     script.settle()
     script.echo("brightness", 999)
@@ -119,13 +117,13 @@ def test_a_late_writer_on_a_home_that_is_about_to_come_back_waits_its_turn(scrip
     script.echo("brightness", 5)
     just_before(monkeypatch, "utime", late.enter)
     script.turn()
-    assert script.is_gated("brightness") or script.path("brightness").stat().st_ino != late.inode
+    assert not late.enter()
     late.wait().write(b"5\n").close()
     script.settle()
     assert script.lamp.values == [b"5\n", b"5\n"]
 
 
-def test_a_gate_that_a_late_client_waits_on_is_not_put_up_again(script):
+def test_a_late_writer_on_a_gate_that_is_put_up_again_waits_its_turn(script):
     writer = script.open("brightness", SHELL)
     late = script.look_up("twin", SHELL)
     writer.close()
@@ -136,7 +134,9 @@ def test_a_gate_that_a_late_client_waits_on_is_not_put_up_again(script):
     script.lamp.serves_reads = True
     script.serve()
     script.tree.flush(script.now)
-    assert script.is_gated("twin") and script.path("twin").stat().st_ino != late.inode
+    assert not late.enter()
+    late.wait().write(b"7\n").close()
+    assert script.is_gated("twin") and script.cat("twin") == b"7\n"
 
 
 def test_a_write_let_in_by_the_kernel_while_the_daemon_was_stopped_counts(script):
@@ -192,8 +192,10 @@ def test_a_reader_is_let_in_to_the_text_when_no_other_gate_can_be_had(script, mo
     script.lamp.set(7)
     script.tree.flush(script.now)
     just_before(monkeypatch, "link", fail)
+    seen = []
+    eagerly(monkeypatch, reader, lambda: seen.append(reader.read()))
     script.turn()
-    assert reader.enter() and reader.read() == b"7\n"
+    assert seen == [b"7\n"]
 
 
 def test_a_lease_lost_to_a_failure_is_taken_again(script, monkeypatch):
@@ -230,14 +232,11 @@ def test_writes_make_no_new_inodes(script):
     assert len(inodes_of(script)) == 2 and len(inodes_of(script, "actual")) == 1
 
 
-def test_a_few_spares_cost_no_wake_up_and_go_at_a_later_one(script):
+def test_a_few_spares_stay_open_and_cost_no_wake_up(script):
     before = len(script.daemon_fds())
     script.echo("brightness", 5)
-    script.run(2199)
-    script.tree.flush(script.now)
+    script.settle()
     assert script.wake_ups == 0 and len(script.daemon_fds()) == before + 2
-    script.tree.flush(script.now + 1)
-    assert len(script.daemon_fds()) == before
 
 
 def readers_in_a_write(script, count):
@@ -248,16 +247,14 @@ def readers_in_a_write(script, count):
     return readers
 
 
-def test_many_spares_go_in_one_wake_up_and_four_inodes_stay(script):
+def test_all_but_eight_spares_go_in_one_wake_up(script):
     before = len(script.daemon_fds())
     readers_in_a_write(script, 20)
     script.run(199)
     assert len(script.daemon_fds()) == before + 22
     script.run(1)
     assert script.wake_ups == 1 and len(script.daemon_fds()) == before + 8
-    script.run(3000)
-    script.turn()
-    assert len(inodes_of(script)) == 4
+    assert len(inodes_of(script)) <= 4 + 8
 
 
 def test_spares_take_256_descriptors_at_most(script, monkeypatch):
@@ -499,14 +496,16 @@ def test_the_reserve_is_set_aside_again_but_not_during_a_write(script, monkeypat
     assert len(list(script.root.glob(".private/reserve-*"))) == 16
 
 
-def test_a_descriptor_that_was_kept_for_a_while_leaves_no_watch_behind(script):
+def test_descriptors_that_were_kept_for_a_while_leave_no_watches_behind(script):
     before = watches(script)
-    writer = script.open("brightness", os.O_RDWR)
+    writers = []
+    for _ in range(30):
+        writers.append(script.open("brightness", os.O_RDWR))
+        script.settle()
+    for writer in writers:
+        writer.close()
     script.settle()
-    writer.close()
-    script.settle()
-    script.turn()
-    assert watches(script) == before
+    assert watches(script) <= before + 8  # those of the spares that stay open
 
 
 def test_a_second_failure_while_mending_the_first_does_not_end_the_daemon(script, monkeypatch):

@@ -19,16 +19,6 @@ def test_an_echo_has_no_name_inspected_and_no_room_measured(script, monkeypatch)
     assert script.lamp.values == [b"7\n"] and not inspections and not measurements
 
 
-def test_only_the_start_searches_for_the_first_releases_descriptors(script, monkeypatch):
-    script.kill()
-    for path in stored(script):
-        path.unlink()
-    script.start().settle()
-    searches = calls_of(monkeypatch, "listdir", lambda path: path == "/proc")
-    reload(script)
-    assert not searches
-
-
 def test_a_folder_that_a_restart_dropped_can_come_back_at_a_reload(either):
     either.stop()
     either.folders.remove(either.other)

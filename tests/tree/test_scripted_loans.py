@@ -191,6 +191,8 @@ def test_a_flood_is_refused_once_and_the_rest_is_discarded(script):
 
 
 def test_a_descriptor_that_is_closed_at_last_leaves_nothing_behind(script):
+    script.echo("brightness", 5)
+    script.settle()
     before = len(script.daemon_fds())
     client = kept(script).write(b"7\n", at=0)
     script.settle()
@@ -321,10 +323,17 @@ def test_a_shell_that_has_written_is_no_longer_a_slow_writer(script):
     assert script.at_rest("actual") == b"7\n"
 
 
-def test_a_slow_writer_is_not_waited_for_once_another_has_closed(script):
-    os.close(beside(script.open("brightness", SHELL)))
-    script.run(30)
-    assert script.at_rest("actual") == b"40\n"
+@pytest.mark.parametrize("other", [b"", b"5\n"])
+@pytest.mark.parametrize("other_closes", [False, True])
+def test_a_slow_writer_reads_its_write_whatever_another_does(script, other, other_closes):
+    slow = script.open("brightness", SHELL)
+    fd = beside(slow)
+    os.write(fd, other)
+    if other_closes:
+        os.close(fd)
+    script.run(1000)
+    slow.write(b"999\n").close()
+    assert script.cat("actual") == b"128\n"
 
 
 def test_a_reader_of_a_kept_file_puts_no_gate_up(script):
@@ -1005,11 +1014,11 @@ def test_a_late_event_that_makes_a_value_doubtful_is_reported(script):
 
 
 @pytest.mark.parametrize("habit, late_ms", sample(product(HABITS, [0, 5, 100]), 8), ids=str)
-def test_a_value_that_was_read_before_its_event_is_not_read_as_another(script, habit, late_ms):
+def test_a_value_that_was_read_before_its_event_is_not_read_again(script, habit, late_ms):
     client = kept(script, FLAGS[habit.opens])
     script.lamp.set(41)  # which makes the daemon look
     write_late(script, client, b"100" + habit.end, late_ms, at=0 if habit.seeks else None)
-    assert set(script.lamp.values) == {b"100" + habit.end} and script.lamp.guesses == []
+    assert script.lamp.values == [b"100" + habit.end] and script.lamp.guesses == []
 
 
 def test_off_is_off_after_a_descriptors_very_first_value(script):

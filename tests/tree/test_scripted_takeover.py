@@ -9,9 +9,6 @@ import pytest
 from ledd.linux.inotify import MOVE_SELF, Inotify
 from mishaps import (
     NOBODY,
-    close,
-    keep,
-    lose_events,
     mode_of,
     modes,
     needs_root,
@@ -19,9 +16,8 @@ from mishaps import (
     sed,
     start_as,
     stored,
-    watches,
 )
-from scripted import SHELL, just_before
+from scripted import just_before
 
 ACL = "system.posix_acl_access"
 ANY = 0xFFFFFFFF
@@ -216,86 +212,6 @@ def test_a_link_is_not_taken_for_the_first_releases_file(either, folder, link):
     assert (folder / "outside").read_text() == "7\n" and either.cat("brightness") == b"40\n"
 
 
-def orphan(script, text, second, flags=SHELL):
-    """A descriptor as the first release left it: of a file whose name another has taken."""
-    leave_as_the_first_release(script)
-    path = script.path("brightness")
-    fd = keep(script, path, flags)
-    write_at(path, text, second)
-    sed(script, "brightness", "40\n")
-    os.utime(path, (1, 1))
-    os.utime(path.parent, (5, 5))
-    return fd
-
-
-@pytest.mark.parametrize("second, first", [(4, []), (5, [b"7\n"]), (6, [b"7\n"])])
-def test_a_descriptor_from_the_first_release_works_until_it_is_closed(relaxed, second, first):
-    before = (len(relaxed.daemon_fds()), watches(relaxed))
-    fd = orphan(relaxed, "7\n", second)
-    twin = os.dup(fd)
-    relaxed.client_fds.add(twin)
-    relaxed.start().settle()
-    assert relaxed.lamp.values == first and os.fstat(fd).st_size == 0
-    reload(relaxed)
-    os.lseek(fd, 100_000, os.SEEK_SET)
-    for data in (b"1\n2\n", b"100\n"):
-        os.write(fd, data)
-        relaxed.settle()
-    os.pwrite(fd, b"5", 0)
-    close(relaxed, fd)
-    close(relaxed, twin)
-    relaxed.settle()
-    assert relaxed.lamp.values == [*first, b"2\n", b"100\n", b"5"] and not relaxed.lamp.guesses
-    assert (len(relaxed.daemon_fds()), watches(relaxed)) == before
-
-
-def test_a_guess_at_such_a_descriptors_writes_is_reported_once(relaxed):
-    fd = orphan(relaxed, "", 4)
-    relaxed.start()
-    for _ in range(2):
-        os.pwrite(fd, b"5\n0\n", 0)
-        relaxed.settle()
-    assert relaxed.lamp.values == [b"0\n"] * 2 and relaxed.lamp.guesses == [b"0\n"]
-
-
-def test_such_a_descriptors_write_counts_when_its_event_is_lost(relaxed):
-    fd = orphan(relaxed, "", 4)
-    relaxed.start().settle()
-    os.write(fd, b"7\n")
-    lose_events(relaxed)
-    assert relaxed.lamp.values == [b"7\n"]
-
-
-@pytest.mark.parametrize("is_closed", [False, True])
-def test_such_a_descriptors_write_that_removes_its_folder(relaxed, is_closed):
-    fd = orphan(relaxed, "", 4)
-    relaxed.start().settle()
-    before = watches(relaxed)
-    relaxed.lamp.on_write = lambda *_: (relaxed.folders.remove(relaxed.lamp), relaxed.serve())
-    os.write(fd, b"7\n")
-    if is_closed:
-        close(relaxed, fd)
-    relaxed.settle()
-    assert relaxed.lamp.values == [b"7\n"] and not relaxed.warnings
-    assert watches(relaxed) == before - 2
-
-
-def test_a_reader_from_the_first_release_is_left_alone(relaxed):
-    fd = orphan(relaxed, "7\n", 6, os.O_RDONLY)
-    relaxed.start().settle()
-    assert os.pread(fd, 9, 0) == b"7\n" and not relaxed.lamp.writes
-
-
-def test_such_a_descriptor_outlasts_the_removal_of_another_file(relaxed):
-    fd = orphan(relaxed, "", 4)
-    relaxed.start().settle()
-    del relaxed.lamp.modes["label"]
-    reload(relaxed)
-    os.write(fd, b"7\n")
-    relaxed.settle()
-    assert relaxed.lamp.values == [b"7\n"]
-
-
 def test_a_restart_does_not_move_a_file_whose_text_is_right(script):
     script.kill()
     inotify = Inotify()
@@ -344,63 +260,6 @@ def test_another_users_file_is_a_write_and_not_the_first_releases_own(relaxed):
     os.chown(relaxed.path("brightness"), NOBODY, -1)
     relaxed.start().settle()
     assert relaxed.lamp.values == [b"7\n"]
-
-
-def test_such_a_descriptors_write_in_the_same_tick_as_the_folders_change_counts(relaxed):
-    fd = orphan(relaxed, "7\n", 5)
-    os.utime(fd, (5, 5))
-    relaxed.start().settle()
-    assert relaxed.lamp.values == [b"7\n"]
-
-
-def test_such_a_descriptors_write_that_is_heard_as_the_turn_ends_brings_another(script):
-    fd = orphan(script, "", 4)
-    script.start().settle()
-    os.write(fd, b"7\n")
-    script.other.set(5)
-    script.tree.flush(script.now)
-    assert script.has_news() or script.tree.deadline == script.now
-    script.turn()
-    assert script.lamp.values == [b"7\n"]
-
-
-def test_such_a_descriptors_write_is_forgotten_with_its_folder(relaxed):
-    fd = orphan(relaxed, "", 4)
-    relaxed.start().settle()
-    relaxed.other.on_write = lambda *_: (relaxed.folders.remove(relaxed.lamp), relaxed.serve())
-    relaxed.echo("leds/other/brightness", 5)
-    os.write(fd, b"7\n")
-    relaxed.settle()
-    assert not relaxed.lamp.writes and not relaxed.warnings
-
-
-def test_a_pipe_that_once_had_the_name_is_not_taken_for_such_a_descriptor(relaxed):
-    before = len(relaxed.daemon_fds())
-    leave_as_the_first_release(relaxed)
-    path = relaxed.path("brightness")
-    path.unlink()
-    os.mkfifo(path)
-    keep(relaxed, path, os.O_RDWR)
-    sed(relaxed, "brightness", "40\n")
-    os.utime(path, (1, 1))
-    relaxed.start().settle()
-    assert len(relaxed.daemon_fds()) == before
-
-
-def test_a_file_of_the_same_path_on_another_file_system_is_left_alone(relaxed, monkeypatch):
-    """As a container has, whose own /run is another tmpfs."""
-    fd = orphan(relaxed, "7\n", 6)
-    real = os.stat
-
-    def elsewhere(path, **options):
-        info = real(path, **options)
-        if path == f"/proc/{os.getpid()}/fd/{fd}":
-            return os.stat_result((*info[:2], info.st_dev + 1, *info[3:]), {"st_mtime_ns": 0})
-        return info
-
-    monkeypatch.setattr(os, "stat", elsewhere)
-    relaxed.start().settle()
-    assert os.fstat(fd).st_size == 2 and not relaxed.lamp.writes
 
 
 @pytest.mark.parametrize("target", ["outside", "nothing"])

@@ -14,6 +14,18 @@ ACL = "system.posix_acl_access"
 NAMES = ("brightness", "twin", "actual")
 
 
+class FolderWatch:
+    """As GLib watches a file."""
+
+    def __init__(self, script):
+        self._inotify = Inotify()
+        self._inotify.add(str(script.path("leds/lamp")), MODIFY)
+        script.client_fds.add(self._inotify.fd)
+
+    def heard(self):
+        return {name for _, _, _, name in self._inotify.read()} - {".new"}
+
+
 class Watch:
     def __init__(self, script, name):
         self._inotify = Inotify()
@@ -74,6 +86,46 @@ def test_a_watch_hears_each_change_and_the_inode_stays(either, change):
         assert [MODIFY in watch.heard() for watch in watches] == [True] * 3
         assert [either.cat(name) for name in NAMES] == [b"%d\n" % level] * 3
         assert [either.path(name).stat().st_ino for name in NAMES] == inodes
+
+
+@causes
+def test_a_watch_on_the_folder_hears_each_change_under_the_files_name(either, change):
+    watch = FolderWatch(either)
+    for level in (100, 5, 128):
+        change(either, level)
+        either.settle()
+        assert watch.heard() == set(NAMES)
+
+
+@pytest.mark.parametrize("flags", [SHELL, os.O_RDWR])
+def test_a_watch_on_the_folder_hears_a_change_while_a_writer_has_the_file(script, flags):
+    script.open("brightness", flags)
+    for wait_ms in (10, 3000):
+        script.run(wait_ms)
+        watch = FolderWatch(script)
+        script.lamp.set(wait_ms)
+        script.run(10)
+        assert watch.heard() == set(NAMES)
+
+
+def test_a_watch_on_the_folder_hears_a_text_become_empty(either):
+    either.echo("brightness", "bad")
+    either.settle()
+    watch = FolderWatch(either)
+    either.echo("brightness", 40)
+    either.settle()
+    assert watch.heard() == {"brightness", "error"}
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_a_watch_on_the_folder_hears_of_a_text_that_a_restart_empties(either, end):
+    either.echo("brightness", "bad")
+    either.settle()
+    getattr(either, end)()
+    watch = FolderWatch(either)
+    either.lamp.error = ""
+    either.start().settle()
+    assert watch.heard() == {"error"}
 
 
 @causes

@@ -13,9 +13,13 @@ import pytest
 from habits import Habit, Kept
 from support import BOARD, IS_FULL, REPO, wait_for
 
-FIRST, SECOND = "6e39e85", "8f02e20"
+FIRST, SECOND, THIRD = "6e39e85", "8f02e20", "923f536"
 HABITS = [Habit("rdwr", True, b""), Habit("wronly", True, b"\n"), Habit("trunc", False, b"\n")]
-SWEEPS = {"release": [FIRST, SECOND], "how": [signal.SIGTERM, signal.SIGKILL], "habit": HABITS}
+SWEEPS = {
+    "release": [FIRST, SECOND, THIRD],
+    "how": [signal.SIGTERM, signal.SIGKILL],
+    "habit": HABITS,
+}
 
 
 def cases(**usual):
@@ -39,7 +43,7 @@ def old(start, folder, release):
     return daemon
 
 
-@cases(release=SECOND, how=signal.SIGTERM)
+@cases(release=THIRD, how=signal.SIGTERM)
 def test_a_tree_is_taken_over_with_its_inodes_and_levels(old, how):
     old.write("backlight/brightness", 77)
     old.sh("echo timer > trigger; echo 2000 > delay_on; echo 2000 > delay_off")
@@ -64,7 +68,8 @@ def test_a_write_between_the_two_daemons_counts(old):
     assert old.start().level(1) == 9 and "warning" not in old.log
 
 
-@cases(release=FIRST, how=signal.SIGTERM, habit=HABITS[0])
+@pytest.mark.parametrize("release", [SECOND, THIRD])
+@cases(how=signal.SIGTERM, habit=HABITS[0])
 def test_a_kept_descriptor_goes_on_working(old, how, habit):
     with Kept(old.path("backlight/brightness"), habit) as kept:
         old.falls_asleep(0.05)

@@ -9,8 +9,8 @@ from typing import Any
 
 from ledd.linux.presence import announce
 from ledd.names import COMMANDS_LOCK
+from ledd.tree.disk.failures import Reserve
 from ledd.tree.folder import TreeError
-from ledd.tree.reserve import Reserve
 
 PRIVATE = ".private"
 DIRECTORY = os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW

@@ -8,22 +8,24 @@ import os
 import stat
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from ledd.linux.inotify import CLOSE_WRITE, CREATE, DELETE, MOVED_FROM, MOVED_TO
-from ledd.tree.displaced import Displaced
-from ledd.tree.entry import Directory, Entry
-from ledd.tree.news import News
-from ledd.tree.retry import Retry
+from ledd.tree.disk.failures import Retry
+from ledd.tree.disk.inode import Directory, Entry
+from ledd.tree.disk.root import proc_path
+from ledd.tree.disk.watches import Watches
+from ledd.tree.folder import MAX_VALUE
 
 NAMING = CREATE | DELETE | MOVED_FROM | MOVED_TO
 _FINISHED = CLOSE_WRITE | MOVED_TO  # a client's file is whole after either
-_STRAY_MS = 20  # chosen: by then an editor has renamed its temporary file
+_STRAY_MS = 20  # by then an editor has renamed its temporary file
 
 
 class Repair:
     def __init__(
         self,
-        news: News,
+        watches: Watches,
         retry: Retry,
         warn: Callable[[str], None],
         put_back: Callable[[Entry, int], None],
@@ -31,14 +33,14 @@ class Repair:
         self._retry = retry
         self._warn = warn
         self._put_back = put_back
-        self._displaced = Displaced(news)
+        self._displaced = _Displaced(watches)
         self._suspects: dict[Entry, None] = {}  # something else may be at the name
         self._being_made: set[Entry] = set()  # a client may be writing a new file there
         self._strays: dict[Directory, str] = {}  # the last name not ours that was written to
         self._strays_due: int | None = None
 
     def deadline(self, now: int) -> int | None:
-        if self._suspects or self._displaced.has_late_writes():
+        if self._suspects or self._displaced.written:
             return now
         return self._strays_due
 
@@ -73,7 +75,8 @@ class Repair:
         self._displaced.forget(entry)
 
     def run(self, now: int) -> None:
-        self._retry.attempt(self._displaced.deliver_late_writes)
+        if self._displaced.written:
+            self._retry.attempt(self._displaced.deliver_late_writes)
         while self._suspects:
             entry = next(iter(self._suspects))
             del self._suspects[entry]
@@ -131,7 +134,7 @@ class Repair:
 
     def _replace(self, entry: Entry, occupant: int | None, now: int) -> None:
         self._being_made.discard(entry)
-        entry.occupant = occupant
+        entry.vacate(occupant)
         self._put_back(entry, now)
 
     def _point_out_strays(self) -> None:
@@ -141,3 +144,61 @@ class Repair:
                 directory.folder.refuse(name, b"", "there is no such file: remove the stray one")
         self._strays.clear()
         self._strays_due = None
+
+
+class _File:
+    def __init__(self, path_fd: int) -> None:
+        self.fd = os.open(proc_path(path_fd), os.O_RDONLY | os.O_NONBLOCK)
+        self.watch = -1
+        self._value = b""
+
+    def new_value(self) -> bytes:
+        """What it holds, or nothing if that is as it was."""
+        before = self._value
+        self._value = os.pread(self.fd, MAX_VALUE + 1, 0)
+        return b"" if self._value == before else self._value
+
+
+class _Displaced:
+    """Files that a client put in the place of ours, as `sed -i` does.
+
+    Until we have put ours back, the next writer can open such a file with no lease to stop it. So
+    the last one at each name stays open and watched, and a late write to it still counts.
+    """
+
+    def __init__(self, watches: Watches) -> None:
+        self._watches = watches
+        self._files: dict[Entry, _File] = {}
+        self.written: dict[Entry, None] = {}
+
+    def read(self, entry: Entry, path_fd: int) -> bytes:
+        """The value in the file that stands at this entry's name."""
+        self.forget(entry)
+        file = self._files[entry] = _File(path_fd)
+        file.watch = self._watches.watch(file.fd, CLOSE_WRITE, partial(self._hear, entry))
+        value = file.new_value()
+        if len(value) > MAX_VALUE:  # not worth its memory
+            self.forget(entry)
+        return value
+
+    def deliver_late_writes(self) -> None:
+        while self.written:
+            entry = next(iter(self.written))
+            del self.written[entry]
+            file = self._files[entry]
+            # One that has a name was moved away, and is the client's own again.
+            if os.fstat(file.fd).st_nlink == 0:
+                entry.deliver(file.new_value())
+
+    def doubt(self) -> None:
+        """Events were lost, so any of them may have been written to."""
+        self.written.update(dict.fromkeys(self._files))
+
+    def forget(self, entry: Entry) -> None:
+        self.written.pop(entry, None)
+        if file := self._files.pop(entry, None):
+            self._watches.unwatch(file.watch)
+            os.close(file.fd)
+
+    def _hear(self, entry: Entry, mask: int, name: str, now: int) -> None:
+        self.written[entry] = None

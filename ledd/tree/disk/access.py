@@ -10,8 +10,8 @@ import stat
 from typing import NamedTuple
 
 from ledd.linux import acl
+from ledd.tree.disk.root import Root
 from ledd.tree.folder import READ_ONLY
-from ledd.tree.root import Root
 
 ANY_WRITER = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
@@ -55,7 +55,7 @@ class AccessNote:
             mode, gid = self._earlier["changed"].get(path, (usual.mode, usual.gid))
             found = found._replace(mode=mode, gid=gid)
         elif usual_mode == READ_ONLY and found.mode == READ_ONLY | stat.S_IWUSR:
-            found = found._replace(mode=READ_ONLY)  # the crash came within `Inode.open`
+            found = found._replace(mode=READ_ONLY)  # the crash came within `Inode.as_owner`
 
         if found.gid == earlier_gid:  # no user chose it, and the config may now name another
             return found._replace(gid=usual.gid)
