@@ -17,7 +17,7 @@ from support import CHIP, IS_FULL, led, wait_for
 PANEL = CHIP + led("panel", 1, "backlight = true\ndefault_brightness = 40")
 ACTUAL = "backlight/panel/actual_brightness"
 FILES = [ACTUAL, "backlight/panel/brightness", "leds/panel/brightness"]
-PROGRAMS = ["inotifywait", "node"]
+PROGRAMS = ["inotifywait", "node", "gio"]
 
 # Each is a status bar: at every change that it hears of, it reads the file and prints the level.
 # A level is printed only after an event, so a watch that has gone deaf prints no more.
@@ -51,6 +51,8 @@ def status_bar(program, path, output):
         processes = [watcher]
     else:
         command = ["inotifywait", "-q", "-m", "-e", "modify", path]
+        if program == "gio":  # which watches the file's folder
+            command = ["stdbuf", "-oL", "gio", "monitor", path]
         watcher = subprocess.Popen(command, stdout=subprocess.PIPE)
         with watcher.stdout as events:
             command = ["sh", "-c", READ_AT_EACH_LINE, path]
@@ -82,7 +84,8 @@ def five_changes(daemon):
 
 
 @pytest.mark.parametrize(
-    "program, name", list(product(PROGRAMS, FILES)) if IS_FULL else [("inotifywait", FILES[2])]
+    "program, name",
+    list(product(PROGRAMS, FILES)) if IS_FULL else [("inotifywait", FILES[2]), ("gio", ACTUAL)],
 )
 def test_a_watcher_follows_five_changes_and_two_restarts(start, folder, program, name):
     daemon = start(PANEL)
