@@ -4,8 +4,10 @@ bench.py [PART...]    one or more of PARTS, or by default all
 """
 
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,6 +16,7 @@ from statistics import median, quantiles
 from harness import Bare, Daemon, Timed, board, counting_loop, echo, status
 
 LEDD = str(Path(sys.executable).with_name("ledd"))
+COUNTED = Path(__file__).with_name("counted.py")
 HANDHELD = Path(__file__).parents[1] / "config/handheld.toml"
 KEY_RULE = '[event.e]\nled = "0-3"\n[rule.r]\nkey = "KEY_POWER"\nraise = "e"\n'
 
@@ -55,6 +58,31 @@ def echoes():
             time.sleep(0.3)
             ours, theirs = measure(daemon) - before[0], measure(bare) - before[1]
         ratio(figure, ours / count, theirs / count, "bare loop", unit)
+
+
+def counts():
+    def per_echo(prefix, so_far):
+        found = []
+        with Daemon(board(), prefix=prefix, is_timed=False) as daemon:
+            daemon.sh(counting_loop(3))
+            time.sleep(5)  # past the saving of state
+            for level in range(20, 31):
+                before = so_far()
+                echo(daemon.brightness, level)
+                time.sleep(0.2)
+                found.append(so_far() - before)
+        return str(median(found))
+
+    with tempfile.NamedTemporaryFile(dir="/dev/shm") as file:
+        log = Path(file.name)
+        calls = per_echo([sys.executable, COUNTED, log], lambda: log.stat().st_size)
+        report("Python calls, one echo", calls)
+
+        calls = "needs strace"
+        if shutil.which("strace"):
+            # With -D the daemon is still our child, and so gets the signal to stop.
+            calls = per_echo(["strace", "-D", "-o", log], lambda: log.read_bytes().count(b"\n"))
+        report("system calls, one echo", calls)
 
 
 def latency():
@@ -210,7 +238,7 @@ def start():
         ratio(figure, median(found), median(bare), "python3 -c pass", "ms")
 
 
-PARTS = [step, echoes, latency, guest, throughput, traffic, wake_ups, unseen, memory, start]
+PARTS = [step, echoes, counts, latency, guest, throughput, traffic, wake_ups, unseen, memory, start]
 
 if __name__ == "__main__":
     report("FIGURE", "LEDD", "BESIDE")
