@@ -51,7 +51,9 @@ def _serve(core: Core, config: Config) -> None:
 
 
 def _open_trace(path: str) -> Trace:
-    outlet = Outlet(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o644))
+    fd = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | os.O_NOCTTY, 0o644)
+    os.set_blocking(fd, False)  # only now, or a named pipe with no reader yet would not open
+    outlet = Outlet(fd)
     atexit.register(outlet.drain)
     return lambda line: outlet.write(f"{now() / 1000:.3f} {line}\n")
 

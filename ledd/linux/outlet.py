@@ -1,8 +1,15 @@
 """Writes lines to a pipe, socket or terminal, and never waits for its reader.
 
-O_NONBLOCK would also change the descriptor for every process that shares it. So a line is written
-at once only if `poll` says that there is room. Otherwise it joins a backlog, which a helper thread
-writes out before it ends. Any thread may call `write`.
+What cannot be written at once joins a backlog, which a helper thread writes out before it ends.
+Any thread may call `write`.
+
+A descriptor that is ours alone should be non-blocking. Standard error is not ours alone, and
+O_NONBLOCK would change it for every process that shares it, so there `poll` has to tell whether a
+line fits. For a pipe or socket, POLLOUT means room for PIPE_BUF bytes. For a terminal it means room
+for one byte, so only the thread writes to a terminal that blocks.
+
+The thread does not simply write every line. It would run just after each traced edge of a pin,
+which is in the middle of the next pulse. And the log has to work when no thread can be started.
 """
 
 import _thread
@@ -14,14 +21,15 @@ from contextlib import suppress
 
 from ledd.linux.threads import start_thread
 
-_MOST_WAITING = 200  # lines; chosen, so that a stalled reader costs little memory
-_DRAIN_S = 1.0  # chosen: a reader that is only slow gets the last lines, and a stop is not held up
-_DRAIN_STEP_S = 0.01  # chosen: too short to notice at a stop
+# Promised in docs/architecture.md.
+_MOST_WAITING = 200  # lines
+_DRAIN_S = 1.0
 
 
 class Outlet:
     def __init__(self, fd: int) -> None:
         self._fd = fd
+        self._is_terminal = os.isatty(fd)
         self._room = select.poll()
         self._room.register(fd, select.POLLOUT)
         self._lock = _thread.RLock()  # over what follows, and never held while waiting
@@ -33,10 +41,10 @@ class Outlet:
         data = line.encode(errors="backslashreplace")
         with self._lock:
             is_next = not self._backlog and not self._has_thread
-            is_short = len(data) <= select.PIPE_BUF  # `poll` promises room for no more
-            if is_next and is_short and self._room.poll(0):
-                self._send(data)
-                return
+            if is_next and not self._may_wait(data):
+                data = self._send(data)
+                if not data:
+                    return
             if self._left_out or len(self._backlog) >= _MOST_WAITING:
                 self._left_out += 1
             else:
@@ -50,11 +58,17 @@ class Outlet:
         """Gives the backlog a moment, before the process ends."""
         end = time.monotonic() + _DRAIN_S
         while self._has_thread and time.monotonic() < end:
-            time.sleep(_DRAIN_STEP_S)
+            time.sleep(0.01)
+
+    def _may_wait(self, data: bytes) -> bool:
+        if self._is_terminal:
+            return os.get_blocking(self._fd)  # asked each time: whoever shares it can change it
+        return len(data) > select.PIPE_BUF or not self._room.poll(0)
 
     def _write_backlog(self) -> None:
         while data := self._take():
-            self._send(data)
+            while data := self._send(data):
+                self._room.poll()
 
     def _take(self) -> bytes:
         """The next line for the thread, or none if the thread is to end."""
@@ -68,8 +82,12 @@ class Outlet:
             self._has_thread = False
             return b""
 
-    def _send(self, data: bytes) -> None:
-        with suppress(OSError):
-            while data:
-                written = os.write(self._fd, data)
-                data = data[written:]
+    def _send(self, data: bytes) -> bytes:
+        """Writes once, and returns what there was no room for."""
+        try:
+            written = os.write(self._fd, data)
+        except BlockingIOError:
+            return data
+        except OSError:  # the reader has gone, or the disk is full
+            return b""
+        return data[written:]
