@@ -10,6 +10,9 @@ for ever. At the deadline a thread takes the pin low. That alone would not do:
 So from the deadline on, raising the pin fails with `Overdue`, until the driver has heard of it
 from `catch_up` and armed again.
 
+The thread cannot run during an import (see `linux/alarm.py`). So whoever imports takes the pin low
+first, and the deadline counts as passed from then on, so that the strobe is not lit a second time.
+
 One lock covers this object and the port, as two calls on one gpiod request would share a buffer.
 The loop does nothing under it that could wait, but for the call on the port itself.
 
@@ -26,8 +29,8 @@ from ledd.linux.alarm import Alarm
 from ledd.linux.loop import now
 from ledd.ports.gpio import GpioPort
 
-_FIRST_RETRY_MS = 2  # chosen: most errors pass at once
-_LONGEST_RETRY_MS = 1000  # chosen: the flash may be lit, so the tries never become rare
+_FIRST_RETRY_MS = 2
+_LONGEST_RETRY_MS = 1000  # the flash may be lit, so the tries never become rare
 
 
 class Overdue(Exception):
@@ -43,12 +46,15 @@ class Cutoff:
         self._lock = allocate_lock()
         self._alarm: Alarm | None = None
         self._deadline: int | None = None
+        self._passed_early: int | None = None  # the last deadline that an import cut short
         self._may_be_high = False
         self._has_cut = False  # and the driver has not heard yet
         self._retry_ms = _FIRST_RETRY_MS
 
     def has_passed(self, deadline: int | None) -> bool:
-        return self.is_real_time and deadline is not None and deadline <= now()
+        if not self.is_real_time or deadline is None:
+            return False
+        return deadline <= now() or deadline == self._passed_early
 
     def set(self, pins: Mapping[str, int]) -> None:
         """Set pins as the port does. Raises Overdue if that would light the flash too late."""
@@ -72,7 +78,7 @@ class Cutoff:
             return
         if self._alarm is None:
             try:
-                self._alarm = Alarm("ledd-flash", self._ring)
+                self._alarm = Alarm("ledd-flash", self._ring, self._before_import)
             except OSError as error:
                 raise ChipError(
                     f"the flash stays dark without its timer: {error.strerror}"
@@ -121,21 +127,36 @@ class Cutoff:
     def _ring(self) -> None:
         """All that the thread does."""
         with self._lock:
-            if self._alarm is None or not self.has_passed(self._deadline):
-                return  # the loop got here first
+            self._cut_if_due()
+
+    def _before_import(self) -> None:
+        deadline = self._deadline
+        if deadline is None:
+            return
+        self._passed_early = deadline
+        # Were the port itself to import, this thread would have the lock already.
+        if self._lock.acquire(timeout=0.1):
             try:
-                self._cut()
-            except OSError:
-                self._alarm.set(now() + self._retry_ms)
-                self._retry_ms = min(2 * self._retry_ms, _LONGEST_RETRY_MS)
+                self._cut_if_due()
+            finally:
+                self._lock.release()
+
+    def _cut_if_due(self) -> None:
+        if self._alarm is None or not self.has_passed(self._deadline):
+            return  # the loop got here first
+        try:
+            self._cut()
+        except OSError:
+            self._alarm.set(now() + self._retry_ms)
+            self._retry_ms = min(2 * self._retry_ms, _LONGEST_RETRY_MS)
 
     def _cut(self) -> None:
         if self._may_be_high:
             self._port.set({self._pin: 0})
             self._may_be_high = False
-            self._has_cut = True
             # Under the lock, so that nothing is lit while a slow disk holds the thread here.
             self._trace(f"set {self._pin}=0")
+        self._has_cut = True  # even if the pin was low: the loop may be just about to raise it
         self._set_deadline(None)
 
     def _set_deadline(self, deadline: int | None) -> None:

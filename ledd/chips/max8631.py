@@ -200,7 +200,7 @@ class Max8631(Driver):
         """Bring both groups to their levels. False if a pulse was too long. Raises Overdue."""
         if self._cutoff.catch_up():
             self._note({"enf": 0})
-        if self._cutoff.has_passed(self._strobe_end):  # the loop was held up since it planned this
+        if self._cutoff.has_passed(self._strobe_end):  # the loop was held up, or has imported
             flash = 0
         levels = {wire: main if wire == "enm" else flash for wire in self._wires}
 

@@ -1,7 +1,11 @@
 """A strobe ends while the loop is stuck. The test's thread is the loop, so it sticks by waiting."""
 
+import ctypes
+import importlib
 import os
 import re
+import sys
+import threading
 import time
 from pathlib import Path
 
@@ -35,8 +39,9 @@ STEP_UA = 100_000 // 32  # 414 V / 4140
 class HandAlarm:
     """Rings in the test's own thread, when the test lets time pass."""
 
-    def __init__(self, ring):
+    def __init__(self, ring, before_import):
         self.ring = ring
+        self.before_import = before_import
         self.deadline = None
 
     def set(self, deadline):
@@ -62,8 +67,8 @@ class Scripted(Rig):
         self.reload(CONFIG)
         self.sim = self.board.simulators["pump"]
 
-    def _make_alarm(self, name, ring):
-        self.alarms.append(HandAlarm(ring))
+    def _make_alarm(self, name, ring, before_import=None):
+        self.alarms.append(HandAlarm(ring, before_import))
         return self.alarms[-1]
 
     def stick(self, ms):
@@ -243,7 +248,7 @@ def test_a_strobe_still_has_its_timer_after_the_lines_have_gone_and_come_back(ri
 
 
 def test_a_virtual_clock_needs_no_thread(monkeypatch):
-    monkeypatch.setattr(cutoff, "Alarm", lambda name, ring: pytest.fail("a thread was started"))
+    monkeypatch.setattr(cutoff, "Alarm", lambda *_: pytest.fail("a thread was started"))
     rig = Rig(CONFIG)
     rig.write("flash", flash_strobe=1)
     assert rig.sim.current_ua("flash") == 100_000
@@ -342,3 +347,132 @@ def test_the_daemon_ends_a_strobe_while_a_transfer_is_stuck(start, tmp_path):
         hold.unlink()
     wait_for(lambda: daemon.read("flash/flash_strobe") == "0")
     assert edges() == while_stuck
+
+
+def test_a_strobe_whose_time_went_just_after_it_was_armed_is_never_lit(rig, monkeypatch):
+    def arm_and_stick(self, deadline, arm=cutoff.Cutoff.arm):
+        arm(self, deadline)
+        rig.stick(500)
+
+    monkeypatch.setattr(cutoff.Cutoff, "arm", arm_and_stick)
+    rig.write("flash", flash_strobe=1)
+    assert rig.flash_ua() == 0 and "pump set enf=1" not in rig.trace
+
+
+def test_a_strobe_that_an_import_ended_stays_dark_and_the_torch_and_the_next_one_work(rig):
+    rig.write("flash", 5, flash_strobe=1)
+    rig.run(100)
+    rig.alarms[0].before_import()
+    rig.write("display", 7)
+    assert (rig.flash_ua(), rig.sim.current_ua("main")) == (0, 7 * 625)
+    rig.run(1000)
+    rig.alarms[0].before_import()
+    assert rig.flash_ua() == 5 * STEP_UA
+    rig.write("flash", flash_strobe=1)
+    assert rig.flash_ua() == 100_000
+
+
+def test_a_cut_that_fails_before_an_import_is_tried_again(rig):
+    rig.write("flash", flash_strobe=1)
+    rig.sim.command("error 5 1")
+    rig.alarms[0].before_import()
+    rig.stick(10)
+    assert rig.flash_ua() == 0
+
+
+def test_an_import_by_the_port_itself_neither_hangs_nor_leaves_the_flash_lit(rig, monkeypatch):
+    def import_and_set(pins, set_pins=rig.sim.set):
+        for each in rig.alarms:
+            each.before_import()
+        set_pins(pins)
+
+    monkeypatch.setattr(rig.sim, "set", import_and_set)
+    rig.write("flash", flash_strobe=1)
+    rig.stick(500)
+    assert rig.flash_ua() == 0
+
+
+class RealFlash:
+    """A board with the real thread, and a module `late` whose body calls `in_import`."""
+
+    def __init__(self):
+        self.board = Board(Surroundings(), now, is_real_time=True)
+        config = CONFIG.replace("enf = 3", "enf = 3\nmax_flash_timeout_ms = 2000")
+        self.board.configure(load_text(config), now())
+        self.board.update(now())
+        self.in_import = None
+
+    def strobe(self):
+        self.board.write(self.board.leds["flash"], "flash_strobe", b"1", now())
+        self.board.update(now())
+
+    def is_lit(self):
+        return self.board.simulators["pump"].pins["enf"] == 1
+
+
+@pytest.fixture
+def real(tmp_path, monkeypatch):
+    flash = RealFlash()
+    (tmp_path / "late.py").write_text("import real_flash\nreal_flash.in_import()\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(sys.modules, "real_flash", flash)
+    yield flash
+    sys.modules.pop("late", None)
+    flash.board.stop(now())
+    wait_for(lambda: not flash_threads(os.getpid()))
+
+
+@pytest.mark.parametrize("load", [__import__, importlib.import_module])
+def test_the_flash_is_dark_before_a_module_is_loaded(real, load):
+    seen = []
+    real.in_import = lambda: seen.append(real.is_lit())
+    real.strobe()
+    load("late")
+    assert seen == [False]
+
+
+def test_loading_a_c_library_ends_a_strobe(real):
+    real.strobe()
+    ctypes.CDLL(None)
+    assert not real.is_lit()
+
+
+def test_a_strobe_that_starts_during_another_threads_import_ends_at_its_next_load(real):
+    has_begun = threading.Event()
+    has_strobed = threading.Event()
+
+    def in_import():
+        has_begun.set()
+        has_strobed.wait(20)
+        ctypes.CDLL(None)
+
+    real.in_import = in_import
+    thread = threading.Thread(target=__import__, args=["late"])
+    thread.start()
+    has_begun.wait(20)
+    real.strobe()
+    has_strobed.set()
+    thread.join()
+    assert not real.is_lit()
+
+
+def test_the_daemon_ends_a_strobe_before_it_imports_a_triggers_source(start, tmp_path):
+    """Each import is noted in the trace, among the pin's edges."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import sys\n"
+        "class Finder:\n"
+        "    def find_spec(name, *_):\n"
+        "        with open(sys.orig_argv[sys.orig_argv.index('--trace') + 1], 'a') as trace:\n"
+        "            trace.write(f'import {name}\\n')\n"
+        "if '--trace' in sys.orig_argv:\n"
+        "    sys.meta_path.insert(0, Finder)\n"
+    )
+    config = CONFIG.replace("enf = 3", "enf = 3\nmax_flash_timeout_ms = 2000")
+    daemon = start(config, env={"PYTHONPATH": f"{tmp_path}:{Path(__file__).parents[2]}"})
+    trace = daemon.folder / "trace"
+    daemon.write("flash/flash_strobe", 1)
+    wait_for(lambda: "enf=1" in trace.read_text())
+    daemon.write("status/trigger", "input-events")
+    wait_for(lambda: "import " in trace.read_text().partition("enf=1")[2])
+    while_lit = trace.read_text().partition("enf=1")[2].partition("enf=0")[0]
+    assert "import " not in while_lit
