@@ -9,6 +9,7 @@ call `update`, which takes each stale LED down to its chip, and then each stale 
 from collections.abc import Callable, Iterable
 from enum import Enum, auto
 from functools import partial
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from ledd import log
@@ -69,6 +70,7 @@ class Board:
         self._has_new_device = False
         self._chip_loader = ChipLoader(simulator_clock, trace, is_real_time, self.announced)
         self._led_loader = LedLoader(surroundings)
+        self._displays: dict[Chip, list[BoardLed]] = {}
         self._due: dict[BoardLed | Event | Chip, int] = {}
         # These two are sets that keep their order, so that the bus sees the same writes each time.
         self._stale_leds: dict[BoardLed, None] = {}
@@ -112,7 +114,9 @@ class Board:
         self._due.clear()
         self._stale_leds = {}
         self._stale_chips = {}
+        self._displays = {}
         for chip in self.chips.values():
+            self._displays[chip] = [led for led in self.leds_of(chip) if led.config.is_backlight]
             chip.wanted.clear()
             chip.before_showing = partial(self._take_over_displays, chip)
             chip.groups = self._groups(chip)
@@ -140,29 +144,50 @@ class Board:
                 log.warning(warning)
         return checked
 
-    def snapshot(self, now: int) -> Saved:
-        """All that another board needs to carry on from this one."""
-        events = sorted(self.events.values(), key=lambda event: event.raised)
-        requests = {
-            name: led.request(now) for name, led in self.leds.items() if not led.user.is_default
-        }
-        remembered = [led for led in self.leds.values() if led.config.keeps_level]
-        if self.mode == STOPPED:
-            remembered = [
-                led for led in remembered if not displays.can_be_read_at_next_start(led, now)
-            ]
-        unreachable = [led for led in self.leds.values() if led.chip.is_failing]
+    def snapshot(self, now: int, is_whole: bool = False) -> Saved:
+        """All that another board needs to carry on from this one. See `Saved` for `is_whole`."""
+        requests = {}
+        bl_power = {}
+        own: displays.Levels = {}
+        for name, led in self.leds.items():
+            if not led.user.is_default:
+                requests[name] = led.request(now)
+            if led.bl_power:
+                bl_power[name] = led.bl_power
+            if led.config.keeps_level:
+                can_be_read = self.mode == STOPPED and displays.can_be_read_at_next_start(led, now)
+                if not can_be_read:
+                    own.update(displays.own_levels([led], self.chip_configs, now))
+        requests.update(self._led_loader.absent)
+
+        memories = {}
+        faults = {}
+        shown: displays.Levels = {}
+        for name, chip in self.chips.items():
+            if memory := chip.driver.memory():
+                memories[name] = memory
+            if chip.faults and (left_off := chip.recovery.memory()):
+                faults[name] = left_off
+            if chip.is_failing:
+                shown.update(displays.shown_levels(self.leds_of(chip), self.chip_configs))
+
+        holders = {}
+        for event in sorted(self.events.values(), key=attrgetter("raised")):
+            if event.holders:
+                holders[event.spec.name] = event.holders
+
         return Saved(
-            leds={**requests, **self._led_loader.absent},
+            leds=requests,
             percent=self.percent,
             last_percent=100 if self.percent else self.last_percent,
-            chips={name: chip.driver.memory() for name, chip in self.chips.items()},
-            faults={name: chip.recovery.memory() for name, chip in self.chips.items()},
-            holders={event.spec.name: event.holders for event in events if event.holders},
+            chips=memories,
+            faults=faults,
+            holders=holders,
             conditions=self.conditions,
-            bl_power={name: led.bl_power for name, led in self.leds.items() if led.bl_power},
-            displays=displays.own_levels(remembered, self.chip_configs, now),
-            shown=displays.shown_levels(unreachable, self.chip_configs),
+            bl_power=bl_power,
+            displays=own,
+            shown=shown,
+            is_whole=is_whole,
         )
 
     def write(
@@ -248,11 +273,14 @@ class Board:
                 led.chip.driver.keep_dark(led.config.channels)
         for chip in self.chips.values():
             chip.stop(now, hand_back=True)
-            self._follow_displays(chip)
+            for led in self._displays.get(chip, ()):  # `configure` may have failed half way
+                self._follow_display(led)
 
     def update(self, now: int) -> None:
         """Do what is due, and take every change down to the chips."""
-        for due in [each for each, deadline in self._due.items() if deadline <= now]:
+        for due, deadline in list(self._due.items()):
+            if deadline > now:
+                continue
             if isinstance(due, BoardLed):
                 if due.step(now):
                     self._stale_chips[due.chip] = None
@@ -295,7 +323,8 @@ class Board:
             chip.is_at_rest = self.mode != RUNNING
             chip.update(now)
             self._schedule(chip, chip.deadline)
-            self._follow_displays(chip)
+            for led in self._displays[chip]:
+                self._follow_display(led)
             if chip.condition != before:
                 self._chip_changed(chip)
             if isinstance(chip, DeviceChip) and chip.news:
@@ -353,14 +382,12 @@ class Board:
                 self._stale_leds[led] = None
                 self.on_change(Change.STATE, led.config.name)
 
-    def _follow_displays(self, chip: Chip) -> None:
-        """Note what an update of the chip has left each of its displays showing."""
-        for led in self.leds.values():
-            if led.chip is chip and led.config.is_backlight:
-                before = led.actual.level
-                led.actual.follow(chip)
-                if led.actual.level != before:
-                    self.on_change(Change.LED, led.config.name)
+    def _follow_display(self, led: BoardLed) -> None:
+        """Note what an update of its chip has left a display showing."""
+        before = led.actual.level
+        led.actual.follow(led.chip)
+        if led.actual.level != before:
+            self.on_change(Change.LED, led.config.name)
 
 
 def _names_level(file: str, data: bytes) -> bool:

@@ -10,6 +10,8 @@ holds what should survive a restart but not a reboot.
    as outdated once the lasting copy has overtaken it.
 3. A daemon that could read neither copy's LEDs does not call its own whole. The next one then lays
    them over the lasting copy, and loses nothing.
+4. The recent copy is kept open, and the save after a change does not look at its name. If someone
+   deletes it, it comes back by the next lasting save or the stop.
 """
 
 from functools import partial
@@ -75,14 +77,15 @@ class Keeper:
         """Saves the recent copy, a little late in a burst. Call before anyone can see a change."""
         if not self._is_stale or self._recent_timer.is_set:
             return
-        if now() < self._recent_tried_at + _BURST_GAP_MS:
+        time_now = now()
+        if time_now < self._recent_tried_at + _BURST_GAP_MS:
             self._burst += 1
         else:
             self._burst = 0
         if self._burst < _BURST_LENGTH:
-            self.save_recent()
+            self._write_recent(time_now)
         else:
-            self._recent_timer.set(now() + _RECENT_GAP_MS)
+            self._recent_timer.set(time_now + _RECENT_GAP_MS)
 
     def save_at_stop(self) -> None:
         """Saves the lasting copy, and waits for the disk.
@@ -107,14 +110,21 @@ class Keeper:
         self._note_stored(wanted)
 
     def save_recent(self) -> None:
-        self._recent_tried_at = now()
+        """Saves the recent copy now, even if it has been deleted."""
+        if self._recent.is_deleted:
+            self._recent.forget()
+        self._write_recent(now())
+
+    def _write_recent(self, time_now: int) -> None:
+        self._recent_tried_at = time_now
         self._is_stale = False
-        saved = self._board.snapshot(now())._replace(is_whole=self._knows_every_led)
+        had_failed = self._recent_failed
+        saved = self._board.snapshot(time_now, is_whole=self._knows_every_led)
         self._recent_failed = not self._recent.save(saved)
-        if not self._recent_failed:
-            self._recent_retry.cancel()
-        elif not self._recent.is_protected:
+        if self._recent_failed and not self._recent.is_protected:
             self._recent_retry.schedule()
+        elif had_failed and not self._recent_failed:
+            self._recent_retry.cancel()
 
     def _save_lasting(self) -> None:
         if self._lasting is None or self._lasting.is_protected:
@@ -122,7 +132,7 @@ class Keeper:
         if self._worker.is_busy:
             self._lasting_timer.set(now() + LASTING_DELAY_MS)
             return
-        if self._is_stale:
+        if self._is_stale or self._recent.is_deleted:
             self.save_recent()
         wanted = self._for_lasting()
         if wanted == self._stored:

@@ -31,6 +31,15 @@ class StateFile:
         self._content = b""  # empty unless we are sure what the file holds
         self._is_failing = False  # and the log has said so
         self._fd = -1  # kept open for `_overwrite`
+        self._size = 0  # of the file that is kept open
+
+    @property
+    def is_deleted(self) -> bool:
+        """Whether saves are going to a file that has lost its name. `forget` cures that."""
+        try:
+            return self._fd >= 0 and os.fstat(self._fd).st_nlink == 0
+        except OSError:
+            return True
 
     def load(self) -> Saved:
         """The state in the file, or an empty one if the file is of no use."""
@@ -72,13 +81,17 @@ class StateFile:
         self._is_failing = False
         return True
 
+    def forget(self) -> None:
+        """Has the next save look for the file by its name, and write it whatever it held."""
+        self._close()
+        self._content = b""
+
     def mark_outdated(self) -> None:
         """Has `load` give no LEDs and no night mode, until the next save.
 
         The mark is a new name, which takes neither space nor a descriptor.
         """
-        self._close()
-        self._content = b""
+        self.forget()
         with suppress(OSError):
             os.rename(self.path, self._outdated_path)
             self.is_protected = False
@@ -103,15 +116,16 @@ class StateFile:
 
         A write within one page is whole even if we are killed.
         """
-        with suppress(OSError):
-            self._open()
-            status = os.fstat(self._fd)
-            padded = content.ljust(status.st_size)  # JSON ignores the spaces
-            was_deleted = status.st_nlink == 0
-            if len(padded) <= _PAGE_BYTES and not was_deleted:
-                written = os.pwrite(self._fd, padded, 0)
-                return written == len(padded)
-        return False
+        try:
+            if self._fd < 0:
+                self._open()
+            padded = content.ljust(self._size)  # JSON ignores the spaces
+            if len(padded) > _PAGE_BYTES:
+                return False
+            self._size = len(padded)
+            return os.pwrite(self._fd, padded, 0) == len(padded)
+        except OSError:
+            return False
 
     def _replace_durably(self, content: bytes) -> None:
         folder = os.path.dirname(self.path)
@@ -134,8 +148,8 @@ class StateFile:
             self._open()
 
     def _open(self) -> None:
-        if self._fd < 0:
-            self._fd = os.open(self.path, os.O_WRONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+        self._size = os.lstat(self.path).st_size
+        self._fd = os.open(self.path, os.O_WRONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
 
     def _close(self) -> None:
         if self._fd >= 0:

@@ -4,7 +4,6 @@ What a released ledd has saved must still open. So a new key is optional, and `V
 """
 
 import json
-from collections.abc import Mapping
 from types import UnionType
 
 from ledd.board.saved import Saved
@@ -15,6 +14,7 @@ from ledd.section import Table
 VERSION = 1
 FULL_PERCENT = 100  # night mode is off
 
+_ENCODER = json.JSONEncoder(check_circular=False)
 _OPTIONAL_NUMBERS = [
     field
     for field in Request._fields
@@ -27,34 +27,35 @@ class NewerFormat(Exception):
 
 
 def encode(saved: Saved) -> bytes:
-    data: dict[str, object] = {
-        "version": VERSION,
-        "leds": {name: _encode_request(request) for name, request in saved.leds.items()},
-    }
+    leds = {}
+    for name, request in saved.leds.items():
+        leds[name] = _encode_request(request)
+    data: dict[str, object] = {"version": VERSION, "leds": leds}
     optional = {
-        "chips": _without_empty(saved.chips),
+        "chips": saved.chips,
         "holders": saved.holders,
         "running": saved.is_whole,
-        "faults": _without_empty(saved.faults),
+        "faults": saved.faults,
         "conditions": saved.conditions,
         "bl_power": saved.bl_power,
         "displays": saved.displays,
         "shown": saved.shown,
     }
-    data.update(_without_empty(optional))
+    for key, value in optional.items():
+        if value:
+            data[key] = value
     if saved.percent != FULL_PERCENT:
         data["percent"] = saved.percent
     if saved.percent == 0 and saved.last_percent != FULL_PERCENT:
         data["last_percent"] = saved.last_percent
-    return json.dumps(data).encode() + b"\n"
-
-
-def _without_empty(table: Mapping[str, object]) -> dict[str, object]:
-    return {key: value for key, value in table.items() if value}
+    return _ENCODER.encode(data).encode() + b"\n"
 
 
 def _encode_request(request: Request) -> dict[str, object]:
-    entry = {key: value for key, value in request._asdict().items() if value is not None}
+    entry: dict[str, object] = {}
+    for key, value in zip(Request._fields, request, strict=True):
+        if value is not None:
+            entry[key] = value
     if request.last_on:
         entry["last_on"] = _encode_request(request.last_on)
     return entry

@@ -91,6 +91,22 @@ def test_the_users_level_is_saved_within_5_s_and_seldom(start):
     assert (daemon.register(0x0B), daemon.read("backlight/owner")) == (119, "user")
 
 
+def test_a_deleted_tmpfs_copy_comes_back_with_the_lasting_save(start):
+    daemon = start()
+    copy = daemon.root / ".private/state.json"
+    copy.unlink()
+    daemon.write("backlight/brightness", 77)
+    wait_for(lambda: copy.exists() and '"brightness": 77' in copy.read_text())
+
+
+def test_a_deleted_tmpfs_copy_comes_back_at_the_stop(start):
+    daemon = start(BOARD + EVENT)
+    (daemon.root / ".private/state.json").unlink()
+    daemon.write("events/alarm/active", 1)
+    daemon.restart(signal.SIGTERM)
+    assert daemon.read("backlight/owner") == "alarm"
+
+
 def test_restoring_is_a_choice_with_a_floor(start):
     daemon = start(
         CHIP
