@@ -73,7 +73,7 @@ class Handover:
     def write(self, name: str, data: bytes, now: int) -> None:
         """Pass a write on to the user's LED, and note what it decides. Raises Refused."""
         user = self._user
-        if not self._config.keeps_level or name not in _LEVEL_FILES:
+        if name not in _LEVEL_FILES:
             user.write(name, data, now)
             return
         levels = self.own_levels(now)

@@ -109,7 +109,10 @@ class BoardLed:
                 self.chip.driver.limit_strobe(now)
             return
         self.user.advance(now)
-        self.handover.write(name, data, now)
+        if self.config.keeps_level:
+            self.handover.write(name, data, now)
+        else:
+            self.user.write(name, data, now)
         if self.user.is_default:
             self.hold_back(None, now)
         elif self.unchecked:
@@ -348,7 +351,7 @@ class BoardLed:
         # `brightness` changes when its user's waveform ends, even if something hides that.
         own = self.user.light.effect
         if isinstance(own, Waveform) and not own.is_over(now):
-            if own.final != own.peak and trigger.reported_level() is None:
+            if own.final != own.peak and not trigger.reports_blink_level:
                 deadlines.append(own.end)
         return min(filter(None, deadlines)) if any(deadlines) else None
 

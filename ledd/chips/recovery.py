@@ -86,10 +86,13 @@ class Recovery:
         self._spared: Container[ChannelId] = ()  # by the last halt
         self._is_searching = False
 
-    def allow(self, wanted: WantedOutputs, now: int, may_retry: bool) -> tuple[WantedOutputs, bool]:
+    def allow(
+        self, wanted: WantedOutputs, ceilings: Mapping[ChannelId, int], now: int, may_retry: bool
+    ) -> tuple[WantedOutputs, bool]:
         """What may be shown, and whether a retry has just begun."""
         if not self._suspects and self._halt_ends is None:
             return wanted, False
+        self._limit_trials(ceilings)
         is_retry = False
         if self._halt_ends is not None and self._halt_ends <= now and may_retry:
             self._halt_ends = None
@@ -143,16 +146,6 @@ class Recovery:
         if not has_untried:
             self._is_searching = False
 
-    def limit_trials(self, ceilings: Mapping[ChannelId, int]) -> None:
-        """Try no channel at more than is now asked of it, whatever it drew before."""
-        for channel, suspect in self._suspects.items():
-            if suspect.level > ceilings.get(channel, suspect.level):
-                self._suspects[channel] = suspect._replace(level=ceilings[channel])
-        if self.trial:
-            level = self.trial.output.level
-            if level > ceilings.get(self.trial.channel, level):
-                self.cancel_trial()
-
     def cancel_trial(self) -> None:
         self.trial = None
 
@@ -203,6 +196,16 @@ class Recovery:
             if suspect.cause:
                 found.append(Fault(suspect.cause, channel, is_final=suspect.due is None))
         return found
+
+    def _limit_trials(self, ceilings: Mapping[ChannelId, int]) -> None:
+        """Try no channel at more than is now asked of it, whatever it drew before."""
+        for channel, suspect in self._suspects.items():
+            if suspect.level > ceilings.get(channel, suspect.level):
+                self._suspects[channel] = suspect._replace(level=ceilings[channel])
+        if self.trial:
+            level = self.trial.output.level
+            if level > ceilings.get(self.trial.channel, level):
+                self.cancel_trial()
 
     def _held_off(self, wanted: WantedOutputs) -> WantedOutputs:
         """`wanted`, with what is under suspicion dark, but for the channel that is being tried."""

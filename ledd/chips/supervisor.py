@@ -68,7 +68,7 @@ class Chip:
     @property
     def condition(self) -> object:
         """Differs from an earlier one if there is news for its files or for fault rules."""
-        return self.problem, self.faults, self.is_failing
+        return self._link.problem, self.faults, self._link.retry_at is None
 
     @property
     def is_failing(self) -> bool:
@@ -91,7 +91,7 @@ class Chip:
 
     def fault_of(self, channels: Iterable[ChannelId]) -> str:
         """What the `fault` file of an LED with these channels says, or nothing."""
-        if self.problem:
+        if self._link.problem:
             return "chip offline"
         if not self.faults:
             return ""
@@ -192,8 +192,9 @@ class Chip:
 
     def _show(self, now: int) -> None:
         self._capped = self._cap(self.wanted, now)
-        self.recovery.limit_trials(self.ceilings)
-        allowed, is_retry = self.recovery.allow(self._capped, now, may_retry=not self.is_at_rest)
+        allowed, is_retry = self.recovery.allow(
+            self._capped, self.ceilings, now, may_retry=not self.is_at_rest
+        )
         if self.groups:
             self._keep_in_phase(allowed, now)
         self._shown = dict(allowed)

@@ -56,7 +56,7 @@ class Wiring:
         if change is Change.NEEDS:
             self._match_needs()
         for source in list(self._running.values()):
-            if source:
+            if source and change in source.hears:
                 source.hear(change, name)
 
     def simulate_key(self, name: str) -> None:

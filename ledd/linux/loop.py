@@ -39,13 +39,11 @@ class Timer:
 
     def __init__(self, armed: dict["Timer", int], callback: Callback) -> None:
         self.callback = callback
+        self.is_set = False
         self._armed = armed
 
-    @property
-    def is_set(self) -> bool:
-        return self in self._armed
-
     def set(self, deadline: int | None) -> None:
+        self.is_set = deadline is not None
         if deadline is None:
             self._armed.pop(self, None)
         else:
@@ -140,5 +138,5 @@ class Loop:
             if self._asleep_ns - asleep_before_ns > _SUSPEND_NS:
                 self.on_resume()
 
-            self._timers.pop(timer, None)
+            timer.set(None)
             timer.callback()

@@ -42,8 +42,10 @@ class Arbiter:
 
     def decide(self, now: int) -> Showing:
         """What the LED is to show from now on."""
-        active = [event for event in self.events if event.holders]
-        owner = max(active, key=lambda event: event.rank) if active else None
+        owner = None
+        for event in self.events:
+            if event.holders and (owner is None or event.rank > owner.rank):
+                owner = event
         look = owner.spec.looks[self._name] if owner else None
         if owner is not self.owner or look != self._look:  # a reload may change the look alone
             self._hand_over(owner, look, now)

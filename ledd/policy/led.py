@@ -153,7 +153,9 @@ class UserLed:
 
     def read(self, now: int) -> dict[str, str]:
         """The text of each file."""
-        texts = {name: f"{value}\n" for name, value in self.trigger.read().items()}
+        texts = {}
+        for name, value in self.trigger.read().items():
+            texts[name] = f"{value}\n"
         texts["brightness"] = f"{self.brightness(now)}\n"
         texts["trigger"] = _TRIGGER_LINES[self.trigger.name]
         texts["ramp_up"] = f"{self.ramp_up}\n"
@@ -163,8 +165,9 @@ class UserLed:
         return texts
 
     def brightness(self, now: int) -> int:
-        level = self.trigger.reported_level()
-        return lit_level(self.light.effect, now) if level is None else level
+        if self.trigger.reports_blink_level:
+            return self.light.blink_level
+        return lit_level(self.light.effect, now)
 
     def set_level(self, level: int, now: int) -> None:
         """Do what a write to `brightness` does."""
@@ -195,12 +198,7 @@ class UserLed:
     def _trigger_request(self, now: int) -> Request:
         """The part of a request that turning the LED off discards."""
         trigger = self.trigger
-        shown = trigger.read()
-        settings = {
-            name: values.carried(str(shown[name]))
-            for name in trigger.files
-            if name in shown and name not in trigger.commands
-        }
+        settings = self._trigger_settings() if trigger.files else {}
         level = self.light.blink_level
         blink_level = None
         if trigger.steady:  # the level is the one shown, and the blink level is saved beside it
@@ -218,6 +216,15 @@ class UserLed:
             interlude_level=interlude_level,
             interlude_ends=interlude_ends,
         )
+
+    def _trigger_settings(self) -> dict[str, str]:
+        trigger = self.trigger
+        shown = trigger.read()
+        return {
+            name: values.carried(str(shown[name]))
+            for name in trigger.files
+            if name in shown and name not in trigger.commands
+        }
 
     def rests_at(self, now: int) -> int | None:
         """The level at which a trigger that blinks has stopped, or will stop."""

@@ -29,6 +29,7 @@ class Host(NamedTuple):
 class Source(ABC, Generic[Need]):
     label: ClassVar[str]  # for the log
     is_late: ClassVar[bool] = False  # the daemon can be ready without it
+    hears: ClassVar[tuple[Change, ...]] = ()  # the news that `hear` is given
 
     @staticmethod
     @abstractmethod

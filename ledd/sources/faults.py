@@ -11,6 +11,7 @@ _REDISCOVERY_MS = 5000
 
 class Faults(Source[tuple[Rule, FaultMatch]]):
     label = "faults"
+    hears = (Change.CHIP,)
 
     @staticmethod
     def needs(config: Config, board: Board) -> list[tuple[Rule, FaultMatch]]:
@@ -29,8 +30,6 @@ class Faults(Source[tuple[Rule, FaultMatch]]):
         self._forgotten_at = now()
 
     def hear(self, change: Change, name: str) -> None:
-        if change is not Change.CHIP:
-            return
         if now() > self._forgotten_at + _REDISCOVERY_MS:
             self._forgotten = frozenset()
         faulty = self._faulty()

@@ -34,6 +34,7 @@ class KeyNeeds(NamedTuple):
 
 class Keys(Source[KeyNeeds]):
     label = "keys"
+    hears = tuple(Change)
 
     @staticmethod
     def needs(config: Config, board: Board) -> list[KeyNeeds]:

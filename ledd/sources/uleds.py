@@ -30,6 +30,7 @@ ExportNeed = tuple[str, str, int]  # the LED's name, its name in the kernel, and
 
 class Export(Source[ExportNeed]):
     label = "export"
+    hears = (Change.LED, Change.LEVEL)
 
     @staticmethod
     def needs(config: Config, board: Board) -> list[ExportNeed]:
@@ -68,7 +69,7 @@ class Export(Source[ExportNeed]):
 
     def hear(self, change: Change, name: str) -> None:
         """Show the tree's level. Only a 0 that the user wrote may remove the kernel's trigger."""
-        if name != self._led or change not in (Change.LED, Change.LEVEL) or self._fd < 0:
+        if name != self._led or self._fd < 0:
             return
         level = self._board.leds[name].user.brightness(now())
         was_written = change is Change.LEVEL

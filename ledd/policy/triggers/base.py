@@ -20,6 +20,7 @@ class Trigger:
     polls: ClassVar[bool] = False  # its deadlines can wait while the LED shows something else
     # Its settings say whether it is lit while idle. A written level lights it only for the present.
     rests_by_itself: ClassVar[bool] = False
+    reports_blink_level: ClassVar[bool] = False  # `brightness` reads that, even while it is dark
 
     def __init__(self, light: TriggerLed) -> None:
         self.light = light
@@ -58,10 +59,6 @@ class Trigger:
         if not self.steady:
             self.light.blink_level = level
         self.light.effect = relit(self.light.effect, level)
-
-    def reported_level(self) -> int | None:
-        """What `brightness` reads, if that is not the effect's lit level."""
-        return None
 
     def rests_at(self, now: int) -> int | None:
         """The level that it will stay at, for saved state. None if its settings say it all."""

@@ -25,6 +25,7 @@ class InputEvents(Trigger):
     }
     needs = "keys"
     steady = False
+    reports_blink_level = True
 
     def __init__(self, light: TriggerLed) -> None:
         super().__init__(light)
@@ -64,9 +65,6 @@ class InputEvents(Trigger):
             self._go_idle(now)
         else:
             self.light.effect = Steady(level)
-
-    def reported_level(self) -> int:
-        return self.light.blink_level
 
     def rests_at(self, now: int) -> int:
         return 0 if self.deadline is None else self.light.blink_level
