@@ -64,7 +64,9 @@ def counts():
     def per_echo(prefix, so_far):
         found = []
         with Daemon(board(), prefix=prefix, is_timed=False) as daemon:
-            daemon.sh(counting_loop(3))
+            for level in range(9, 12):
+                echo(daemon.brightness, level)
+                time.sleep(0.2)
             time.sleep(5)  # past the saving of state
             for level in range(20, 31):
                 before = so_far()
