@@ -218,6 +218,8 @@ def _why_denied(path: str) -> str:
         return f"{path} is read-only"
     if not info.st_mode & stat.S_IWGRP:
         return f"only root and the daemon's user may write to {path}"
+    if info.st_gid == 0:  # as when root runs the daemon by hand, with no group to give the tree to
+        return f"no permission to write to {path}: run this as root, such as with sudo"
     try:
         group = grp.getgrgid(info.st_gid).gr_name
     except KeyError:
