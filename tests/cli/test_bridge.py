@@ -25,7 +25,7 @@ from jeepney.bus_messages import message_bus
 from jeepney.io.blocking import open_dbus_connection
 
 from in_process import cli
-from support import BOARD, IS_FULL, LEDD, ledd, sample, wait_for
+from support import BOARD, IS_FULL, LEDD, REPO, ledd, sample, wait_for
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("dbus-daemon") and shutil.which("notify-send")),
@@ -247,6 +247,14 @@ def test_no_session_bus(start):
     env = {name: value for name, value in os.environ.items() if not name.startswith("DBUS")}
     done = ledd("bridge", "--root", start(CONFIG).root, env=env)
     assert done.returncode == 1 and "no session bus" in done.stderr
+
+
+def test_without_jeepney_the_unit_is_not_restarted(folder):
+    (folder / "jeepney.py").write_text("raise ModuleNotFoundError(name='jeepney')")
+    done = ledd("bridge", env={**os.environ, "PYTHONPATH": str(folder)})
+    assert "Python package jeepney" in done.stderr
+    unit = (REPO / "systemd/ledd-bridge.service").read_text()
+    assert f"RestartPreventExitStatus={done.returncode}\n" in unit
 
 
 def notify_with_no_reply(session, app):

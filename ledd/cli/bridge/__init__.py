@@ -4,3 +4,11 @@
 follows each notification through the bus's messages, `holds.py` keeps the daemon's events in step
 with them, and `note.py` saves both for the next bridge.
 """
+
+from ledd.errors import UsageError
+
+try:
+    import jeepney  # noqa: F401
+except ModuleNotFoundError:
+    # The unit does not restart after this error's exit status.
+    raise UsageError("this needs the Python package jeepney: install it") from None
