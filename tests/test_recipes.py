@@ -71,6 +71,16 @@ def test_buildroot_leaves_dist_out_of_the_copy():
     assert "--exclude /dist" in make("BR_BUILDING").stdout
 
 
+def test_buildroot_has_no_executable_file():
+    assert [path.name for path in BUILDROOT.iterdir() if path.stat().st_mode & 0o111] == []
+
+
+def test_buildroot_indents_each_define_with_tabs():
+    bodies = re.findall(r"(?ms)^define \w+\n(.*?)^endef", (BUILDROOT / "ledd.mk").read_text())
+    lines = "".join(bodies).splitlines()
+    assert lines and [line for line in lines if not line.startswith("\t")] == []
+
+
 class SkipRecipe(Exception):
     pass
 

@@ -62,9 +62,12 @@ def check_the_init_script():
     Path("/bb/ledd").chmod(0o755)
     os.replace("/bb/sh", "/bin/sh")
     config = Path("/etc/ledd/ledd.toml")
+    installed = Path("/bb/S15ledd")
+    installed.write_text((REPO / "packaging/buildroot/package/ledd/S15ledd").read_text())
+    installed.chmod(0o755)
 
     def script(verb):
-        command = [REPO / "packaging/buildroot/package/ledd/S15ledd", verb]
+        command = [installed, verb]
         return subprocess.run(command, env={**os.environ, "PATH": "/bb"}).returncode
 
     def daemons():

@@ -15,9 +15,9 @@ LEDD_REDISTRIBUTE = NO
 # Kconfig drops a select in silence if this Buildroot has no such package.
 # The arguments are ledd's option, the package's symbol, and the package as the message names it.
 define LEDD_REQUIRE
-$(if $(BR2_PACKAGE_LEDD_$(1)),$(if $(BR2_PACKAGE_$(2)),,$(error \
-	BR2_PACKAGE_LEDD_$(1) needs $(3). This Buildroot lacks it: use a newer one, \
-	add the package to an external tree, or turn the option off)))
+	$(if $(BR2_PACKAGE_LEDD_$(1)),$(if $(BR2_PACKAGE_$(2)),,$(error \
+		BR2_PACKAGE_LEDD_$(1) needs $(3). This Buildroot lacks it: use a newer one, \
+		add the package to an external tree, or turn the option off)))
 endef
 
 # Only when building, so that menuconfig still opens.
