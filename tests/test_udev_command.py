@@ -1,25 +1,53 @@
-"""The udev rule's shell command, on a plain folder. udev logs a warning if it fails."""
+"""The udev rules' shell commands, on plain folders. udev logs a warning if one fails."""
 
+import os
 import re
 import shlex
 import subprocess
 
+import pytest
+
 from support import REPO
 
-
-def run_rule(device, path="/usr/bin:/bin"):
-    [command] = re.findall(r'RUN\+="(.*)"', (REPO / "udev/70-ledd.rules").read_text())
-    words = shlex.split(command.replace("$$", "$").replace("/sys$", "$"))
-    return subprocess.run(words, env={"DEVPATH": str(device), "PATH": path}).returncode
+RULES = (REPO / "udev/70-ledd.rules").read_text()
+COMMANDS = dict(re.findall(r'^SUBSYSTEM=="(\w+)", RUN\+="(.*)"', RULES, re.MULTILINE))
 
 
-def test_an_led_that_has_gone_is_no_failure(tmp_path):
-    assert run_rule(tmp_path / "input3::capslock") == 0
+def run_rule(subsystem, device):
+    """Group 1 stands in for ledd."""
+    command = COMMANDS[subsystem].replace("/sys$$", "$").replace("chgrp ledd", "chgrp 1")
+    env = {"DEVPATH": str(device), "PATH": os.environ["PATH"]}
+    return subprocess.run(shlex.split(command), env=env).returncode
 
 
-def test_an_led_that_goes_meanwhile_is_no_failure(tmp_path):
-    (tmp_path / "multi_intensity").touch()
-    (tmp_path / "chgrp").write_text('#!/bin/sh\n/bin/rm "$2"\nexit 1\n')
-    (tmp_path / "chgrp").chmod(0o755)
-    assert run_rule(tmp_path, path=str(tmp_path)) == 0
-    assert not (tmp_path / "multi_intensity").exists()
+def granted(device):
+    found = {str(path.relative_to(device)): path.stat() for path in device.rglob("*")}
+    return {name for name, info in found.items() if info.st_gid == 1 and info.st_mode & 0o020}
+
+
+@pytest.mark.parametrize("subsystem", ["leds", "backlight"])
+def test_a_device_that_has_gone_or_is_going_is_no_failure(tmp_path, subsystem):
+    assert run_rule(subsystem, tmp_path / "gone") == 0
+    assert run_rule(subsystem, tmp_path) == 0
+
+
+def test_any_triggers_settings_are_granted_and_nothing_that_fires(tmp_path, as_root):
+    led = tmp_path / "status -o *"
+    settings = {"brightness", "trigger", "device_name", "link_100", "ports/usb1-port1"}
+    others = {"uevent", "activate", "flash_strobe", "flash_timeout", "power/control"}
+    for name in {*settings, *others, "shot", "max_brightness", "shared"}:
+        (led / name).parent.mkdir(exist_ok=True, parents=True)
+        (led / name).touch(0o644)
+    (led / "shot").chmod(0o200)
+    (led / "max_brightness").chmod(0o444)
+    os.chown(led / "shared", 0, 2)
+    (led / "device").symlink_to("power")
+    assert run_rule("leds", led) == 0
+    assert granted(led) == settings
+
+
+def test_a_backlight_grants_its_level_and_its_switch(tmp_path, as_root):
+    for name in ("brightness", "bl_power", "ambient_light_zone"):
+        (tmp_path / name).touch(0o644)
+    assert run_rule("backlight", tmp_path) == 0
+    assert granted(tmp_path) == {"brightness", "bl_power"}
