@@ -1,5 +1,6 @@
 """`ledd probe` without a config, on plain folders that stand in for /sys/class."""
 
+import fnmatch
 import os
 import re
 import shlex
@@ -13,6 +14,8 @@ import support
 from in_process import ledd
 from ledd.linux.presence import is_served
 from support import LEDD, REPO, sample, wait_for
+
+RGB = "red green blue"
 
 
 def add(folder, device, top=1, level=0, trigger="none", **files):
@@ -63,24 +66,104 @@ def files(folder):
     return {path: (path.read_text(), path.stat().st_mtime_ns) for path in paths}
 
 
-def test_a_laptop_gives_up_one_led_and_nothing_is_written(folder):
+def test_every_device_is_borrowed_and_nothing_is_written(folder):
     laptop(folder)
+    add(folder, "leds/white:flash", 255, flash_strobe=0)
     before = files(folder)
     config = checked(folder)
     assert files(folder) == before
-    assert channels(config) == ["input*::capslock", "intel_backlight"]
-    assert config["led"]["intel_backlight"]["backlight"] is True
-    assert config["event"]["message"]["led"] == "input::capslock"
-    assert '# channel = "phy*-led"' in (folder / "try.toml").read_text()
+    borrowed = {"chip": "kernel", "borrow": True}
+    assert config["led"] == {
+        "input::capslock": {**borrowed, "channel": "input*::capslock"},
+        "input::numlock": {**borrowed, "channel": "input*::numlock"},
+        "phy-led": {**borrowed, "channel": "phy*-led"},
+        "white:flash": {**borrowed, "channel": "white:flash"},
+        "intel_backlight": {**borrowed, "channel": "intel_backlight", "backlight": True},
+    }
 
 
-def test_an_idle_led_spares_those_with_a_job_and_keeps_its_level(folder):
+def test_running_the_result_writes_nothing(folder, start):
     laptop(folder)
-    add(folder, "leds/tpacpi::kbd_backlight", 2, 1)
-    add(folder, "leds/white:flash", 255, flash_strobe=0)
+    add(folder, "leds/tpacpi::power", 255)
+    add(folder, "leds/rgb:kbd_backlight", 255, 128, multi_index=RGB, multi_intensity="255 60 0")
+    before = files(folder)
+    assert start(probe(folder).stdout, simulate=False).stop() == 0
+    assert files(folder) == before
+
+
+KEYBOARD = "input3::capslock=kbd-capslock input3::compose input3::kana input3::numlock=kbd-numlock"
+THINKPAD = "tpacpi::power tpacpi::lid_logo_dot tpacpi::dock_status1 platform::mute=audio-mute"
+# The LED to blink, then the machine's others. A trigger follows "=", and "+" marks a colour LED.
+MACHINES = {
+    "Raspberry Pi": f"ACT=mmc0 PWR=default-on default-on=default-on mmc0=mmc0 mmc0:: {KEYBOARD}",
+    "older Raspberry Pi": f"led0=mmc0 led1=input {KEYBOARD}",
+    "reTerminal": "ACT=mmc0 usr-buzzer lcd-pwr audio-pwr",
+    "BeagleBone": "beaglebone:green:usr2=cpu0 beaglebone:green:mmc0=mmc0 mmc0:: mmc1::",
+    "Orange Pi": "orangepi:red:status orangepi:green:pwr=default-on",
+    "Banana Pi": "bpi-m2+:red:pwr=default-on mmc0::",
+    "Rockchip": f"work-led=heartbeat diy-led mmc0:: {KEYBOARD}",
+    "OpenWrt router": "tp-link:green:system tp-link:green:qss green:lan green:wan ath9k-phy0",
+    "router with port LEDs only": "green:wan ath9k-phy0 mt76-phy1",
+    "PinePhone": "+rgb:indicator blue:indicator green:indicator red:indicator white:flash",
+    "group with a name of its own": "+multicolor:power red:status green:status blue:status",
+    "N900": "lp5523:b lp5523:kb1 lp5523:kb2",
+    "laptop with a Realtek card": f"{KEYBOARD} enp2s0-0::lan enp2s0-1::lan phy0-led=phy0tpt",
+    "desktop with an Intel card": f"{KEYBOARD} igc-0300-led0 igc-0300-led1",
+    "laptop with a second keyboard": f"{KEYBOARD} input12::capslock",
+    "ThinkPad": f"tpacpi::kbd_backlight {THINKPAD} {KEYBOARD}",
+    "ThinkPad with unlit keys": f"{KEYBOARD} {THINKPAD}",
+    "Framework": f"chromeos::kbd_backlight +chromeos:multicolor:charging {KEYBOARD}",
+    "Chromebook": "chromeos:white:power=chromeos-auto +chromeos:multicolor:charging mmc0::",
+    "unknown board": "d7 mmc0:: input0::compose",
+}
+
+
+def add_leds(folder, leds):
+    names = []
+    for word in leds.split():
+        name, _, trigger = word.removeprefix("+").partition("=")
+        colors = {"multi_index": RGB, "multi_intensity": "1 1 1"} if word.startswith("+") else {}
+        add(folder, f"leds/{name}", trigger=trigger or "none", **colors)
+        names.append(name)
+    return names
+
+
+@pytest.mark.parametrize("machine", MACHINES)
+def test_the_event_gets_an_led_in_sight(folder, machine):
+    names = add_leds(folder, MACHINES[machine])
     config = checked(folder)
-    assert channels(config) == ["intel_backlight", "tpacpi::kbd_backlight"]
-    assert config["led"]["tpacpi::kbd_backlight"]["default_brightness"] == 1
+    channel = config["led"][config["event"]["message"]["led"]]["channel"]
+    assert fnmatch.filter(names, channel) == names[:1]
+    assert len(config["led"]) == len(names)
+
+
+def test_with_no_led_in_sight_there_is_no_event(folder):
+    add_leds(folder, "enp2s0-0::lan igc-0300-led0 mmc0:: white:torch lcd-backlight vibrator")
+    add(folder, "leds/white:status", flash_strobe=0)
+    add(folder, "backlight/panel")
+    assert "event" not in checked(folder)
+    assert "plug in a USB keyboard" in probe(folder).stderr
+
+
+def test_only_numbers_that_vary_between_boots_become_wildcards(folder):
+    expected = {
+        "leds/input17:white:player-1": "input*:white:player-1",
+        "leds/ath9k-phy0": "ath9k-phy*",
+        "leds/rt2800usb-phy1::radio": "rt2800usb-phy*::radio",
+        "leds/mmc1::": "mmc*::",
+        "leds/xpad0": "xpad*",
+        "leds/thingm2:red:led0": "thingm*:red:led0",
+        "leds/0003:057E:2009.001F:green:player-1": "0003:057E:2009.*:green:player-1",
+        "backlight/amdgpu_bl1": "amdgpu_bl*",
+        "backlight/nvidia_0": "nvidia_*",
+        "backlight/acpi_video0": "acpi_video*",
+        "backlight/card1-eDP-2-backlight": "card*-eDP-2-backlight",
+    }
+    for name in ("led0", "beaglebone:green:mmc0", "enp2s0-0::lan", "0000:02:00.0:yellow:top"):
+        expected[f"leds/{name}"] = name
+    for device in expected:
+        add(folder, device)
+    assert channels(checked(folder)) == sorted(expected.values())
 
 
 def test_a_wildcard_is_used_only_if_it_matches_once(folder):
@@ -117,13 +200,13 @@ def test_an_led_and_a_backlight_of_one_name_are_set_apart(folder, start):
 
 def test_a_colour_led_needs_no_colors(folder):
     add(folder, "leds/rgb:status", 255, 255, multi_index="red green blue", multi_intensity="0 0 0")
-    assert checked(folder)["led"] == {"rgb:status": {"chip": "kernel", "channel": "rgb:status"}}
+    assert checked(folder)["led"]["rgb:status"].keys() == {"chip", "channel", "borrow"}
 
 
 def test_exports_are_left_out(folder):
     raspberry_pi(folder)
     (folder / "class/leds/status").symlink_to(add(folder, "devices/virtual/misc/uleds/status"))
-    assert channels(checked(folder)) == ["ACT", "PWR"]
+    assert channels(checked(folder)) == ["ACT", "PWR", "mmc*::"]
 
 
 def test_with_nothing_there_it_says_what_to_do(folder):
@@ -156,7 +239,7 @@ def test_the_readmes_first_try_blinks_one_led_and_gives_it_back(folder, machine)
     del levels[led / "brightness"]
     section = (REPO / "README.md").read_text().partition("## Blink a real LED")[2]
     script = section.split("```")[1].strip().replace("sudo ", "")
-    script = script.replace("python3 -m ledd", shlex.join(LEDD))
+    script = script.replace("python3 -B -m ledd", shlex.join(LEDD))
     script = script.replace("/run/ledd", str(folder / "run"))
     script = script.replace(" probe", f" probe --config /dev/null --sysfs {folder}/class")
     find, run, notify = script.splitlines()

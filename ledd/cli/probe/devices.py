@@ -4,31 +4,16 @@ import os
 from typing import NamedTuple
 
 from ledd.policy.values import digits
-from ledd.ports.sysfs import current_trigger
 
 CLASSES = "/sys/class"
-_IDLE_TRIGGERS = ("none", "default-on")
 
 
 class FoundDevice(NamedTuple):
     name: str
     is_backlight: bool
     levels: int | None
-    level: int
-    trigger: str
     colors: str
     is_flash: bool
-
-    @property
-    def job(self) -> str:
-        """Why it is better left to the kernel, if it is."""
-        if self.is_flash:
-            return "it is a camera's flash"
-        if self.trigger not in _IDLE_TRIGGERS:
-            return f"the kernel's trigger {self.trigger} drives it"
-        if self.colors and self.level:
-            return "it is showing a colour"
-        return ""
 
 
 def device_folders(classes: str) -> list[str]:
@@ -52,16 +37,10 @@ def read_device(folder: str) -> FoundDevice:
         except OSError:
             return ""
 
-    levels = digits(read("max_brightness"))
-    level = min(digits(read("brightness")) or 0, levels or 0)
-    if set(read("multi_intensity").split()) == {"0"}:
-        level = 0
     return FoundDevice(
         name=os.path.basename(folder),
         is_backlight=os.path.dirname(folder).endswith("/backlight"),
-        levels=levels,
-        level=level,
-        trigger=current_trigger(read("trigger")),
+        levels=digits(read("max_brightness")),
         colors=read("multi_index"),
         is_flash=os.path.exists(f"{folder}/flash_strobe"),
     )

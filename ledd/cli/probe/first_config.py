@@ -1,29 +1,33 @@
 """Writes a config to start from, for the kernel's own LEDs.
 
-All that goes to stdout is TOML. Running it should change nothing that its user can see, so:
-
-- A backlight keeps its level, and so does an LED that is lit.
-- An LED that has a job, such as showing disk activity, is commented out. One is taken from its job
-  only if the event would otherwise have no LED, as on a Raspberry Pi.
+All that goes to stdout is TOML. Every device is borrowed, so running it changes nothing until an
+event comes.
 """
 
 import os
 import re
 from collections.abc import Collection, Iterator
-from fnmatch import fnmatchcase
 
 from ledd import log
+from ledd.cli.probe import in_sight
 from ledd.cli.probe.devices import CLASSES, FoundDevice, device_folders, is_export, read_device
 from ledd.ports.sysfs import BACKLIGHT_PREFIX, matching
 from ledd.section import is_safe_name
 from ledd.text import printable
 
-# The kernel numbers input devices, radios and HID devices in the order in which it finds them.
+# Numbers that the kernel hands out in the order in which it finds devices. A PCI or USB address
+# is not among them, as it names a socket.
 _VARYING_NUMBER = re.compile(
-    r"(?<=input)\d+(?=:)|(?<=phy)\d+(?=[-:]|$)|(?<=:[0-9A-F]{4}\.)[0-9A-F]{4}(?=:|$)"
+    r"""
+      (input|phy|hidraw) \d+ (?=[-:]|$)
+    | ^(mmc|xpad) \d+ (?=:|$)
+    | ^(thingm|luxafor|delcom|riso_kagaku|dream_cheeky) \d+ (?=:)  # USB lights, by hidraw number
+    | (:[0-9A-F]{4}\.) [0-9A-F]{4} (?=:|$)  # the end of a HID id, as in 0005:054C:09CC.000A
+    | ^(amdgpu_bl|radeon_bl|nvidia_|acpi_video|ddcci) \d+ $
+    | ^(card) \d+ (?=-)
+    """,
+    re.VERBOSE,
 )
-# Names of LEDs that are likely to be fitted and in sight, best first.
-_IN_SIGHT = ("*status*", "*indicator*", "*kbd_backlight", "act", "*:act", "led0", "*:capslock")
 _NOTHING_FOUND = (
     "If this machine has some, load their driver or device-tree overlay, or plug in a USB keyboard."
     '\nFor a chip on I2C or GPIO, start from an example config. "ledd demo" needs no hardware.'
@@ -50,7 +54,7 @@ def lines(classes: str) -> Iterator[str]:
         return
 
     channels = {each: channel for each in devices if (channel := _channel(each, all_names))}
-    for_event = _choose_for_event(channels)
+    for_event = in_sight.choose(channels)
     names: dict[FoundDevice, str] = {}
     yield _comment(f"The LEDs and backlights in {classes}. Save this, and give it to --config.")
     yield ""
@@ -63,9 +67,7 @@ def lines(classes: str) -> Iterator[str]:
         yield _comment(_describe(device))
         if device in channels:
             names[device] = _led_name(channels[device], names.values())
-            yield from _led(
-                device, names[device], channels[device], is_for_event=device == for_event
-            )
+            yield from _led(device, names[device], channels[device])
         elif device.levels:
             yield _comment("It is left out, as no channel can name it alone.")
         else:
@@ -73,7 +75,7 @@ def lines(classes: str) -> Iterator[str]:
     if for_event:
         yield _EVENT.format(led=_string(names[for_event]))
     else:
-        log.warning("there is no LED to try an event on: plug in a USB keyboard, and probe again")
+        log.warning("no LED is likely to be in sight: plug in a USB keyboard, and probe again")
 
 
 def _channel(device: FoundDevice, all_names: list[str]) -> str:
@@ -86,30 +88,18 @@ def _channel(device: FoundDevice, all_names: list[str]) -> str:
     # A wildcard also stands in for what a config cannot hold.
     plain = "".join(each if each.isprintable() else "*" for each in device.name)
     plain = re.sub(r"^[. ]| $", "*", plain)
-    for pattern in (_VARYING_NUMBER.sub("*", plain), plain):
+    for pattern in (_VARYING_NUMBER.sub(_with_wildcard, plain), plain):
         if is_safe_name(pattern) and matching(pattern, all_names) == [device.name]:
             return pattern
     return ""
 
 
-def _choose_for_event(devices: Collection[FoundDevice]) -> FoundDevice | None:
-    """The LED for the example event: one with no job if there is any, and the most in sight."""
-
-    def rank(device: FoundDevice) -> tuple[bool, int, bool]:
-        name = device.name.lower()
-        places = (n for n, pattern in enumerate(_IN_SIGHT) if fnmatchcase(name, pattern))
-        place = next(places, len(_IN_SIGHT))
-        # A lit LED of no known kind may show that there is power, which is a job too.
-        is_known = place < len(_IN_SIGHT)
-        is_busy = bool(device.job) or (device.level > 0 and not is_known)
-        return is_busy, place, bool(device.job)
-
-    leds = [device for device in devices if not device.is_backlight and not device.is_flash]
-    return min(leds, key=rank, default=None)
+def _with_wildcard(number: re.Match[str]) -> str:
+    return "".join(number.groups(default="")) + "*"
 
 
 def _led_name(channel: str, taken: Collection[str]) -> str:
-    stem = channel.removeprefix(BACKLIGHT_PREFIX).replace("*", "").strip(". ") or "led"
+    stem = channel.removeprefix(BACKLIGHT_PREFIX).replace("*", "").strip("._ ") or "led"
     name = stem
     number = 1
     while name in taken:
@@ -124,26 +114,19 @@ def _describe(device: FoundDevice) -> str:
     if device.colors:
         facts.append(device.colors)
     if device.levels:
-        facts.append(f"at {device.level} of {device.levels}")
+        facts.append(f"up to level {device.levels}")
     return ", ".join(facts)
 
 
-def _led(device: FoundDevice, name: str, channel: str, is_for_event: bool) -> Iterator[str]:
-    table = [f"[led.{_string(name)}]", 'chip = "kernel"', f"channel = {_string(channel)}"]
-    if device.is_backlight:
-        table.append("backlight = true")
-        table.append("restore = false  # start at the level that the system has set")
-    elif device.level and not device.job:
-        table.append(f"default_brightness = {device.level}")
-        table.append('on_suspend = "keep"')
+def _led(device: FoundDevice, name: str, channel: str) -> Iterator[str]:
     if channel == device.name and _VARYING_NUMBER.search(channel):
         yield _comment("Its number may change at a reboot, but a wildcard would match others too.")
-    if device.job and is_for_event:
-        yield _comment(f"Now {device.job}. That ends while ledd runs, as the event needs an LED.")
-    elif device.job:
-        yield _comment(f"It is left alone, as {device.job}. To take it over, uncomment this:")
-        table = [_comment(line) for line in table]
-    yield from table
+    yield f"[led.{_string(name)}]"
+    yield 'chip = "kernel"'
+    yield f"channel = {_string(channel)}"
+    yield "borrow = true"
+    if device.is_backlight:
+        yield "backlight = true"
 
 
 def _comment(text: str) -> str:
