@@ -18,7 +18,7 @@ from mishaps import (
     sed,
     stored,
 )
-from scripted import SHELL, TreeError
+from scripted import SHELL, TreeError, just_before
 
 
 def reserve(script):
@@ -294,3 +294,20 @@ def test_a_daemon_starts_beside_a_file_that_it_may_read_but_not_write(unprivileg
     give_away(unprivileged, "brightness")
     unprivileged.start().settle()
     assert unprivileged.path("brightness").stat().st_uid == NOBODY and not unprivileged.warnings
+
+
+@pytest.mark.parametrize("either", ["script"], indirect=True)
+def test_a_writer_that_waits_on_a_file_just_given_away_counts(unprivileged, monkeypatch):
+    def enter():
+        with as_user(0):
+            return writer.enter()
+
+    give_away(unprivileged, "brightness")
+    writer = unprivileged.look_up("brightness", SHELL)
+    just_before(monkeypatch, "rename", enter)
+    unprivileged.turn()
+    unprivileged.run(10)
+    assert enter()
+    writer.write(b"5\n").close()
+    unprivileged.settle()
+    assert unprivileged.lamp.values == [b"5\n"]

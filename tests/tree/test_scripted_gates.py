@@ -265,3 +265,54 @@ def test_strict_mode_is_chosen_where_the_file_system_has_leases(script, monkeypa
     if not has_leases:
         monkeypatch.setattr(leases, "fcntl", refuse)
     assert leases_work(root) is has_leases and open_fds() == before
+
+
+def test_the_gate_that_stands_in_for_a_kept_home_keeps_a_lease_at_the_name(script, monkeypatch):
+    unleased = []
+    script.open("brightness", os.O_RDWR).write(b"120", at=0)
+    script.run(10)
+    at_each_release(
+        monkeypatch, lambda inode: unleased.append(inode == inode_at(script, "brightness"))
+    )
+    script.settle()
+    assert script.at_rest("brightness") == b"120\n" and unleased and not any(unleased)
+
+
+def test_a_crash_during_a_slow_write_leaves_the_text_at_the_name(script):
+    script.open("brightness", SHELL)
+    script.run(100)
+    script.kill()
+    assert script.path("brightness").read_bytes() == b"40\n"
+
+
+def test_a_restart_keeps_four_inodes_of_a_file_at_most(script):
+    for writer in [script.open("label", os.O_WRONLY) for _ in range(12)]:
+        writer.close()
+    script.stop()
+    script.start().settle()
+    assert len(stored(script, "lamp|label")) == 4
+
+
+def test_the_first_writer_after_an_rm_waits_for_no_reader(script):
+    script.path("brightness").unlink()
+    script.lamp.set(4)
+    script.settle()
+    assert script.open("brightness", SHELL).waited_ms == 0
+
+
+def test_a_failure_as_an_old_spare_is_awaited_does_not_end_the_daemon(script, monkeypatch):
+    writers = [script.open("label", os.O_WRONLY)]
+    late = script.look_up("label", SHELL)
+    writers += [script.open("label", os.O_WRONLY) for _ in range(14)]
+    for writer in writers:
+        writer.close()
+    script.run(150)
+    script.now += 100
+    with monkeypatch.context() as patch:
+        patch.setattr(script, "signal", lambda inode: None)  # it comes just after they were read
+        assert not late.enter()
+    fail_once(monkeypatch, "pread", lambda fd, *_: os.fstat(fd).st_ino == late.inode)
+    script.turn()
+    late.wait().write(b"late\n").close()
+    script.settle()
+    assert script.lamp.values == [b"late\n"]

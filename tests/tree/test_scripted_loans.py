@@ -191,7 +191,9 @@ def test_a_flood_is_refused_once_and_the_rest_is_discarded(script):
 
 
 def test_a_descriptor_that_is_closed_at_last_leaves_nothing_behind(script):
-    script.echo("brightness", 5)
+    first = kept(script)  # so that the spares exist
+    script.settle()
+    first.close()
     script.settle()
     before = len(script.daemon_fds())
     client = kept(script).write(b"7\n", at=0)

@@ -108,6 +108,14 @@ def test_a_watch_on_the_folder_hears_a_change_while_a_writer_has_the_file(script
         assert watch.heard() == set(NAMES)
 
 
+def test_a_watch_on_the_folder_hears_each_change_in_a_burst(script):
+    watch = FolderWatch(script)
+    for level in range(20):
+        script.echo("brightness", level)
+        script.run(1)
+        assert watch.heard() == set(NAMES)
+
+
 def test_a_watch_on_the_folder_hears_a_text_become_empty(either):
     either.echo("brightness", "bad")
     either.settle()

@@ -87,11 +87,11 @@ class Entry:
         self.occupant = occupant
 
     def announce(self) -> None:
-        """Tell those who watch the folder, as GLib does, once the file there has a new text.
+        """Tell those who watch the folder, as GLib does, once a reader would find a new text.
 
         They hear only of what is done through the public name, and we write through the store's.
         """
-        if self.announced == self.text or self.named is None or not self.named.has_the_text():
+        if self.announced == self.text:
             return
         if self.announced is not None:
             with suppress(FileNotFoundError, PermissionError):  # a client has removed or taken it

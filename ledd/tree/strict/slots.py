@@ -50,7 +50,7 @@ class Slots:
         self._gated: set[Entry] = set()  # a gate is up, and has to come down some time
         self._unsettled: dict[Entry, None] = {}  # an inode lacks the text, or is out of place
         self._readers = Readers()
-        self._readers_until: dict[Inode, int] = {}  # it keeps its old text until then
+        self._waits: dict[Inode, int] = {}  # it is left alone until then, for a client's sake
         self._store = store
         self._retry = retry
 
@@ -100,7 +100,7 @@ class Slots:
     def let_readers_in(self, inode: Inode, now: int) -> None:
         if not inode.has_the_text():
             inode.take_the_text()
-        if self._lease(inode, READ_LEASE, now):
+        if self._change_lease(inode, READ_LEASE, now):
             self.take_back(inode, now)
 
     def let_anyone_in(self, inode: Inode) -> None:
@@ -133,11 +133,11 @@ class Slots:
     def try_to_lease(self, inode: Inode, may_have_a_reader: bool) -> bool:
         """Lease a lent inode again, which is possible once every writer has closed it."""
         if not inode.is_writable:
-            return self._take(inode, READ_LEASE)
+            return self._try_lease(inode, READ_LEASE)
         # A gate is best leased as a gate again. But a reader prevents that, and may never leave.
-        if self._take(inode, WRITE_LEASE):
+        if self._try_lease(inode, WRITE_LEASE):
             return True
-        return may_have_a_reader and self._take(inode, READ_LEASE)
+        return may_have_a_reader and self._try_lease(inode, READ_LEASE)
 
     def take_back(self, inode: Inode, now: int) -> None:
         """Its clients are served, and it has a lease."""
@@ -165,8 +165,8 @@ class Slots:
 
     def take_over(self, inode: Inode, now: int) -> None:
         """An earlier daemon left it, and nothing has been written to it since."""
-        if self._lease(inode, READ_LEASE, now) and inode is not inode.entry.named:
-            self._close(inode)
+        if self._change_lease(inode, READ_LEASE, now) and inode is not inode.entry.named:
+            self._retire(inode)
 
     def discard(self, inode: Inode) -> None:
         """Be done with an inode for good. Its entry gets another, if it needs one."""
@@ -197,6 +197,7 @@ class Slots:
     def place(self, entry: Entry, now: int) -> None:
         """Put an inode at a name that has none of ours."""
         for inode in entry.inodes:
+            self._readers.forget(inode)  # a link, unlike a rename, does not start the count anew
             if inode in self._leases and inode not in self._busy:
                 self._spares.setdefault(inode, now)
         self._unsettled[entry] = None  # it may need a gate
@@ -208,7 +209,7 @@ class Slots:
             return
         named = entry.named
         may_stay = named is not None and entry.is_read_only and self._is_usable(named)
-        if named and may_stay and self._lease(named, WRITE_LEASE, now):
+        if named and may_stay and self._change_lease(named, WRITE_LEASE, now):
             self._gated.add(entry)
         else:
             self._raise_another_gate(entry, now)
@@ -222,11 +223,12 @@ class Slots:
         else:
             home = self._store.create(entry)
 
-        # Giving it the text leaves it with no lease for an instant, so it must leave the name.
-        if home is entry.named and not entry.is_read_only and not home.has_the_text():
+        # A new text or a new kind of lease means an instant with none, so it must leave the name.
+        is_at_rest = self._leases.get(home) == READ_LEASE and home.has_the_text()
+        if home is entry.named and not entry.is_read_only and not is_at_rest:
             self._raise_another_gate(entry, now)
 
-        if not self._give_text(home, now) or not self._lease(home, READ_LEASE, now):
+        if not self._give_text(home, now) or not self._change_lease(home, READ_LEASE, now):
             self.raise_gate(entry, now)
             return False
         if not entry.is_read_only:
@@ -268,11 +270,14 @@ class Slots:
                 return inode
             others.append(inode)
         for inode in others[:_INODES_KEPT]:  # there may be hundreds, each with a reader
-            if self._lease(inode, WRITE_LEASE, now):
+            if self._change_lease(inode, WRITE_LEASE, now):
                 return inode
 
         inode = self._store.create(entry)
-        if not self._lease(inode, WRITE_LEASE, now):  # only root could have opened it in the store
+        self._unsettled[entry] = None  # it lacks the text, which a crash would show
+        if not self._change_lease(
+            inode, WRITE_LEASE, now
+        ):  # only root could have opened it in the store
             raise BlockingIOError(f"another program has {entry} open")
         return inode
 
@@ -290,9 +295,11 @@ class Slots:
 
         True if there was anything to do.
         """
-        for inode in self.awaited:
-            gated.add(inode.entry)
-        due = {**self._unsettled, **dict.fromkeys(gated ^ self._gated)}
+        if self.awaited:
+            gated = gated | {inode.entry for inode in self.awaited}
+        to_raise = gated - self._gated
+        to_lower = self._gated - gated
+        due = {**self._unsettled, **dict.fromkeys(to_raise | to_lower)}
         self._gated = set(gated)
         for entry in due:
             self._unsettled[entry] = None
@@ -304,11 +311,11 @@ class Slots:
     def deadlines(self, now: int) -> list[int]:
         """When there is more to do. Call this after `settle`."""
         deadlines = []
-        for inode, until in list(self._readers_until.items()):
+        for inode, until in list(self._waits.items()):
             if until > now:
                 deadlines.append(until)
             else:  # its inode has gone to a writer, or a call failed
-                del self._readers_until[inode]
+                del self._waits[inode]
         if len(self._spares) > _FEW_SPARES:  # once the newest is due, so that all go together
             deadlines.append(next(reversed(self._spares.values())) + _SPARE_MS)
         if self.awaited:
@@ -338,11 +345,16 @@ class Slots:
             if now < since + _SPARE_MS and len(self._spares) <= _MOST_SPARES:
                 return
             if self.is_newly_awaited(inode):
-                self.queue(inode, now)
-            elif inode.is_given_away or inode.entry.inodes.index(inode) >= _INODES_KEPT:
-                self.discard(inode)
+                if not self._retry.attempt(self.queue, inode, now):
+                    self.let_anyone_in(inode)
             else:
-                self._close(inode)
+                self._retire(inode)
+
+    def _retire(self, inode: Inode) -> None:
+        if inode.is_given_away or inode.entry.inodes.index(inode) >= _INODES_KEPT:
+            self.discard(inode)
+        else:
+            self._close(inode)
 
     def _close(self, inode: Inode) -> None:
         """It stays in the store, since a program may be watching it."""
@@ -361,13 +373,18 @@ class Slots:
             if inode is entry.named and self._leases.get(inode) != WRITE_LEASE:
                 continue  # it has to leave the name first, which is for `bring_to_rest`
             if inode.is_given_away and inode is not entry.named and inode not in self._busy:
-                self.discard(inode)
+                until = self._spares.get(inode, 0) + _SPARE_MS  # a client may be on its way to it
+                if now < until or self.is_newly_awaited(inode):
+                    self._waits[inode] = until
+                    is_done = False
+                else:
+                    self.discard(inode)
             elif not self._give_text(inode, now):
                 is_done = False
         return is_done
 
     def _give_text(self, inode: Inode, now: int) -> bool:
-        """Write the text into an idle inode. False if that has to be tried again.
+        """Write the text into an inode, if it is idle. False if that has to be tried again.
 
         `cat` reads twice, and would print parts of two texts if they changed in between. So if a
         reader has the inode open, it gets a moment to finish. One that stays is a kept reader, and
@@ -379,28 +396,28 @@ class Slots:
             inode.take_the_text()
             return True
 
-        if inode not in self._readers_until:
-            if self._lease(inode, WRITE_LEASE, now):
+        if inode not in self._waits:
+            if self._change_lease(inode, WRITE_LEASE, now):
                 inode.take_the_text()
                 return True
-            self._readers_until[inode] = now + _READER_MS
-        if now < self._readers_until[inode] or inode in self._busy or self.is_newly_awaited(inode):
+            self._waits[inode] = now + _READER_MS
+        if now < self._waits[inode] or inode in self._busy or self.is_newly_awaited(inode):
             return False
 
-        del self._readers_until[inode]
-        self._take(inode, WRITE_LEASE)  # the reader makes that fail, but `fd` is then writable
+        del self._waits[inode]
+        self._try_lease(inode, WRITE_LEASE)  # the reader makes that fail, but `fd` is then writable
         if not inode.is_intact():
             self.unguard(inode)
             return False
         try:
             inode.take_the_text()
         finally:
-            is_guarded = self._lease(inode, READ_LEASE, now)
+            is_guarded = self._change_lease(inode, READ_LEASE, now)
         return is_guarded
 
     # Leases
 
-    def _lease(self, inode: Inode, kind: int, now: int) -> bool:
+    def _change_lease(self, inode: Inode, kind: int, now: int) -> bool:
         """Change an inode's lease to this kind. If that fails it has a read lease, or is unguarded.
 
         The kernel ties the kind of lease to the kind of descriptor, and our own `open` would break
@@ -416,18 +433,18 @@ class Slots:
             self._spares.setdefault(inode, now)
 
         try:
-            if self._take(inode, kind) and (inode.entry.is_read_only or inode.is_intact()):
+            if self._try_lease(inode, kind) and (inode.entry.is_read_only or inode.is_intact()):
                 return True
         except OSError:
             self.unguard(inode)
             raise
         if kind == WRITE_LEASE and inode not in self._leases:  # perhaps it is only a reader
-            self._lease(inode, READ_LEASE, now)
+            self._change_lease(inode, READ_LEASE, now)
         else:
             self.unguard(inode)
         return False
 
-    def _take(self, inode: Inode, kind: int) -> bool:
+    def _try_lease(self, inode: Inode, kind: int) -> bool:
         """False if anyone whom this lease would stop has the file open."""
         if self._leases.pop(inode, None) is not None:
             del self._by_fd[inode.fd]
