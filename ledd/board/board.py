@@ -65,6 +65,8 @@ class Board:
         self.on_change: Callable[[Change, str], None] = lambda change, name: None
         # Called with the time when a device is not what the config was checked against.
         self.on_new_device: Callable[[int], None] = self._follow_devices
+        # Called when a driver's memory must be saved before it goes on.
+        self.save_now: Callable[[], None] = lambda: None
         self.announced: set[str] = set()  # the subsystems whose devices udev tells us of
         self._config: Config | None = None
         self._has_new_device = False
@@ -97,17 +99,36 @@ class Board:
         self._config = config
 
         # Levels are noted before the old chips go. A reload can make a display of any LED.
-        old_leds = self.leds.values()
+        old_leds = [led for led in self.leds.values() if not led.borrowed]
         known = [led for led in old_leds if led.config.keeps_level or not led.is_cut_off]
         own = {**saved.displays, **displays.own_levels(known, self.chip_configs, now)}
         shown = {**saved.shown, **displays.shown_levels(old_leds, self.chip_configs)}
 
+        for led in self.leds.values():
+            if led.config.channel.is_device:
+                self._stop_dropped_devices(led, config, now)
         self._chip_loader.load(config, self.chips, self.simulators, saved, now)
         self.leds = self._led_loader.load(config, self.leds, self.chips, saved, now)
         for led in self.leds.values():
             displays.recall(led, self.chip_configs, own, shown, now)
         self.events = load_events(config, self.events, saved, now)
         self._join_parts()
+
+    def _stop_dropped_devices(self, led: BoardLed, config: Config, now: int) -> None:
+        """Have those that a new config drops, or only borrows, left as a stop would leave them."""
+        old = self.chip_configs[led.config.chip]
+        new = config.chips.get(old.name)
+        used = new.used if new and new.setup.place == old.setup.place else {}
+        staying = [
+            channel
+            for channel in led.config.channels
+            if channel in used and (led.borrowed or not used[channel].is_borrowed)
+        ]
+        if len(staying) < len(led.config.channels):
+            wanted = led.chip.wanted
+            outputs = {channel: wanted[channel] for channel in staying if channel in wanted}
+            led.update(now, STOPPED, self.percent)
+            wanted.update(outputs)
 
     def _join_parts(self) -> None:
         """Link the chips, LEDs and events of a new config, and have them all worked out afresh."""
@@ -118,8 +139,10 @@ class Board:
         for chip in self.chips.values():
             self._displays[chip] = [led for led in self.leds_of(chip) if led.config.is_backlight]
             chip.wanted.clear()
-            chip.before_showing = partial(self._take_over_displays, chip)
+            chip.before_showing = partial(self._read_chip, chip)
             chip.groups = self._groups(chip)
+            if isinstance(chip, DeviceChip):
+                chip.driver.save_memory = lambda: self.save_now()
         for name, led in self.leds.items():
             led.arbiter.events = [each for each in self.events.values() if name in each.spec.looks]
         self._touch_all()
@@ -254,23 +277,32 @@ class Board:
         self.on_change(Change.MASTER, "")
 
     def suspend(self) -> None:
+        self._note_levels()
         self.mode = SUSPENDED
         self._touch_all()
 
     def resume(self, now: int) -> None:
+        self._note_levels()  # if nothing announced the suspend
         self.mode = RUNNING
         for chip in self.chips.values():
             chip.reconnect()
             chip.retry_soon(now)
         self._touch_all()
 
+    def _note_levels(self) -> None:
+        for chip in self.chips.values():
+            if isinstance(chip, DeviceChip) and self.mode == RUNNING:
+                chip.driver.note_levels()
+
     def stop(self, now: int) -> None:
         """Leave each LED as its `on_stop` says, and let go of the chips."""
         self.mode = STOPPED
         for led in self.leds.values():
             led.update(now, self.mode, self.percent)
-            if led.is_held_dark(self.percent):
-                led.chip.driver.keep_dark(led.config.channels)
+            # Its trigger would light it, and this may be a restart.
+            must_stay_dark = led.is_held_dark(self.percent) and not led.borrowed
+            if must_stay_dark and isinstance(led.chip, DeviceChip):
+                led.chip.kept_at_stop.update(led.config.channels)
         for chip in self.chips.values():
             chip.stop(now, hand_back=True)
             for led in self._displays.get(chip, ()):  # `configure` may have failed half way
@@ -366,10 +398,14 @@ class Board:
             self.on_change(Change.LED, led.config.name)
         self.on_change(Change.CHIP, chip.name)
 
-    def _take_over_displays(self, chip: Chip, now: int) -> None:
-        """Read each display on a chip that has answered. Raises as its driver does."""
+    def _read_chip(self, chip: Chip, now: int) -> None:
+        """Read what LEDs start from, on a chip that has answered. Raises as its driver does."""
         for led in self.leds_of(chip):
-            if not led.config.is_backlight:
+            if led.borrowed or led.config.channel.colors:
+                led.look()
+                led.update(now, self.mode, self.percent)
+                self._stale_leds[led] = None
+            if led.borrowed or not led.config.is_backlight:
                 continue
             found = chip.take_over(led.config.channels, now)
             if found is None:

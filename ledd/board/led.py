@@ -16,15 +16,21 @@ Several things can have a say in what it shows. Each row beats those below it:
     Its user                    The level or trigger that was written.
 
 `update` starts from the last row and works up, each step overriding those before it.
+
+A borrowed LED has none of this unless an event or a trigger has it, and never after a stop. It is
+then at rest: its chip is told of no output for it (see `borrowed.py`).
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import cycle
 
 from ledd.board.actual import Actual
+from ledd.board.borrowed import Borrowed
 from ledd.board.handover import Handover
 from ledd.board.unchecked import Unchecked
 from ledd.chips.contract import ChannelId, Output
+from ledd.chips.devices import DeviceChip
 from ledd.chips.supervisor import Chip
 from ledd.config.model import LedConfig
 from ledd.planner.direct import require_chip
@@ -58,6 +64,8 @@ class BoardLed:
         self.chip = chip
         self.user = UserLed(config.spec, surroundings, self._require_chip, self._ladder)
         self.handover = Handover(config, self.user)
+        self.borrowed = Borrowed(config, self.user) if config.channel.is_borrowed else None
+        self.is_at_rest = config.channel.is_borrowed
         self.unchecked: Unchecked | None = None  # while its device is not known
         self.arbiter = Arbiter(config.name, self.user)
         self.flash: flash.Flash | None = None
@@ -77,12 +85,27 @@ class BoardLed:
         self._other_deadline: int | None = None  # for anything but the plan's next step
         self._hurry_until: int | None = None  # see `hurry_down`
         self._was_suspended = False
+        self._found_color: tuple[int, ...] = ()  # its device's, for want of a chosen one
 
     def keep(self, found: Sequence[int | None], now: int) -> None:
         """Start from the levels that its channels were found at."""
         if any(level is None or level > self.config.levels for level in found):
             self.hurry_down(now)
         self.handover.take(found, now)
+
+    def look(self) -> None:
+        """Read what is left to its kernel device: all if it is borrowed, and else its colour."""
+        chip = self.chip
+        assert isinstance(chip, DeviceChip)
+        channel = self.config.channels[0]
+        top = self.config.spec.top
+        if self.borrowed:
+            self.borrowed.look(chip)
+        elif self.config.channel.colors and chip.has_reached(channel):
+            with suppress(OSError):  # its next write will report that
+                parts = chip.driver.look(channel, top).intensity or ()
+                if any(parts):
+                    self._found_color = tuple(values.rescale(p, top, max(parts)) for p in parts)
 
     def hold_back(self, given: Request | None, now: int) -> None:
         """Keep back what only its device can check, if that has not been seen.
@@ -98,7 +121,7 @@ class BoardLed:
 
     def write(self, name: str, data: bytes, now: int) -> None:
         """Take a value for one of its files, or raise Refused."""
-        if name == "bl_power" and self.config.is_backlight:
+        if name == "bl_power" and self.config.is_backlight and not self.borrowed:
             self.bl_power = values.prefixed(data)
             return
         if self.flash and name in flash.FILES:
@@ -109,7 +132,10 @@ class BoardLed:
                 self.chip.driver.limit_strobe(now)
             return
         self.user.advance(now)
-        if self.config.keeps_level:
+        if self.borrowed:
+            assert isinstance(self.chip, DeviceChip)
+            self.borrowed.write(self.chip, name, data, now)
+        elif self.config.keeps_level:
             self.handover.write(name, data, now)
         else:
             self.user.write(name, data, now)
@@ -127,7 +153,19 @@ class BoardLed:
 
         # Its user, or an event.
         self.user.advance(now)
+        if self._found_color and not self.user.has_chosen_color:
+            self.user.intensity = self._found_color
+        if self.is_at_rest and any(event.holders for event in self.arbiter.events):
+            self.look()
+            self.arbiter.start_from_user()
         effect, intensity, obeys_night_mode = self.arbiter.decide(now)
+
+        if self.borrowed:
+            is_wanted = self.arbiter.owner or self.arbiter.deadline or self.user.has_trigger
+            self.is_at_rest = mode == STOPPED or not is_wanted
+            if self.is_at_rest:
+                self._rest(now)
+                return
 
         # A stop or suspend that keeps it.
         is_turned_off = not is_running and not self._is_kept(mode)
@@ -167,6 +205,19 @@ class BoardLed:
             self._other_deadline = self._next_deadline(now, is_user_unseen)
         self.chip.ceilings.update(self._ceilings(self.effect, self._lamp))
         self._carry_out(self.plan)
+
+    def _rest(self, now: int) -> None:
+        """Leave a borrowed LED to the kernel."""
+        level = self.user.brightness(now)
+        for channel in self.config.channels:
+            self.chip.wanted.pop(channel, None)
+        self.plan = Plan(())
+        self.effect = Steady(level)
+        self.override = None
+        self.deadline = None
+        self.is_cut_off = self.chip.has_cut_off(self.config.channels)
+        if self.config.is_backlight:
+            self.actual.meant = dict.fromkeys(self.config.channels, level)
 
     def _is_kept(self, mode: str) -> bool:
         """Whether it stays lit through this stop or suspend."""
@@ -247,6 +298,8 @@ class BoardLed:
         outputs = step.outputs
         if self.config.channel.colors:
             outputs = (_mixed(outputs),)
+            if self._shows_found_color():  # which rounding must not change at a low level
+                outputs = (outputs[0]._replace(mix=()),)
         for index, channel in enumerate(self.config.channels):
             output = outputs[index % len(outputs)]
             if self.config.keeps_level and self.arbiter.owner is None:
@@ -259,6 +312,10 @@ class BoardLed:
             self.deadline = min(step.deadline, other)
         else:
             self.deadline = step.deadline or other
+
+    def _shows_found_color(self) -> bool:
+        is_users = self.arbiter.owner is None and self.arbiter.deadline is None
+        return bool(self._found_color) and is_users and not self.user.has_chosen_color
 
     def lamp(self, intensity: tuple[int, ...], percent: int = 100) -> PlannerLed:
         """This LED as the planner sees it, in this colour and dimmed to this percentage."""
@@ -275,6 +332,8 @@ class BoardLed:
             request = self.unchecked.lay_over(request)
         if self.handover.is_waiting:
             request = request._replace(awaits_level=1)
+        if self.borrowed:
+            request = request._replace(borrowed=1)
         return request
 
     def _by_channel(self, levels: list[int]) -> dict[ChannelId, int]:
@@ -304,8 +363,10 @@ class BoardLed:
         ramps = [self.chip.ramps[channel] for channel in self.config.channels]
         least = [ramp.least(now) for ramp in ramps]
         most = [ramp.output.level if ramp.output.blink else ramp.least(now) for ramp in ramps]
-        if self.config.channel.colors:
-            mix = ramps[0].output.mix or (1,) * len(lamp.intensity)
+        if self.config.channels[0] not in self.chip.wanted and self.borrowed:
+            least = most = self.lamp(self.user.intensity).levels(self.user.brightness(now))
+        elif self.config.channel.colors:
+            mix = ramps[0].output.mix or self._found_color or (1,) * len(lamp.intensity)
             least = [values.rescale(part, least[0], max(1, *mix)) for part in mix]
             most = [values.rescale(part, most[0], max(1, *mix)) for part in mix]
         if is_under_way or now > fade.start or self.bl_power:

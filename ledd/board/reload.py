@@ -7,6 +7,8 @@ driver, and what else happens depends on whether it is still the same hardware:
   driver reads what is there, so nothing flickers. It keeps its driver's memory and its faults.
 - Any other goes dark and is handed back.
 
+A kernel device does not go dark. The board has it left as a stop would leave it.
+
 `restore.py` does the same for the LEDs.
 """
 
@@ -67,11 +69,23 @@ class ChipLoader:
                 _retire(chip, now, successor=None)
                 simulators.pop(name, None)
 
+        if self._simulator_clock is None:
+            self._put_back_strays(config, saved, now)
         for name, chip_config in config.chips.items():
             if name not in chips:
                 chips[name] = self._make(chip_config, simulators)
                 _carry_on(chips[name], staying.get(name), saved, now)
         self.configs = config.chips
+
+    def _put_back_strays(self, config: Config, saved: Saved, now: int) -> None:
+        """See to the kernel devices of a chip that has left the config since a crash."""
+        for name, memory in saved.chips.items():
+            chip = config.chips.get(name)
+            if chip is None or chip.type == "sysfs":
+                from ledd.chips.sysfs_found import put_back_strays  # drivers load on demand
+
+                own_path = getattr(chip.setup, "path", "") if chip else ""
+                put_back_strays(memory, own_path, now, REAL if self._is_real_time else STILL)
 
     def _make(self, config: ChipConfig, simulators: "dict[str, Simulator]") -> Chip:
         name = config.name
@@ -106,10 +120,13 @@ class ChipLoader:
 
 
 def _retire(chip: Chip, now: int, successor: ChipConfig | None) -> None:
-    """Stop a chip's driver, with every channel dark that no successor will drive."""
-    for channel, output in chip.wanted.items():
-        if successor is None or channel not in successor.used:
-            chip.wanted[channel] = output.dark()
+    """Stop a chip's driver, and darken what no successor will drive."""
+    if isinstance(chip, DeviceChip):
+        chip.driver.save_memory = lambda: None  # the board is between two configs
+    else:
+        for channel, output in chip.wanted.items():
+            if successor is None or channel not in successor.used:
+                chip.wanted[channel] = output.dark()
     chip.stop(now, hand_back=successor is None)
 
 

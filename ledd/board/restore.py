@@ -6,6 +6,8 @@ unchanged, it carries on as it is. Otherwise it starts from the first of these:
 1. What its user had asked of it before the reload.
 2. What was saved for it, unless it has `restore = false`. After a reboot, `restore_floor` applies.
 3. Its default. A display may have none, and `handover.py` then finds it a level.
+
+A borrowed LED takes up only a trigger that was selected while it was borrowed.
 """
 
 from collections.abc import Mapping
@@ -47,7 +49,7 @@ class LedLoader:
             else:
                 led = BoardLed(led_config, chip, self._surroundings)
                 _start(led, old, self._claim_saved(led_config), saved.is_same_boot, now)
-            if led_config.is_backlight:
+            if led_config.is_backlight and not led.borrowed:
                 led.bl_power = old.bl_power if old else saved.bl_power.get(name, 0)
             leds[name] = led
 
@@ -88,6 +90,8 @@ def _start(
         request = in_scale_of(config, saved)
         if config.restore_floor and not is_same_boot:
             request = request._replace(awaits_floor=1)
+    if request and led.borrowed and not request.borrowed:
+        request = None
     if request:
         request = _without_waits_that_are_over(config, request)
 

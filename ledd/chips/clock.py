@@ -17,6 +17,12 @@ class Clock(NamedTuple):
     def ms_since(self, began_s: float) -> int:
         return int(1000 * (self.read_s() - began_s))
 
+    def persist(self, attempt: Callable[[int], int | None], now: int) -> None:
+        """Call `attempt` with the time, and wait for each further time that it returns."""
+        while (again_at := attempt(now)) is not None:
+            self.sleep_s((again_at - now) / 1000)
+            now = again_at
+
 
 REAL = Clock(time.monotonic, time.sleep)
 STILL = Clock(read_s=lambda: 0.0, sleep_s=lambda seconds: None)

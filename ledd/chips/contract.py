@@ -25,6 +25,7 @@ class Channel(NamedTuple):
     blinks_asleep: bool = True  # its blink timer runs while the processor sleeps
     ramp_slack: int = 1  # its ramps may take this many times as long, if the config is wrong
     is_device: bool = False  # a kernel device, which describes itself and may come late
+    is_borrowed: bool = False  # a device that is ours only while it has an output
     is_known: bool = True  # if not, `levels` is only the scale that its files have meanwhile
     colors: tuple[str, ...] = ()  # if it mixes them by itself
 
@@ -36,7 +37,8 @@ class Output(NamedTuple):
     ramp_up: int | None = None
     ramp_down: int | None = None
     blink: tuple[int, int] | None = None  # on and off, in milliseconds
-    # The proportions of the channel's colours. `level` is the brightest's.
+    # The proportions of the channel's colours. `level` is the brightest's. With none, it keeps
+    # the colour that it was found in.
     mix: tuple[int, ...] = ()
 
     def dark(self) -> "Output":
@@ -52,6 +54,14 @@ class Output(NamedTuple):
         if self.level == level_before:
             return was_ramped
         return bool(up if self.level > level_before else down)
+
+
+class DeviceState(NamedTuple):
+    """What a kernel device's files say. None is for one that it lacks, or that is not to change."""
+
+    level: int | None = None
+    intensity: tuple[int, ...] | None = None
+    bl_power: int | None = None
 
 
 class Report(NamedTuple):
@@ -135,9 +145,6 @@ class Driver(ABC):
     def recall(self, memory: Mapping[str, str]) -> None:  # noqa: B027
         """Take up an earlier daemon's `memory`."""
 
-    def keep_dark(self, channels: Collection[ChannelId]) -> None:  # noqa: B027
-        """`hand_back` must not light these. What it leaves undone stays in `memory`."""
-
     def hand_back(self) -> None:  # noqa: B027
         """ledd is stopping: undo whatever must not outlast it."""
 
@@ -146,7 +153,13 @@ class Driver(ABC):
 
 
 class DeviceDriver(Driver):
-    """Its channels are separate devices. Each is opened and shown alone, and so fails alone."""
+    """Its channels are separate devices. Each is opened and shown alone, and so fails alone.
+
+    A device is ours from its first `show` until `keep_only` leaves it out. It then gets back what
+    it had, so `memory` holds that meanwhile.
+    """
+
+    save_memory: Callable[[], None]  # called when `memory` has changed, before any further write
 
     @abstractmethod
     def open_device(self, channel: ChannelId) -> Channel:
@@ -160,11 +173,22 @@ class DeviceDriver(Driver):
     def show(self, channel: ChannelId, output: Output) -> None: ...
 
     @abstractmethod
-    def keep_only(self, channels: Collection[ChannelId]) -> None:
-        """Any other channel is no longer ours."""
+    def keep_only(self, channels: Collection[ChannelId], now: int) -> int | None:
+        """Any other channel is no longer ours. Returns when to call again, if that is needed."""
+
+    @abstractmethod
+    def look(self, channel: ChannelId, top: int) -> DeviceState:
+        """How it stands, or will once it is no longer ours, with levels out of `top`."""
+
+    @abstractmethod
+    def pass_on(self, channel: ChannelId, change: DeviceState, top: int) -> None:
+        """Change what `look` gives, without making the device ours."""
+
+    @abstractmethod
+    def note_levels(self) -> None:
+        """Read our devices before a suspend, so that the resume undoes nobody else's change."""
 
     def apply(self, outputs: Mapping[ChannelId, Output]) -> None:
-        self.keep_only(outputs)
         for channel, output in outputs.items():
             self.show(channel, output)
 

@@ -4,6 +4,7 @@
 2. A device describes itself whenever it is opened. If the config was checked against something
    else, it is left alone and listed in `news`, until the board makes a new chip that fits it.
 3. A missing device is not polled for if udev will announce it.
+4. A channel that is not in `wanted` is not ours, and its device is put back as it was found.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -36,7 +37,9 @@ class DeviceChip(Chip):
         self.links = {
             channel: Link(driver, partial(self._report, channel, log.Limited())) for channel in used
         }
+        self.kept_at_stop: set[ChannelId] = set()  # a later stop gives these back
         self._expected = expected
+        self._put_back_at: int | None = None  # the next try
         self._last_called: Callable[[int], None] | None = None  # as `before_showing`
         self._absent: set[ChannelId] = set()
         self._link.note_open()  # there is no bus that they share
@@ -124,10 +127,17 @@ class DeviceChip(Chip):
                 break
         self.deadline = min(self._retry_times(), default=None)
 
+    def stop(self, now: int, hand_back: bool) -> None:
+        super().stop(now, hand_back)
+        if hand_back:
+            self.clock.persist(partial(self.driver.keep_only, self.kept_at_stop), now)
+
     def _problems(self, channels: Iterable[ChannelId]) -> list[str]:
         return [self.links[channel].problem for channel in channels]
 
     def _retry_times(self) -> Iterable[int]:
+        if self._put_back_at is not None:
+            yield self._put_back_at
         for channel, link in self.links.items():
             is_missing = link.state is LinkState.OFFLINE and channel in self._absent
             will_be_announced = is_missing and self.is_announced()
@@ -155,11 +165,12 @@ class DeviceChip(Chip):
 
     def _apply(self, outputs: Mapping[ChannelId, Output], now: int) -> None:
         def show(channel: ChannelId) -> None:
-            self.driver.show(channel, outputs[channel])
+            if channel in outputs:
+                self.driver.show(channel, outputs[channel])
             self.links[channel].succeeded(is_proof=True)
 
-        self.driver.keep_only(outputs)
-        for channel in filter(self._is_usable, outputs):
+        self._put_back_at = self.driver.keep_only(outputs, now)
+        for channel in filter(self._is_usable, {**outputs, **self.links}):
             self._attempt(channel, show, now)
 
     def _attempt(self, channel: ChannelId, job: Callable[[ChannelId], None], now: int) -> None:

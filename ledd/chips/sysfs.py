@@ -1,28 +1,40 @@
 """LEDs and backlights that the kernel already drives, as channels.
 
-ledd takes an LED's trigger away while it runs, and puts it back when it stops. The kernel turns
-an LED off as its trigger goes, so a display keeps a trigger that only holds it at a steady level.
-An LED that is being kept dark gets its trigger back at a later stop, as this may be a restart.
+Before its first write to a device, the driver notes what it finds, and it puts that back when the
+channel is no longer ours (see `sysfs_found.py`). A borrowed device gets back everything. Any other
+keeps the level that ledd leaves it at. The kernel turns an LED off as its trigger goes, so a
+display keeps a trigger that only holds it at a steady level.
 
 A backlight has a switch, `bl_power`, beside its level. A blanked panel gets both the switch and
-level 0, since some panels glow at level 0 and some drivers ignore the switch.
+level 0, since some panels glow at level 0 and some drivers ignore the switch. That of
+a borrowed device is only ever changed by `pass_on`.
 """
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 from ledd import log
-from ledd.chips.contract import Channel, ChannelId, DeviceDriver, Driver, Output, Setup, Trace
-from ledd.chips.sysfs_devices import NOT_KNOWN, Devices
+from ledd.chips import sysfs_found
+from ledd.chips.contract import (
+    Channel,
+    ChannelId,
+    DeviceDriver,
+    DeviceState,
+    Driver,
+    Output,
+    Setup,
+    Trace,
+)
+from ledd.chips.sysfs_devices import NOT_KNOWN, STEADY_TRIGGERS, Devices
+from ledd.chips.sysfs_found import Found, Taken
 from ledd.errors import Absent, ChipError
 from ledd.linux import udev
 from ledd.policy.values import digits, rescale
-from ledd.ports.sysfs import BACKLIGHT_PREFIX, ClassFolders, SysfsPort, current_trigger, matching
+from ledd.ports.sysfs import BACKLIGHT_PREFIX, ClassFolders, SysfsPort, current_trigger
 from ledd.section import Section, is_safe_name
 from ledd.text import suggest
 
-_READ_ATTEMPTS = 3  # chosen: a level is not given up for one glitch on the kernel driver's bus
-_STEADY_TRIGGERS = ("none", "default-on", "backlight")
+_MATCH = "match/"  # in `memory`, it comes before a wildcard, whose entry is its device
 _SCALES = ("linear", "non-linear")
 _POWER_ON = "0"  # the kernel's BACKLIGHT_POWER_ON
 _POWER_OFF = "4"  # and BACKLIGHT_POWER_OFF
@@ -36,7 +48,6 @@ class SysfsSetup(Setup[SysfsPort]):
         self.is_udevs = self.path.rstrip("/") == "/sys/class"
         self.place = f"{self.path} ({section.name})"
         self.channels: dict[ChannelId, Channel] = {}
-        self._warnings: list[str] = []
 
     def channel(self, written: object) -> tuple[ChannelId, Channel]:
         if not isinstance(written, str) or not is_safe_name(written.removeprefix(BACKLIGHT_PREFIX)):
@@ -44,14 +55,10 @@ class SysfsSetup(Setup[SysfsPort]):
         devices = Devices(self.port(), self.path)
         channel = NOT_KNOWN
         try:
-            devices.find(written)
+            devices.find(written, takes_first=True)
             channel = devices.describe(written)
-        except Absent as reason:
-            names = self.port().names()
-            hint = "" if matching(written, names) else f" yet ({suggest(written, names)})"
-            self._warnings.append(f"{reason}{hint}")
         except (OSError, ChipError):
-            pass  # the daemon reports it, if it lasts
+            pass  # `use` or the daemon reports it, if it lasts
         self.channels[written] = channel
         return written, channel
 
@@ -62,7 +69,17 @@ class SysfsSetup(Setup[SysfsPort]):
         self.channels.update(channels)
 
     def use(self, max_ua: Mapping[ChannelId, int]) -> list[str]:
-        return self._warnings
+        warnings = []
+        for name, channel in self.channels.items():
+            devices = Devices(self.port(), self.path)
+            try:
+                devices.find(str(name), takes_first=channel.is_borrowed)
+            except Absent as reason:
+                hint = f" yet ({suggest(str(name), self.port().names())})"
+                warnings.append(f"{reason}{'' if devices.matches(str(name)) else hint}")
+            except OSError:
+                continue
+        return warnings
 
     def port(self) -> SysfsPort:
         return ClassFolders(self.path)
@@ -74,32 +91,54 @@ class SysfsSetup(Setup[SysfsPort]):
 class Sysfs(DeviceDriver):
     def __init__(self, setup: SysfsSetup, port: SysfsPort, trace: Trace | None) -> None:
         self._setup = setup
-        self._port = Devices(port, setup.path)
+        self.save_memory = lambda: None
+        self._port = Devices(port, setup.path, trace)
+        self._taken = Taken(self._port)
         self._colors: dict[str, tuple[str, ...]] = {}  # in the kernel's order
-        self._trace = trace
         self._shown: dict[ChannelId, Output] = {}
         self._tops: dict[str, int] = {}  # each one's max_brightness
-        self._earlier_triggers: dict[str, str] = {}
         self._displays: dict[str, int | None] = {}  # the kernel's level when each was taken over
-        self._given_back: set[str] = set()  # their triggers have decided their levels since
+        self._before_sleep: dict[str, tuple[Output, Found]] = {}  # what we showed, and what it read
         self._scales: dict[ChannelId, str] = {}
         self._wanted_power: dict[ChannelId, str] = {}
         self._shown_power: dict[ChannelId, str] = {}
         self._to_rewrite: set[ChannelId] = set()
-        self._kept_dark: set[ChannelId] = set()
         self._stuck_switches: set[str] = set()  # each is reported once
 
     def connect(self) -> str:
-        found = [self._port.find(str(channel)) for channel in self._setup.channels]
+        found = [self._find(str(channel)) for channel in self._setup.channels]
         return ", ".join(found) or "no channel is in use"
+
+    def _find(self, name: str) -> str:
+        return self._port.find(name, takes_first=self._is_borrowed(name))
+
+    def _is_borrowed(self, name: str) -> bool:
+        return self._setup.channels[name].is_borrowed
+
+    def _device(self, channel: ChannelId) -> str:
+        return self._port.last.get(str(channel), str(channel))
 
     def open_device(self, channel: ChannelId) -> Channel:
         name = str(channel)
-        earlier = self._port.folders.get(name)
-        if self._port.find(name) != earlier:
+        earlier = self._device(name)
+        try:
+            device = self._find(name)
+        except Absent:
+            # What comes in its place will have a state of its own.
+            if not self._port.matches(name) and earlier in self._taken:
+                del self._taken[earlier]
+                self.save_memory()
+            raise
+        if device != earlier:
             self._shown.pop(name, None)
+            self._before_sleep.pop(name, None)
+            if name in self._taken:  # the releases saved it by its channel
+                self._taken[device] = self._taken.pop(name)
+            self.save_memory()
         description = self._port.describe(name)
         self._colors[name] = description.colors
+        self._tops[name] = description.levels
+        self._scales[name] = self._port.read_if_there(name, "scale")
         return description
 
     def forget_device(self, name: ChannelId) -> None:
@@ -126,40 +165,22 @@ class Sysfs(DeviceDriver):
         for name in names:
             self._read_top(name)
             self._displays[name] = self._read_level(name)
-            self._scales[name] = self._read_if_there(name, "scale")
         return [self._found_level(name) for name in names]
 
     def scale(self, channel: ChannelId) -> str:
         scale = self._scales.get(channel, "")
         return scale if scale in _SCALES else ""
 
-    def _read_if_there(self, name: str, file: str) -> str:
-        try:
-            return self._port.read(name, file)
-        except OSError:
-            return ""
-
     def can_be_read_back(self, channel: ChannelId) -> bool:
-        return channel not in self._given_back
+        return channel in self._displays
 
     def _read_level(self, name: str) -> int | None:
         """What it shows, on the kernel's scale, or None if that cannot be told."""
-        level = digits(self._read_brightness(name))
-        is_between_blinks = level == 0 and self._trigger(name) not in _STEADY_TRIGGERS
+        level = self._port.level(name)
+        is_between_blinks = level == 0 and self._port.trigger(name) not in STEADY_TRIGGERS
         if level is None or is_between_blinks:
             return None
         return min(level, self._tops[name])
-
-    def _read_brightness(self, name: str) -> str:
-        """Empty if its driver cannot tell, which must not keep the display from being set."""
-        for _ in range(_READ_ATTEMPTS):
-            try:
-                return self._port.read(name, "brightness")
-            except (FileNotFoundError, PermissionError):  # it has gone, or awaits udev
-                raise
-            except OSError:
-                continue
-        return ""
 
     def _found_level(self, name: str) -> int | None:
         """The level at which a display was taken over, on ledd's scale.
@@ -177,13 +198,89 @@ class Sysfs(DeviceDriver):
             return self._displays[name] or 0
         return _divide_up(level * self._tops[name], self._setup.channels[name].levels)
 
-    def keep_only(self, channels: Collection[ChannelId]) -> None:
-        self._hand_back(self._earlier_triggers.keys() - channels)
+    def keep_only(self, channels: Collection[ChannelId], now: int) -> int | None:
+        kept = set(map(self._device, channels))
+        count = len(self._taken)
+        for channel in self._shown.keys() - channels:
+            del self._shown[channel]
+            self._before_sleep.pop(str(channel), None)
+        for name in self._displays.keys() - channels:
+            found = self._taken.get(self._device(name))
+            if found and self._would_set_level(name, found.trigger):
+                del self._displays[name]
+        again_at = self._taken.put_back_all_but(kept, now)
+        if len(self._taken) != count:
+            self.save_memory()
+        return again_at
+
+    def _would_set_level(self, name: str, trigger: str) -> bool:
+        """Whether a display's level will be that trigger's doing, once it has it back."""
+        if trigger not in STEADY_TRIGGERS:
+            return True
+        return trigger not in ("none", current_trigger(self._port.read_if_there(name, "trigger")))
+
+    def look(self, channel: ChannelId, top: int) -> DeviceState:
+        name = str(channel)
+        found = self._taken.get(self._device(name))
+        level = found.level if found else None
+        if level is None:
+            level = self._port.level(name) or 0
+
+        def scaled(level: int) -> int:
+            return min(rescale(level, top, self._tops[name]), top)
+
+        intensity = None
+        if self._colors[name]:
+            text = (found and found.color) or self._port.read(name, "multi_intensity")
+            parts = dict(zip(self._colors[name], map(digits, text.split()), strict=False))
+            order = self._setup.channels[name].colors
+            intensity = tuple(scaled(parts.get(color) or 0) for color in order)
+        bl_power = digits(self._port.read_if_there(name, "bl_power"))
+        return DeviceState(scaled(level), intensity, bl_power)
+
+    def pass_on(self, channel: ChannelId, change: DeviceState, top: int) -> None:
+        name = str(channel)
+        if change.bl_power is not None:
+            self._port.write(name, "bl_power", str(change.bl_power))
+            return
+        found = self._taken.get(self._device(name))
+        if change.intensity is not None:
+            parts = self._in_kernels_order(name, change.intensity)
+            color = " ".join(str(rescale(part, self._tops[name], top)) for part in parts)
+            if found is None:
+                self._port.write(name, "multi_intensity", color)
+                return
+            found = found._replace(color=color)
+        else:
+            level = rescale(change.level or 0, self._tops[name], top)
+            if found is None:
+                self._port.write(name, "brightness", str(level))
+                return
+            if not level:  # in the kernel, that removes the trigger
+                found = Found("none", color=found.color)
+            found = found._replace(level=level)
+        self._taken[self._device(name)] = found
+        self.save_memory()
+
+    def note_levels(self) -> None:
+        self._before_sleep = {}
+        for channel, output in self._shown.items():
+            name = str(channel)
+            with suppress(OSError):
+                is_steady = not output.blink and self._port.trigger(name) in STEADY_TRIGGERS
+                if is_steady and (level := self._port.level(name)) is not None:
+                    color = self._port.read_if_there(name, "multi_intensity")
+                    self._before_sleep[name] = output, Found("none", color=color, level=level)
 
     def show(self, channel: ChannelId, output: Output) -> None:
         name = str(channel)
         # Firmware or another program may have changed it since it was last written.
         before = None if channel in self._to_rewrite else self._shown.get(channel)
+        if channel in self._to_rewrite:
+            self._before_sleep.pop(name, None)
+        if before is None:
+            self._note_what_is_found(name)
+
         power = self._wanted_power.get(channel, _POWER_ON)
         # The switch goes off first and on last, so that no level in between is seen.
         must_switch = before is None or self._shown_power[channel] != power
@@ -197,13 +294,26 @@ class Sysfs(DeviceDriver):
         self._shown[channel] = output
         self._to_rewrite.discard(channel)
 
+    def _note_what_is_found(self, name: str) -> None:
+        """An earlier note stands, as the device has shown ledd's own output since."""
+        device = self._device(name)
+        earlier = self._taken.get(device)
+        found = earlier or sysfs_found.read(self._port, name)
+        if not self._is_borrowed(name):
+            found = found._replace(level=None)
+        elif found.level is None:  # it was ours for good until the config changed
+            found = found._replace(level=self._port.level(name) or 0)
+        if found != earlier:
+            self._taken[device] = found
+            self.save_memory()
+
     def _switch(self, name: str, power: str) -> None:
         """Set a backlight's `bl_power`. Its level can still be set if that is not allowed."""
-        found = self._read_if_there(name, "bl_power")
-        if not found or found == power:
+        found = self._port.read_if_there(name, "bl_power")
+        if not found or found == power or self._is_borrowed(name):
             return
         try:
-            self._write(name, "bl_power", power)
+            self._port.write(name, "bl_power", power)
         except PermissionError as error:
             if udev.is_at_work():  # it may be about to allow it
                 raise
@@ -220,6 +330,15 @@ class Sysfs(DeviceDriver):
         """Write the trigger, colours, level and blink. `before` is None if it is not known."""
         self._free_from_trigger(name, before, output)
 
+        if before is None and name in self._before_sleep:
+            shown, found = self._before_sleep[name]
+            is_unchanged = _visible_part(shown) == _visible_part(output)
+            if is_unchanged:
+                self._show_as_before_sleep(name, found)
+            del self._before_sleep[name]
+            if is_unchanged:
+                return
+
         if output.level and self._colors.get(name):
             has_stopped_blink = self._mix(name, before, output)
             if has_stopped_blink:
@@ -230,6 +349,11 @@ class Sysfs(DeviceDriver):
         else:
             self._show_steady(name, before, output.level)
 
+    def _show_as_before_sleep(self, name: str, found: Found) -> None:
+        if self._colors.get(name) and self._port.read(name, "multi_intensity") != found.color:
+            self._port.write(name, "multi_intensity", found.color)
+        self._port.write(name, "brightness", str(found.level))
+
     def _free_from_trigger(self, name: str, before: Output | None, output: Output) -> None:
         """Remove any kernel trigger that would keep this output from showing."""
         if before is None:
@@ -238,7 +362,7 @@ class Sysfs(DeviceDriver):
         # A write of 0 to `brightness` stops the kernel's timer, but any other level leaves it on.
         ends_blink_lit = before.blink and not output.blink and output.level
         if ends_blink_lit:
-            self._write(name, "trigger", "none")
+            self._port.write(name, "trigger", "none")
 
     def _show_steady(self, name: str, before: Output | None, level: int) -> None:
         kernel_level = self._kernel_level(name, level)
@@ -246,14 +370,14 @@ class Sysfs(DeviceDriver):
         is_new_display = before is None and name in self._displays and not is_rewrite
         if is_new_display and self._read_level(name) == kernel_level:
             return  # it was taken over at this level, and a write might make it flicker
-        self._write(name, "brightness", str(kernel_level))
+        self._port.write(name, "brightness", str(kernel_level))
 
     def _show_blink(
         self, name: str, before: Output | None, level: int, blink: tuple[int, int]
     ) -> None:
         """Write only what has changed, so that a running blink keeps its phase."""
         if before is None or before.level != level:
-            self._write(name, "brightness", str(self._kernel_level(name, level)))
+            self._port.write(name, "brightness", str(self._kernel_level(name, level)))
         if before is None or before.blink != blink:
             self._blink(name, blink)
 
@@ -269,35 +393,37 @@ class Sysfs(DeviceDriver):
             return False
         if self._port.read(name, "multi_intensity") == wanted:
             return False
-        is_blinking = self._trigger(name) == "timer"
+        is_blinking = self._port.trigger(name) == "timer"
         if is_blinking:
-            self._write(name, "trigger", "none")
-        self._write(name, "multi_intensity", wanted)
+            self._port.write(name, "trigger", "none")
+        self._port.write(name, "multi_intensity", wanted)
         return is_blinking
 
     def _intensities(self, name: str, output: Output) -> str:
         top = self._tops[name]
-        colors = self._colors[name]
         if not output.mix:
-            return " ".join([str(top)] * len(colors))
-        parts = list(output.mix)
-        order = self._setup.channels[name].colors
-        if order != colors:
-            parts = [parts[order.index(color)] if color in order else 0 for color in colors]
+            found = self._taken[self._device(name)].color
+            is_visible = any(map(digits, found.split()))
+            return found if is_visible else " ".join([str(top)] * len(self._colors[name]))
+        parts = self._in_kernels_order(name, output.mix)
         # Some versions round the product down, and a colour that is lit must not come out dark.
         least = _divide_up(top, self._kernel_level(name, output.level))
         shares = [max(least, rescale(part, top, max(output.mix))) if part else 0 for part in parts]
         return " ".join(map(str, shares))
 
+    def _in_kernels_order(self, name: str, parts: Sequence[int]) -> list[int]:
+        by_color = dict(zip(self._setup.channels[name].colors, parts, strict=False))
+        return [by_color.get(color, 0) for color in self._colors[name]]
+
     def _blink(self, name: str, blink: tuple[int, int]) -> None:
         delays = {"delay_on": str(blink[0]), "delay_off": str(blink[1])}
         was_blinking = name in self._shown and self._shown[name].blink == blink
-        if self._trigger(name) != "timer":
-            self._write(name, "trigger", "timer")
+        if self._port.trigger(name) != "timer":
+            self._port.write(name, "trigger", "timer")
         elif was_blinking and delays == {file: self._port.read(name, file) for file in delays}:
             return  # writing a delay would start the blink afresh
         for file, text in delays.items():
-            self._write(name, file, text)
+            self._port.write(name, file, text)
 
     def _read_top(self, name: str) -> None:
         try:
@@ -306,52 +432,29 @@ class Sysfs(DeviceDriver):
             raise ChipError(f"{name}/max_brightness does not hold a number") from None
 
     def _take(self, name: str, keep_timer: bool) -> None:
-        """Take the device from its kernel trigger, and note which to give back."""
+        """Take the device from its kernel trigger."""
         self._read_top(name)
-        trigger = self._trigger(name)
-        self._earlier_triggers.setdefault(name, trigger)
-        if name in self._displays and trigger in _STEADY_TRIGGERS:
+        trigger = self._port.trigger(name)
+        if name in self._displays and trigger in STEADY_TRIGGERS:
             return
         # Selecting the timer anew would replace its files, before udev has let us write to them.
         is_timer_kept = keep_timer and trigger == "timer"
         if trigger != "none" and not is_timer_kept:
-            self._write(name, "trigger", "none")
-
-    def _trigger(self, name: str) -> str:
-        try:
-            return current_trigger(self._port.read(name, "trigger"))
-        except FileNotFoundError:  # a backlight
-            return "none"
-
-    def _write(self, name: str, file: str, text: str) -> None:
-        self._port.write(name, file, text)
-        if self._trace:
-            self._trace(f"write {name}/{file} = {text}")
+            self._port.write(name, "trigger", "none")
 
     def memory(self) -> dict[str, str]:
-        return dict(self._earlier_triggers)
+        memory = self._taken.memory()
+        for channel in map(str, self._setup.channels):
+            if self._device(channel) != channel:
+                memory[_MATCH + channel] = self._device(channel)
+        return memory
 
     def recall(self, memory: Mapping[str, str]) -> None:
-        self._earlier_triggers.update(memory)
-
-    def keep_dark(self, channels: Collection[ChannelId]) -> None:
-        self._kept_dark.update(channels)
-
-    def hand_back(self) -> None:
-        self._hand_back(self._earlier_triggers.keys() - self._kept_dark)
-
-    def _hand_back(self, names: set[str]) -> None:
-        for name in names:
-            trigger = self._earlier_triggers.pop(name)
-            if trigger == "none":
-                continue
-            self._port.find_if_there(name)
-            with suppress(OSError):  # it is gone, which must not keep the others from theirs
-                has_it = name in self._displays and self._trigger(name) == trigger
-                was_never_taken = has_it and trigger in _STEADY_TRIGGERS
-                if not was_never_taken:
-                    self._given_back.add(name)
-                    self._write(name, "trigger", trigger)
+        for key, text in memory.items():
+            if key.startswith(_MATCH):
+                self._port.last[key.removeprefix(_MATCH)] = text
+            else:
+                self._taken.recall(key, text)
 
 
 def _divide_up(dividend: int, divisor: int) -> int:

@@ -15,6 +15,13 @@ _MAX_SCALE = 65535  # chosen: 16 bits, far finer than any of the chips
 _MAX_EXPORT_BYTES = 63  # the kernel's LED_MAX_NAME_SIZE, less the NUL
 _CURVES = ("linear", "perceptual")
 _KEEP_OR_OFF = ("keep", "off")
+_KEYS_OF_AN_OWNER = (
+    "default_brightness",
+    "default_trigger",
+    "trigger_settings",
+    "restore_floor",
+    "on_stop",
+)
 
 
 def load_leds(
@@ -72,6 +79,8 @@ def _read_led(
     is_one_color_each = section.has("colors") and len(channels) > 1 and len(colors) == len(channels)
     channel = channel._replace(colors=() if is_one_color_each else colors)
 
+    channel = channel._replace(is_borrowed=_is_borrowed(section, channels))
+
     default = read_default(section, levels)
     is_top_from_device = channel.is_device and channel.is_known and not has_scale
     if is_top_from_device:
@@ -95,11 +104,24 @@ def _read_led(
         export=_export_name(section, default=export),
         aliases=tuple(map(str, section.sequence("aliases"))),
         is_backlight=is_backlight,
-        keeps_level=is_display and not section.has("default_brightness"),
+        keeps_level=is_display
+        and not section.has("default_brightness")
+        and not channel.is_borrowed,
         master=section.flag("master", default=not is_backlight),
         has_perceptual_steps=section.choice("step_curve", "linear", _CURVES) == "perceptual",
         serves_reads=section.flag("serve_reads", default=False),
     )
+
+
+def _is_borrowed(section: Section, channels: Mapping[ChannelId, Channel]) -> bool:
+    if not section.flag("borrow", default=False):
+        return False
+    if not all(channel.is_device for channel in channels.values()):
+        section.error("borrow", 'only an LED on a chip of type "sysfs" can be borrowed')
+        return False
+    for key in filter(section.has, _KEYS_OF_AN_OWNER):
+        section.error(key, "a borrowed LED is left as the kernel has it: remove this key or borrow")
+    return True
 
 
 def _step_floor(section: Section, levels: LevelRange, default: int) -> int:

@@ -27,6 +27,7 @@ class Core:
         self.machine = Machine(self.loop)
         self.board = Board(self.machine, self.simulator_clock, trace, is_real_time=True)
         self.keeper = Keeper(self.loop, self.board, f"{root.path}/{PRIVATE}", state_dir)
+        self.board.save_now = self.keeper.save_recent
 
         # From here on a signal waits for the loop, so that what was lit is stopped in order.
         for number in (signal.SIGTERM, signal.SIGINT):

@@ -33,12 +33,13 @@ class BacklightFolder(BaseFolder):
     def texts(self) -> dict[str, str]:
         led = self._led
         scale = led.chip.driver.scale(led.config.channels[0]) or self._scale_of_currents
+        bl_power = led.borrowed.bl_power if led.borrowed else led.bl_power
         return {
             **self._fixed,
             "scale": f"{scale}\n",
             "brightness": f"{led.user.brightness(self.context.now())}\n",
             "actual_brightness": f"{led.actual.level}\n",
-            "bl_power": f"{led.bl_power}\n",
+            "bl_power": f"{bl_power or 0}\n",
         }
 
     def accept(self, name: str, data: bytes, now: int) -> None:

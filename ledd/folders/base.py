@@ -32,6 +32,12 @@ def shown_files(leds: Iterable[BoardLed]) -> list[tuple[str, str]]:
         files += [(f"leds/{config.name}", file) for file in SHOWN_FILES]
         if config.is_backlight:
             files.append((f"backlight/{config.name}", "actual_brightness"))
+        if led.borrowed:  # its device is read as it is taken
+            files.append((f"leds/{config.name}", "brightness"))
+            if config.spec.colors:
+                files.append((f"leds/{config.name}", "multi_intensity"))
+            if config.is_backlight:
+                files += [(f"backlight/{config.name}", file) for file in ("brightness", "bl_power")]
     return files
 
 

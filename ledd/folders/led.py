@@ -4,7 +4,7 @@ import shlex
 
 from ledd.board.led import RUNNING, BoardLed
 from ledd.errors import Refused
-from ledd.folders.base import SHOWN_FILES, BaseFolder, Context, Reach
+from ledd.folders.base import SHOWN_FILES, BaseFolder, Context, Reach, shown_files
 from ledd.folders.forms import form_of
 from ledd.policy import flash, values
 from ledd.policy.led import RAMP_FILES
@@ -47,6 +47,8 @@ class LedFolder(BaseFolder):
         texts.update(self._fixed)
         owner = led.arbiter.owner
         texts["owner"] = f"{owner.spec.name}\n" if owner else "user\n"
+        if led.is_at_rest:
+            texts["owner"] = "kernel\n"
         texts["offloaded"] = "1\n" if led.plan.offloaded else "0\n"
         texts["fault"] = f"{led.chip.fault_of(led.config.channels) or 'none'}\n"
         if led.override is not None:
@@ -90,6 +92,8 @@ class LedFolder(BaseFolder):
             return self._always_reached
         if name == "fault":
             return self._always_reached + self._fault_files(self.led.chip)
+        if self.led.borrowed:  # a write has its device read, and may take it or give it back
+            return [*self._always_reached, *super().reach(name), *shown_files([self.led])]
         if name == "brightness" and self._is_plain():
             return self._always_reached
 

@@ -63,6 +63,10 @@ class Arbiter:
                 self.deadline = self._fade.end
         return self._shown
 
+    def start_from_user(self) -> None:
+        """The next fade starts from the user's level, which has changed since `decide`."""
+        self._shown = self._wanted()
+
     def end_fade(self) -> None:
         """Go straight to what a fade was leading to."""
         self._fade = None

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ledd.errors import NotSelected, Refused
 from ledd.policy import steps, values
-from ledd.policy.effects import DARK, Waveform, lit_level
+from ledd.policy.effects import DARK, Steady, Waveform, lit_level
 from ledd.policy.ladder import Ladder
 from ledd.policy.light import Surroundings, TriggerLed
 from ledd.policy.triggers import PATTERN_FILES, TRIGGERS, files_holding
@@ -44,6 +44,7 @@ class Request(NamedTuple):
     stepped: int | None = None  # 1 if a step gave its level to a trigger that would light at full
     interlude_level: int | None = None  # written over a running pattern
     interlude_ends: int | None = None  # when the pattern takes over again, by this boot's clock
+    borrowed: int | None = None  # 1 if it was asked of an LED with `borrow = true`
     last_on: "Request | None" = None  # while it is off, what `toggle` brings back, on this scale
 
     def after_reboot(self) -> "Request":
@@ -176,9 +177,18 @@ class UserLed:
             return
         if self._is_on(now):
             self.last_on = self._trigger_request(now)
-        if self._has_trigger:
+        if self.has_trigger:
             self.trigger = Trigger(self.light)
         self.light.effect = DARK
+
+    def mirror(self, level: int, intensity: tuple[int, ...]) -> None:
+        """Take on what its device shows, which is no write, and is not saved."""
+        self.light.effect = Steady(level) if level else DARK
+        self.intensity = intensity
+
+    @property
+    def has_chosen_color(self) -> bool:
+        return "multi_intensity" in self._own_settings
 
     def advance(self, now: int) -> None:
         if self.trigger.deadline is not None and self.trigger.deadline <= now:
@@ -268,11 +278,11 @@ class UserLed:
         return refusals
 
     @property
-    def _has_trigger(self) -> bool:
+    def has_trigger(self) -> bool:
         return self.trigger.name != "none"
 
     def _is_on(self, now: int) -> bool:
-        return self._has_trigger or self.brightness(now) > 0
+        return self.has_trigger or self.brightness(now) > 0
 
     def _read_step(self, data: bytes) -> steps.Step:
         try:
@@ -285,9 +295,9 @@ class UserLed:
             self._toggle(now)
             return
 
-        present = self.trigger.lights_at(now) if self._has_trigger else self.brightness(now)
+        present = self.trigger.lights_at(now) if self.has_trigger else self.brightness(now)
         level = ladder.level_after(step, present)
-        if self._has_trigger and step.is_relative:  # it stops at 1, as 0 would remove the trigger
+        if self.has_trigger and step.is_relative:  # it stops at 1, as 0 would remove the trigger
             self.trigger.move_level(max(level, 1), now)
         elif step.action == "cycle" and level:
             self._cycle_to(level, now)
@@ -309,7 +319,7 @@ class UserLed:
         if was_off and self.last_on and self.last_on.trigger != "none":
             self._toggle(now)
         try:
-            if self._has_trigger:
+            if self.has_trigger:
                 self.trigger.move_level(level, now)
             else:
                 self.set_level(level, now)
@@ -321,14 +331,14 @@ class UserLed:
     def _write_trigger(self, name: str, now: int) -> None:
         if name not in TRIGGERS:
             raise Refused(f"write one of {', '.join(TRIGGERS)} or default")
-        if name == "none" and self._has_trigger:
+        if name == "none" and self.has_trigger:
             # This turns it off. `toggle` brings back the level, but not the trigger.
             level = self.trigger.lights_at(now)
             self.last_on = Request(level, blink_level=self.light.blink_level)
         self._select(TRIGGERS[name], now)
 
     def _select(self, trigger_type: type[Trigger], now: int) -> None:
-        if self._has_trigger:
+        if self.has_trigger:
             self.light.effect = DARK
         self.trigger = trigger_type(self.light)
         self.trigger.start(now)

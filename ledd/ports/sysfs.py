@@ -1,6 +1,7 @@
 """The files of the kernel's LEDs and backlights."""
 
 import os
+import stat
 from fnmatch import fnmatchcase
 from typing import Protocol
 
@@ -11,13 +12,20 @@ BACKLIGHT_PREFIX = "backlight/"  # before a name, it rules out an LED of that na
 class SysfsPort(Protocol):
     def names(self) -> list[str]: ...
 
+    def settings(self, name: str) -> list[str]: ...
+
     def read(self, name: str, file: str) -> str: ...
 
     def write(self, name: str, file: str, text: str) -> None: ...
 
 
 def current_trigger(listing: str) -> str:
-    """The word in brackets in a `trigger` file, as in `none [timer] heartbeat`."""
+    """The word in brackets in a `trigger` file, as in `none [timer] heartbeat`.
+
+    A plain file that stands in for it holds only the word that was last written.
+    """
+    if listing.strip() and not set(listing.strip()) & set(" ["):
+        return listing.strip()
     return listing.partition("[")[2].partition("]")[0] or "none"
 
 
@@ -37,6 +45,15 @@ class ClassFolders:
     def names(self) -> list[str]:
         present = filter(os.path.isdir, self._folders)
         return [name for folder in present for name in sorted(os.listdir(folder))]
+
+    def settings(self, name: str) -> list[str]:
+        """The files that root can both read and write. The trigger `usbport` has a folder."""
+        files = os.listdir(self._path(name, ""))
+        if "ports" in files:
+            files += [f"ports/{port}" for port in os.listdir(self._path(name, "ports"))]
+        modes = {file: os.lstat(self._path(name, file)).st_mode for file in files}
+        both = stat.S_IRUSR | stat.S_IWUSR
+        return [file for file, mode in modes.items() if stat.S_ISREG(mode) and mode & both == both]
 
     def read(self, name: str, file: str) -> str:
         with open(self._path(name, file), encoding="utf-8", errors="replace") as stream:

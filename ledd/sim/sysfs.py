@@ -42,9 +42,12 @@ class SysfsSimulator(Simulator):
         self.transfer()
         return list(self.leds)
 
+    def settings(self, name: str) -> list[str]:
+        return ["delay_on", "delay_off"] if self.leds[name]["trigger"] == "timer" else []
+
     def read(self, name: str, file: str) -> str:
         self.transfer()
-        if file not in self.leds[name]:
+        if file not in self.leds.get(name, ()):
             raise FileNotFoundError(errno.ENOENT, "No such file or directory", f"{name}/{file}")
         text = self.leds[name][file]
         if file != "trigger":
@@ -53,8 +56,8 @@ class SysfsSimulator(Simulator):
 
     def write(self, name: str, file: str, text: str) -> None:
         self.transfer()
-        led = self.leds[name]
-        if file.startswith("delay_") and led["trigger"] != "timer":
+        led = self.leds.get(name)
+        if led is None or (file.startswith("delay_") and led["trigger"] != "timer"):
             raise FileNotFoundError(errno.ENOENT, "No such file or directory", f"{name}/{file}")
         if file == "trigger":
             if led["trigger"] != "none":

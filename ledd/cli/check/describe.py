@@ -74,6 +74,9 @@ def _properties(led: LedConfig) -> Iterator[str]:
 
 
 def _start_and_stop(led: LedConfig) -> Iterator[str]:
+    if led.channel.is_borrowed:
+        yield "is borrowed: it stays the kernel's, except while an event or a trigger has it"
+        return
     default = led.spec.default
     start = "starts"
     if led.keeps_level:

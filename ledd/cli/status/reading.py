@@ -50,7 +50,8 @@ def read_led(client: Client, name: str) -> Status:
     is_current_known = bool(currents_ua) and fault == "none"
 
     owner = read("owner")
-    holders = client.read(f"events/{owner}", "holders").split("\n") if owner != "user" else []
+    is_event = owner != "user" and client.has(f"events/{owner}", "holders")
+    holders = client.read(f"events/{owner}", "holders").split("\n") if is_event else []
     display = f"backlight/{name}"
     return {
         "name": name,

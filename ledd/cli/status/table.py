@@ -76,7 +76,7 @@ def row(led: Status) -> Row:
 def _run_by(led: Status) -> str:
     if led["offloaded"]:
         return "chip"
-    is_animated = led["trigger"] not in _STEADY_TRIGGERS or led["owner"] != "user"
+    is_animated = led["trigger"] not in _STEADY_TRIGGERS or led["owner"] not in ("user", "kernel")
     return "software" if is_animated else "-"
 
 
