@@ -17,8 +17,8 @@ Several things can have a say in what it shows. Each row beats those below it:
 
 `update` starts from the last row and works up, each step overriding those before it.
 
-A borrowed LED has none of this unless an event or a trigger has it, and never after a stop. It is
-then at rest: its chip is told of no output for it (see `borrowed.py`).
+A borrowed LED has none of this unless an event or a trigger has it, and never after a stop.
+Otherwise its chip is told of no output for it (see `borrowed.py`).
 """
 
 from collections.abc import Sequence
@@ -65,7 +65,7 @@ class BoardLed:
         self.user = UserLed(config.spec, surroundings, self._require_chip, self._ladder)
         self.handover = Handover(config, self.user)
         self.borrowed = Borrowed(config, self.user) if config.channel.is_borrowed else None
-        self.is_at_rest = config.channel.is_borrowed
+        self.is_left_to_kernel = config.channel.is_borrowed
         self.unchecked: Unchecked | None = None  # while its device is not known
         self.arbiter = Arbiter(config.name, self.user)
         self.flash: flash.Flash | None = None
@@ -155,16 +155,16 @@ class BoardLed:
         self.user.advance(now)
         if self._found_color and not self.user.has_chosen_color:
             self.user.intensity = self._found_color
-        if self.is_at_rest and any(event.holders for event in self.arbiter.events):
+        if self.is_left_to_kernel and any(event.holders for event in self.arbiter.events):
             self.look()
             self.arbiter.start_from_user()
         effect, intensity, obeys_night_mode = self.arbiter.decide(now)
 
         if self.borrowed:
             is_wanted = self.arbiter.owner or self.arbiter.deadline or self.user.has_trigger
-            self.is_at_rest = mode == STOPPED or not is_wanted
-            if self.is_at_rest:
-                self._rest(now)
+            self.is_left_to_kernel = mode == STOPPED or not is_wanted
+            if self.is_left_to_kernel:
+                self._leave_to_kernel(now)
                 return
 
         # A stop or suspend that keeps it.
@@ -206,8 +206,7 @@ class BoardLed:
         self.chip.ceilings.update(self._ceilings(self.effect, self._lamp))
         self._carry_out(self.plan)
 
-    def _rest(self, now: int) -> None:
-        """Leave a borrowed LED to the kernel."""
+    def _leave_to_kernel(self, now: int) -> None:
         level = self.user.brightness(now)
         for channel in self.config.channels:
             self.chip.wanted.pop(channel, None)

@@ -105,7 +105,7 @@ class Driver(ABC):
         return [None] * len(channels)
 
     def scale(self, channel: ChannelId) -> str:
-        """How a display that has been taken over describes its own levels, if it does."""
+        """How a kernel backlight describes its own levels, if it does."""
         return ""
 
     def can_be_read_back(self, channel: ChannelId) -> bool:

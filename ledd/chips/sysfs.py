@@ -138,7 +138,8 @@ class Sysfs(DeviceDriver):
         description = self._port.describe(name)
         self._colors[name] = description.colors
         self._tops[name] = description.levels
-        self._scales[name] = self._port.read_if_there(name, "scale")
+        if self._is_borrowed(name):  # which is never taken over
+            self._scales[name] = self._port.read_if_there(name, "scale")
         return description
 
     def forget_device(self, name: ChannelId) -> None:
@@ -165,6 +166,7 @@ class Sysfs(DeviceDriver):
         for name in names:
             self._read_top(name)
             self._displays[name] = self._read_level(name)
+            self._scales[name] = self._port.read_if_there(name, "scale")
         return [self._found_level(name) for name in names]
 
     def scale(self, channel: ChannelId) -> str:

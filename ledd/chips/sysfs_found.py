@@ -22,8 +22,8 @@ from ledd.chips.clock import Clock
 from ledd.chips.sysfs_devices import STEADY_TRIGGERS, Devices
 from ledd.ports.sysfs import ClassFolders
 
-# The files that may be read and written, but are no setting of a trigger.
-_NOT_SETTINGS = ("brightness", "trigger", "multi_intensity", "uevent", "activate", "flash_strobe")
+# The files that may be read and written, but are no setting of a trigger. Nor are a flash's.
+_NOT_SETTINGS = ("brightness", "trigger", "multi_intensity", "uevent", "activate")
 _TRIGGERS_THAT_TAKE_A_LEVEL = ("default-on", "timer", "heartbeat")
 _PATIENCE_MS = 3000  # for udev to grant a trigger's files
 _RETRY_MS = 50
@@ -42,10 +42,10 @@ def read(port: Devices, name: str) -> Found:
     settings = {}
     if trigger != "none":
         for file in port.settings(name):
-            if file not in _NOT_SETTINGS:
+            if file not in _NOT_SETTINGS and not file.startswith("flash_"):
                 with suppress(OSError):
                     settings[file] = port.read(name, file)
-    color = port.read_if_there(name, "multi_intensity")
+    color = port.read(name, "multi_intensity") if port.describe(name).colors else ""
     return Found(trigger, settings, color, port.level(name) or 0)
 
 

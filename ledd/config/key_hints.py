@@ -27,7 +27,7 @@ _HOMES = {
     "[chip.NAME] for sysfs": "path",
     "[led.NAME]": "chip channel colors max_current_ma max_brightness aliases backlight master "
     "step_floor step_curve default_brightness default_trigger trigger_settings ramp_up_ms "
-    "ramp_down_ms offload restore restore_floor on_stop on_suspend serve_reads export",
+    "ramp_down_ms offload restore restore_floor on_stop on_suspend serve_reads export borrow",
     "[event.NAME]": "led brightness blink pattern color fade_in_ms fade_out_ms master priority "
     "timeout_s",
     "[pattern.NAME]": "steps",

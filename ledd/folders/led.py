@@ -47,7 +47,7 @@ class LedFolder(BaseFolder):
         texts.update(self._fixed)
         owner = led.arbiter.owner
         texts["owner"] = f"{owner.spec.name}\n" if owner else "user\n"
-        if led.is_at_rest:
+        if led.is_left_to_kernel:
             texts["owner"] = "kernel\n"
         texts["offloaded"] = "1\n" if led.plan.offloaded else "0\n"
         texts["fault"] = f"{led.chip.fault_of(led.config.channels) or 'none'}\n"

@@ -25,8 +25,9 @@ class Rehearsal:
         self.now = 0
         self.board = Board(Surroundings(), lambda: self.now)
         self.board.configure(config, self.now)
-        if not all(led.channel.is_known for led in config.leds.values()):
-            self.board.update(self.now)  # the simulator supplies the kernel's missing devices
+        channels = [led.channel for led in config.leds.values()]
+        if any(channel.is_borrowed or not channel.is_known for channel in channels):
+            self.board.update(self.now)  # this opens the kernel devices, which are all simulated
         self.led: BoardLed = self.board.leds[name]
         if not from_default:
             self.board.write(self.led, "brightness", b"0", self.now)
