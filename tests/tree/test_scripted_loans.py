@@ -11,7 +11,7 @@ from habits import FLAGS, HABITS
 from ledd import log
 from ledd.linux import leases
 from mishaps import lose_events
-from scripted import READ, SHELL, calls_of, just_before, on
+from scripted import READ, SHELL, calls_of, eagerly, just_before, on
 from support import sample
 
 OTHER = "leds/other/brightness"
@@ -1151,3 +1151,39 @@ def test_a_wiped_write_among_racing_scripts_does_not_turn_the_led_off(script, mo
     just_before(monkeypatch, "pwrite", lambda: client.write(b"9\n", at=0), on(client))
     script.settle()
     assert script.lamp.level == 7
+
+
+@pytest.mark.parametrize(
+    "habit, levels",
+    [
+        *product(HABITS, [[7], [100]]),
+        # Two with no newline look like `printf 50 >` here, unless the writer truncated as well.
+        *product(
+            [each for each in HABITS if each.end or each.opens == "trunc"], [[5, 0], [128, 0]]
+        ),
+    ],
+    ids=str,
+)
+def test_a_writer_that_takes_the_processor_as_its_lease_ends(script, monkeypatch, habit, levels):
+    def write(*levels):
+        values = [b"%d" % level + habit.end for level in levels]
+        client.write(*values, at=0 if habit.seeks else None)
+
+    client = script.look_up("brightness", FLAGS[habit.opens])
+    assert not client.enter()
+    eagerly(monkeypatch, client, lambda: write(*levels))
+    script.run(10)
+    assert script.lamp.level == levels[-1]
+    assert Path(f"/proc/self/fd/{client.fd}").read_bytes().strip() == b"%d" % levels[-1]
+    write(12)
+    script.run(10)
+    assert script.lamp.level == 12
+
+
+def test_an_echo_that_is_done_as_its_lease_ends_leaves_nothing_to_rewrite(script, monkeypatch):
+    client = script.look_up("brightness", SHELL)
+    assert not client.enter()
+    eagerly(monkeypatch, client, lambda: client.write(b"7\n").close())
+    rewrites = calls_of(monkeypatch, "pwrite", on(client))
+    script.turn()
+    assert script.at_rest("brightness") == b"7\n" and not rewrites

@@ -247,6 +247,8 @@ class Inode:
         """Fill a file that was empty, and wipe nothing. Returns how much a client wrote first."""
         fd = self._open(os.O_WRONLY | os.O_APPEND)
         try:
+            if size := os.lseek(fd, 0, os.SEEK_END):  # it is done with reading, and needs no text
+                return size
             self._store.reserve.call(os.write, fd, content)
             offset = max(0, os.lseek(fd, 0, os.SEEK_CUR) - len(content))
         finally:

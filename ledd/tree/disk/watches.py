@@ -49,7 +49,7 @@ class Watches:
         self._store_watch = self._inotify.add(proc_path(store.fd), _ACCESSES)
 
     def watch_inode(self, inode: Inode, listener: Listener) -> int:
-        """Hear of clients' opens, writes and closes, and of our own writes as OWN_WRITE."""
+        """Hear of clients' opens, writes and closes. Our writes and closes come as OWN_WRITE."""
         watch = add_watch(self._inotify, inode, _ACCESSES)
         self._listeners[watch] = (listener, inode.name)
         return watch
@@ -66,7 +66,7 @@ class Watches:
                 listener, stored_as = self._listeners[watch]
                 if (stored_as, mask) == own_access:
                     own_access = None
-                    if mask == MODIFY:
+                    if mask & (MODIFY | CLOSE_WRITE):
                         listener(OWN_WRITE, name, now)
                 elif cookie != self._own_cookie:
                     listener(mask, name, now)

@@ -239,12 +239,21 @@ class Writer:
             self._is_overlap_known = True  # two truncations, whose opens inotify merged
 
         reading = decode(held, holds, writes, habit, self._form)
+        if self._early_bytes and not self._values and self._were_two_early_lines(reading):
+            habit = habit._replace(truncates=False)
+            reading = decode(held, holds, 2, habit, self._form)._replace(early=True, writes=1)
         if reading.guessed and self._is_race_on() and not self.is_kept:
             self._is_overlap_known = True  # racing writers are likelier than one that writes twice
         if not self._is_shared():
             return reading
         self._history.racing_until = self._active_at + _RACING_MS
         return self._read_a_crowd(change, reading, is_over)
+
+    def _were_two_early_lines(self, reading: Reading) -> bool:
+        """Whether what `hear_own_write` took for a truncation was a line, as "128" before "0"."""
+        if self.has_closed or not self.habit.truncates or self._form.spans_lines:
+            return False
+        return any(b"\n" in value[:-1] for value in reading.values)
 
     def _goes_on_doubting(self, reading: Reading, now: int) -> bool:
         """The wait begins with the first doubt, so that a busy writer cannot prolong it."""
@@ -427,7 +436,7 @@ class Writer:
         return lay_out(text, self.habit, self._form)
 
     def appended(self, early_bytes: int) -> None:
-        """We have appended that to an empty inode, in which a client had written so much first."""
+        """We came to append that to an empty inode, and a client had written so much first."""
         self._early_bytes = early_bytes
         self._is_append_unheard = True
 
