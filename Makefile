@@ -5,7 +5,7 @@ JOBS ?= $(shell expr 2 \* $$(nproc))
 BIN = $(VENV)/bin
 export PIP_DISABLE_PIP_VERSION_CHECK = 1
 
-.PHONY: demo test test-full lint wheels test-install test-debian test-system deb test-package test-arm bench kept steps first-read soak fuzz
+.PHONY: demo test test-full lint wheels test-install test-debian test-system test-suspend deb test-package test-arm bench kept steps first-read soak fuzz
 
 demo: $(VENV)/.run
 	@$(BIN)/ledd demo
@@ -39,10 +39,18 @@ test-debian:
 	FULL=1 .venv-debian/bin/python -m pytest -n $(JOBS) \
 		tests/ports/test_i2c.py tests/linux/test_key_names.py tests/sources tests/cli/test_bridge.py
 
+IN_GUEST = tests/system/guest.sh . tests/system/in-guest.sh
+GUEST_PYTEST = python3 -m pytest -v -rP --tb=short -p no:cacheprovider -c /dev/null \
+	--confcutdir tests/system -o faulthandler_timeout=240 --rootdir tests/system
+
 test-system: wheels
-	GUEST_TIMEOUT=3000 tests/system/guest.sh . tests/system/in-guest.sh \
-		python3 -m pytest -v -rP --tb=short -p no:cacheprovider -c /dev/null --confcutdir tests/system \
-		-o faulthandler_timeout=240 --rootdir tests/system tests/system $(ONLY)
+	GUEST_TIMEOUT=3000 $(IN_GUEST) \
+		$(GUEST_PYTEST) tests/system --ignore tests/system/test_borrowing.py $(ONLY)
+	$(if $(ONLY),,$(MAKE) test-suspend)
+
+# The last step of test-system, in a boot of its own.
+test-suspend: wheels
+	$(IN_GUEST) tests/system/without-shares.sh $(GUEST_PYTEST) tests/system/test_borrowing.py
 
 deb:
 	packaging/debian/build.sh

@@ -203,6 +203,12 @@ timeout --foreground "${GUEST_TIMEOUT:-900}" qemu-system-x86_64 \
     -chardev file,id=output,path=/dev/stdout -device virtserialport,chardev=output,name=output \
     </dev/null | cat || status=$?
 [ ! -s "$job/status" ] || exit "$(cat "$job/status")"
+# A command under without-shares.sh has only the console to report on.
+reported=$(tr -d '\r' <"$console" | sed -n 's/.*guest status: //p')
+if [ -n "$reported" ]; then
+    tr -d '\r' <"$console" | sed -n 's/.*guest output: //p'
+    exit "$reported"
+fi
 say "the command did not finish; the console ended with:"
 tail -n 30 "$console" >&2
 [ $status = 124 ] && exit 124 || exit 125

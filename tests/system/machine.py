@@ -4,6 +4,8 @@ import subprocess
 import time
 from pathlib import Path
 
+from evdev import UInput, ecodes
+
 CONFIG = Path("/etc/ledd/ledd.toml")
 ADAPTER = "SMBus stub driver"
 
@@ -50,6 +52,21 @@ def level(channel):
 
 def read(name):
     return Path("/run/ledd", name).read_text().strip()
+
+
+def kernel(folder, name):
+    return (folder / name).read_text().strip()
+
+
+def trigger(folder):
+    return kernel(folder, "trigger").partition("[")[2].partition("]")[0]
+
+
+def plug_in_a_keyboard():
+    lights = [ecodes.LED_NUML, ecodes.LED_CAPSL, ecodes.LED_SCROLLL]
+    keyboard = UInput({ecodes.EV_KEY: [ecodes.KEY_A], ecodes.EV_LED: lights})
+    run("udevadm settle")
+    return keyboard
 
 
 def unit(name):

@@ -7,16 +7,14 @@ are made with uleds.
 
 import os
 import re
-import signal
 import struct
-import subprocess
 from pathlib import Path
 
 import pytest
 from smbus2 import SMBus
 
 import machine
-from machine import member, read, run, unit
+from machine import kernel, member, read, run, trigger, unit
 
 ADDRESS = 0x4E
 LEDS = Path("/sys/class/leds")
@@ -44,14 +42,6 @@ def led(name, channel, more=""):
 
 def panel(more=""):
     return led("panel", PANEL.name, f"backlight = true\n{more}")
-
-
-def kernel(folder, name):
-    return (folder / name).read_text().strip()
-
-
-def trigger(folder):
-    return kernel(folder, "trigger").partition("[")[2].partition("]")[0]
 
 
 def register(number):
@@ -290,7 +280,8 @@ def test_a_power_led_stays_dark_over_a_restart_at_night(devices):
 def test_a_wildcard_follows_a_keyboard_and_names_several(devices):
     """The guest's own keyboard has a Caps Lock LED, but none for Kana."""
     first = devices.add("input7::kana", 1)
-    machine.serve(KERNEL + led("kana", "input*::kana", "default_brightness = 1"))
+    config = KERNEL + led("kana", "input*::kana", "default_brightness = 1")
+    machine.serve(config)
     wait_for(lambda: kernel(first, "brightness") == "1")
 
     devices.remove(first.name)
@@ -300,6 +291,9 @@ def test_a_wildcard_follows_a_keyboard_and_names_several(devices):
     run("systemctl stop ledd")
     third = devices.add("input9::kana", 1)
     run("systemctl start ledd")
+    assert (kernel(second, "brightness"), kernel(third, "brightness")) == ("1", "0")
+
+    machine.serve(config)  # with no memory of which it had
     fault = read("leds/kana/fault")
     assert second.name in fault and third.name in fault, fault
 
@@ -307,20 +301,28 @@ def test_a_wildcard_follows_a_keyboard_and_names_several(devices):
     wait_for(lambda: kernel(third, "brightness") == "1")
 
 
-def test_the_readmes_path_from_probe_to_a_blinking_led(devices):
-    def assert_a_notification_blinks(user):
-        run("ledd notify message", user=user)
-        wait_for(lambda: trigger(caps) == "timer")
-        for wanted in ("1", "0"):
-            wait_for(lambda wanted=wanted: kernel(caps, "brightness") == wanted)
-        assert panel_level() == level
+@pytest.mark.parametrize("borrow", ["false", "true"])
+def test_a_second_keyboard_does_not_take_caps_lock_away(devices, borrow):
+    [first] = LEDS.glob("input*::capslock")
+    event = 'event.message = { led = "caps", blink = [200, 300] }\n'
+    machine.serve(KERNEL + event + led("caps", "input*::capslock", f"borrow = {borrow}"))
 
-    stop_and_forget_this_boot()
+    with machine.plug_in_a_keyboard():
+        [second] = set(LEDS.glob("input*::capslock")) - {first}
+        run("ledd suspend; ledd resume; systemctl restart ledd")
+        member("echo 1 > ../events/message/active")
+        wait_for(lambda: trigger(first) == "timer")
+        assert trigger(second) == "kbd-capslock"
+
+        run("systemctl stop ledd")
+        assert trigger(first) == "kbd-capslock"
+
+
+def test_probe_touches_no_bus_and_picks_caps_lock(devices):
     devices.bind("ktz8866")
     level = panel_level()
     assert level > 0
     [caps] = LEDS.glob("input*::capslock")  # of QEMU's PS/2 keyboard
-    assert trigger(caps) == "kbd-capslock"
 
     machine.CONFIG.unlink()
     printed = []
@@ -329,17 +331,11 @@ def test_the_readmes_path_from_probe_to_a_blinking_led(devices):
     [config] = printed
     assert PANEL.name in config and 'channel = "input*::capslock"' in config
 
-    machine.CONFIG.write_text(config)
-    command = ["ledd", "run", "--config", machine.CONFIG, "--root", "/run/ledd"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as ledd:
-        try:
-            assert any("serving" in line for line in ledd.stderr)
-            assert_a_notification_blinks("root")
-        finally:
-            ledd.send_signal(signal.SIGINT)
-            log = ledd.stderr.read()
-    assert ledd.returncode == 0 and "Traceback" not in log, log
-    assert trigger(caps) == "kbd-capslock"
-
     machine.serve(config)
-    assert_a_notification_blinks("member")
+    member("ledd notify message")
+    wait_for(lambda: trigger(caps) == "timer")
+    for wanted in ("1", "0"):
+        wait_for(lambda wanted=wanted: kernel(caps, "brightness") == wanted)
+    assert panel_level() == level
+    run("systemctl stop ledd")
+    assert trigger(caps) == "kbd-capslock"

@@ -69,6 +69,16 @@ def test_a_file_of_another_group_is_left_to_it():
         assert (LEDS / "shared/brightness").group() == "video"
 
 
+def test_unplugging_a_keyboard_logs_no_warning():
+    before = set(LEDS.iterdir())
+    with machine.plug_in_a_keyboard():
+        names = [folder.name for folder in set(LEDS.iterdir()) - before]
+    assert len(names) == 3
+    run("udevadm settle; journalctl --sync")
+    log = run("journalctl -u systemd-udevd -p warning -o cat")
+    assert not any(name in log for name in names), log
+
+
 def test_a_write_to_a_backlight_starts_nothing(bind):
     bind("ktz8866")
     [backlight] = Path("/sys/class/backlight").iterdir()
