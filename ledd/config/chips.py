@@ -4,7 +4,7 @@ from ledd.chips import TYPES, setup_class
 from ledd.config.model import ChipConfig, Found
 from ledd.section import Section
 
-_SHORTEST_POLL_MS = 50  # chosen: so that a tiny fault_poll_s cannot keep the bus busy
+_SHORTEST_POLL_MS = 50  # chosen: so that a tiny interval cannot keep the bus busy
 _LONGEST_POLL_S = 86400  # chosen: a day
 
 
@@ -31,7 +31,7 @@ def load_chips(sections: list[Section], found: Found) -> dict[str, ChipConfig | 
             name=section.name,
             type=chip_type,
             setup=setup,
-            poll_ms=_poll_ms(section, setup.poll_s),
+            poll_ms=read_poll_ms(section, "fault_poll_s", setup.poll_s),
             written=section.values,
             max_ua={},
             used={},
@@ -49,8 +49,8 @@ def _claim_place(section: Section, place: str, owners: dict[str, str]) -> None:
         section.error(key_to_blame, f"chip {owner} is on {place} too: move one of them")
 
 
-def _poll_ms(section: Section, default_s: float) -> int:
-    poll_s = section.number("fault_poll_s", default_s, 0, _LONGEST_POLL_S)
+def read_poll_ms(section: Section, key: str, default_s: float) -> int:
+    poll_s = section.number(key, default_s, 0, _LONGEST_POLL_S)
     if poll_s == 0:
         return 0
     return max(_SHORTEST_POLL_MS, round(1000 * poll_s))

@@ -31,10 +31,10 @@ _HOMES = {
     "[event.NAME]": "led brightness blink pattern color fade_in_ms fade_out_ms master priority "
     "timeout_s",
     "[pattern.NAME]": "steps",
-    "[rule.NAME]": "raise clear set key repeat switch udev notification fault",
+    "[rule.NAME]": "raise clear set key repeat switch udev link notification fault",
     "[rule.NAME] for a key or a switch": "device",
-    "[rule.NAME] for a switch": "state",
-    "[rule.NAME] for udev": "properties action",
+    "[rule.NAME] for a switch or a link": "state",
+    "[rule.NAME] for udev": "properties attributes poll_s action",
     "[rule.NAME] for a notification": "urgency category linger",
 }
 
@@ -80,6 +80,9 @@ _GUESSES = {
         "event events notify": "use raise to start an event, or clear to end one",
         "led brightness trigger": 'a rule writes to an LED with set, as in set = { NAME = "50%" }',
         "app": "give the app's name as notification",
+        "interface netdev device_name carrier": "give the network device's name as link",
+        "attr attrs sysattr sysfs": "give a udev rule's sysfs files as attributes",
+        "interval period": "to have a udev rule read its devices again, use poll_s, in seconds",
         "subsystem": "give the subsystem as udev",
         "run command exec": "a rule runs no command: it can raise, clear and set",
     },

@@ -1,15 +1,25 @@
-"""What sets a rule off: a key, a switch, udev, a notification or a fault."""
+"""What sets a rule off: a key, a switch, udev, a link, a notification or a fault."""
 
 import re
 from collections.abc import Collection
 
-from ledd.config.model import FaultMatch, KeyMatch, Match, NotificationMatch, SwitchMatch, UdevMatch
+from ledd.config.model import (
+    FaultMatch,
+    KeyMatch,
+    LinkMatch,
+    Match,
+    NotificationMatch,
+    SwitchMatch,
+    UdevMatch,
+)
 from ledd.errors import Refused
 from ledd.linux.key_names import key_names
 from ledd.section import Section
 from ledd.text import quote, suggest
 
-_SOURCES = ("key", "switch", "udev", "notification", "fault")
+NUMBER = "-?[0-9]{1,18}"  # it fits 64 bits
+_ENDLESS = float("inf")
+_SOURCES = ("key", "switch", "udev", "link", "notification", "fault")
 _ACTIONS = ("add", "remove", "change", "move", "bind", "unbind", "online", "offline")
 _URGENCIES = ("low", "normal", "critical")  # a notification gives its urgency as an index of these
 _PREFIXES = {"key": ("KEY_", "BTN_"), "switch": ("SW_",)}  # the first may be left out
@@ -27,6 +37,8 @@ def read_match(section: Section, chips: Collection[str], *, look_up_keys: bool) 
             return _switch(section, look_up=look_up_keys)
         case ["udev"]:
             return _udev(section)
+        case ["link"]:
+            return _link(section)
         case ["notification"]:
             return _notification(section)
         case ["fault"]:
@@ -80,32 +92,108 @@ def _udev(section: Section) -> UdevMatch:
         section.error("udev", 'name a subsystem, such as "power_supply"')
 
     table = section.table("properties")
-    properties = {}
+    properties = {name.upper(): _choices(table, name) for name in table.values}
     for name in table.values:
-        wanted = table.sequence(name)
-        if wanted and all(type(each) in (str, int) for each in wanted):
-            properties[name.upper()] = tuple(_property_value(table, str(each)) for each in wanted)
-        else:
-            table.error(name, 'use text such as "Charging", "sd*" or "<= 15", or a list of them')
+        if name.islower():
+            table.warn(
+                f"{quote(name)} is taken for the property {quote(name.upper())}: for the file in "
+                f"the device's sysfs folder, use attributes.{name}, or else write it in capitals"
+            )
+
+    table = section.table("attributes")
+    for name, value in table.values.items():
+        is_inside = name.isprintable() and {"", ".", ".."}.isdisjoint(name.split("/"))
+        if not is_inside or isinstance(value, dict):
+            table.error(
+                name,
+                "name a file inside the device's sysfs folder, such as capacity or "
+                '"power/control", and give its value',
+            )
+    attributes = {name: _choices(table, name) for name in table.values}
 
     action = section.choice("action", "", _ACTIONS)
-    return UdevMatch(subsystem.lower(), action, tuple(properties.items()))
+    return UdevMatch(
+        subsystem.lower(), action, tuple(properties.items()), tuple(attributes.items())
+    )
 
 
-def _property_value(table: Section, written: str) -> str:
-    """What a property is to match. A comparison is tidied, or it would be taken for text."""
-    tidy = written.translate(_TYPESET_SIGNS).strip()
-    if tidy.startswith("!="):
-        return tidy
-    compares_with_number = re.fullmatch(r"[<>]=?\s*-?[0-9]{1,18}", tidy)
-    if compares_with_number:
-        return " ".join(tidy.split())
-    if tidy.startswith(("<", ">", "=")):
+def bounds(choice: str) -> tuple[float, float] | None:
+    """The lowest and highest whole number that fit a comparison or a range. None for other text.
+
+    >>> bounds("-5..20"), bounds("> 5"), bounds("sd*")
+    ((-5, 20), (6, inf), None)
+    """
+    if ends := re.fullmatch(rf"({NUMBER}) *\.\. *({NUMBER})", choice):
+        return int(ends[1]), int(ends[2])
+    comparison = re.fullmatch(rf"([<>]=?) *({NUMBER})", choice)
+    if comparison is None:
+        return None
+    sign, limit = comparison[1], int(comparison[2])
+    return {
+        "<": (-_ENDLESS, limit - 1),
+        "<=": (-_ENDLESS, limit),
+        ">": (limit + 1, _ENDLESS),
+        ">=": (limit, _ENDLESS),
+    }[sign]
+
+
+def _choices(table: Section, name: str) -> tuple[str, ...]:
+    """What a property or an attribute is to match."""
+    written = table.sequence(name)
+    if not written or any(type(each) not in (str, int) for each in written):
+        table.error(
+            name, 'use text such as "Charging", "sd*", "<= 15" or "6..20", or a list of them'
+        )
+        return ()
+    choices = tuple(_choice(table, str(each)) for each in written)
+    _warn_if_always_true(table, name, choices)
+    return choices
+
+
+def _choice(table: Section, written: str) -> str:
+    """A comparison or a range is tidied, or it would be taken for text."""
+    tidy = " ".join(written.translate(_TYPESET_SIGNS).split())
+    is_negated = tidy.startswith("!=")
+    term = tidy.removeprefix("!=").lstrip()
+    ends = bounds(term)
+    if ends and ends[0] > ends[1]:
+        table.warn(
+            f"{quote(term)} is true of no number: "
+            f'put the lower end first, as in "{ends[1]}..{ends[0]}"'
+        )
+    elif not ends and re.fullmatch(r"[-+0-9. ]*\.\.[-+0-9.=<% ]*", term):
+        table.warn(
+            f'{quote(term)} is matched as text: a range is two whole numbers, such as "6..20", '
+            'and one with an open end is a comparison, such as "<= 15"'
+        )
+    elif not ends and tidy.startswith(("<", ">", "=")):
         table.warn(
             f"{quote(written)} is matched as text: a comparison is <, <=, > or >= and a whole "
             'number, such as "<= 15"'
         )
-    return written
+    if is_negated:
+        return written.translate(_TYPESET_SIGNS).strip()  # spaces inside it may be a name's
+    return tidy if ends else written
+
+
+def _warn_if_always_true(table: Section, name: str, choices: tuple[str, ...]) -> None:
+    """Catches ["> 5", "<= 20"], whose writer took a list to mean "and"."""
+    spans = [span for span in map(bounds, choices) if span]
+    low = min((low for low, high in spans if high == _ENDLESS), default=_ENDLESS)
+    high = max((high for low, high in spans if low == -_ENDLESS), default=-_ENDLESS)
+    if low <= high + 1:
+        example = f"{low}..{high}" if low <= high else "6..20"
+        table.warn(
+            f'the comparisons for {quote(name)} are true of every number, as a list means "or": '
+            f'for the numbers between two ends, use a range, as in "{example}"'
+        )
+
+
+def _link(section: Section) -> LinkMatch:
+    device = section.get("link")
+    if not isinstance(device, str) or not re.fullmatch(r"[^\s/\0]+", device):
+        section.error("link", 'name one network device, such as "eth0", or several, as in "wlan*"')
+    return LinkMatch(str(device), section.flag("state", default=True))
 
 
 def _notification(section: Section) -> NotificationMatch:

@@ -104,10 +104,19 @@ class SwitchMatch(NamedTuple):
     device: str
 
 
+Wanted = tuple[tuple[str, tuple[str, ...]], ...]  # each name, with its choices
+
+
 class UdevMatch(NamedTuple):
     subsystem: str
     action: str  # empty for a condition, which holds while a device matches
-    properties: tuple[tuple[str, tuple[str, ...]], ...]  # each name, with its choices
+    properties: Wanted
+    attributes: Wanted = ()  # files in the device's sysfs folder
+
+
+class LinkMatch(NamedTuple):
+    device: str
+    state: bool  # true while a device of this name has a carrier, or false while none has
 
 
 class NotificationMatch(NamedTuple):
@@ -121,7 +130,7 @@ class FaultMatch(NamedTuple):
     chip: str  # empty for any
 
 
-Match = KeyMatch | SwitchMatch | UdevMatch | NotificationMatch | FaultMatch
+Match = KeyMatch | SwitchMatch | UdevMatch | LinkMatch | NotificationMatch | FaultMatch
 _Kind = TypeVar("_Kind", bound=Match)
 
 
@@ -140,6 +149,7 @@ class Rule(NamedTuple):
     clears: tuple[str, ...]
     writes: tuple[Write, ...] = ()
     repeats: bool = False  # while its key is held
+    poll_ms: int = 0  # between readings of a udev rule's devices, or 0 for no polling
 
 
 class Targets(NamedTuple):

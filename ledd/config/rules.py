@@ -2,8 +2,9 @@
 
 from collections.abc import Collection
 
+from ledd.config.chips import read_poll_ms
 from ledd.config.matches import read_match
-from ledd.config.model import KeyMatch, NotificationMatch, Rule, Targets, Write
+from ledd.config.model import KeyMatch, NotificationMatch, Rule, Targets, UdevMatch, Write
 from ledd.section import Section
 
 
@@ -17,10 +18,11 @@ def load_rules(document: Section, targets: Targets, *, look_up_keys: bool) -> li
         if not does_something:
             section.error("raise", "name an event to raise, or one to clear, or give set")
         repeats = section.flag("repeat", default=False)
+        poll_ms = read_poll_ms(section, "poll_s", default_s=0)
 
         match = read_match(section, targets.chips, look_up_keys=look_up_keys)
         if match is not None:
-            rule = Rule(section.name, match, raises, clears, writes, repeats)
+            rule = Rule(section.name, match, raises, clears, writes, repeats, poll_ms=poll_ms)
             _check_source_fits(section, rule, targets)
             rules.append(rule)
         section.finish()
@@ -45,6 +47,10 @@ def _check_source_fits(section: Section, rule: Rule, targets: Targets) -> None:
     """Report what the rule asks for that its source cannot do."""
     if rule.repeats and not isinstance(rule.match, KeyMatch):
         section.error("repeat", "only a key can be held: remove repeat")
+    if rule.poll_ms and not isinstance(rule.match, UdevMatch):
+        section.error("poll_s", "only a udev rule polls: remove poll_s")
+    elif rule.poll_ms and section.get("action"):
+        section.error("poll_s", "an action is announced, and no poll finds it: remove one of them")
     if not section.has("set"):
         return
     if isinstance(rule.match, NotificationMatch):

@@ -8,6 +8,7 @@ from ledd.config.model import (
     FaultMatch,
     KeyMatch,
     LedConfig,
+    LinkMatch,
     Match,
     NotificationMatch,
     Rule,
@@ -142,6 +143,8 @@ def _rule(rule: Rule, written: Table) -> Iterator[str]:
     yield f"rule {rule.name}: {_source(rule.match, written)}"
     if rule.repeats:
         yield "  repeats while the key is held"
+    if rule.poll_ms:
+        yield f"  reads the devices again every {rule.poll_ms / 1000:g} s"
     if rule.clears:
         yield f"  clears {', '.join(rule.clears)}"
     if rule.raises:
@@ -158,12 +161,15 @@ def _source(match: Match, written: Table) -> str:
             return f"when {keys} is pressed{_on(device)}"
         case SwitchMatch(_, state, device):
             return f"while {written['switch']} is {'on' if state else 'off'}{_on(device)}"
-        case UdevMatch(subsystem, action, properties):
-            wanted = " and ".join(f"{name} {_either(list(each))}" for name, each in properties)
+        case UdevMatch(subsystem, action, properties, attributes):
+            named = [*properties, *((f"attribute {name}", each) for name, each in attributes)]
+            wanted = " and ".join(f"{name} {_either(list(each))}" for name, each in named)
             device = f"a device in {subsystem}" + (f" with {wanted}" if wanted else "")
             if action:
                 return f"when udev announces {action} for {device}"
             return f"while there is {device}"
+        case LinkMatch(device, state):
+            return f"while {'a' if state else 'no'} network device named {device} has a carrier"
         case NotificationMatch():
             return _notification(match, written)
         case FaultMatch(chip):
