@@ -15,7 +15,7 @@ from ledd import log
 from ledd.board.board import Board, Change
 from ledd.board.led import RUNNING
 from ledd.config.load import load
-from ledd.config.model import Config, KeyMatch
+from ledd.config.model import Config
 from ledd.daemon import systemd
 from ledd.daemon.core import Core
 from ledd.daemon.rule_writer import RuleWriter, files_reached
@@ -23,7 +23,7 @@ from ledd.daemon.wiring import Wiring
 from ledd.errors import Refused
 from ledd.folders import make_folders
 from ledd.folders.base import BaseFolder, Context, Reach
-from ledd.folders.daemon import DaemonFolder
+from ledd.folders.daemon import DaemonFolder, Simulation
 from ledd.linux.loop import now
 from ledd.section import ConfigError
 from ledd.sources.processes import Processes
@@ -59,12 +59,12 @@ class Service:
         self._tree, mode = _make_tree(core.root, config.relaxed, warn)
         self._context = Context(board, now, self._on_folder_changed, warn)
         self._folders: dict[str, BaseFolder] = {}
+        simulation = Simulation(self._press_key, self._simulate_rule, self._files_of_rules)
         self._daemon_folder = DaemonFolder(
             self._context,
             {"config": os.path.abspath(config.files[0]), "mode": mode},
             self._reload,
-            self._press_key if core.simulator_clock else None,
-            self._files_set_by_keys,
+            simulation if core.simulator_clock else None,
         )
 
         self._board_timer = loop.timer(lambda: None)  # it only brings on `_after_turn`
@@ -174,8 +174,14 @@ class Service:
         self._wiring.simulate_key(name)
         self._rule_writer.carry_out(self._folders)
 
-    def _files_set_by_keys(self) -> Reach:
-        for rule, _ in self._config.rules_of(KeyMatch):
+    def _simulate_rule(self, name: str, is_true: bool) -> None:
+        self._wiring.simulate_rule(name, is_true)
+        self._rule_writer.carry_out(self._folders)
+
+    def _files_of_rules(self) -> Reach:
+        for rule in self._config.rules:
+            for event in (*rule.raises, *rule.clears):
+                yield from ((f"events/{event}", file) for file in ("active", "holders"))
             yield from files_reached(rule, self._folders)
 
     def _on_hangup(self) -> None:

@@ -66,6 +66,9 @@ class Wiring:
                 return
         raise Refused("nothing listens to keys: add a key rule, or select input-events")
 
+    def simulate_rule(self, name: str, is_true: bool) -> None:
+        self._host.raiser.simulate(name, is_true)
+
     def _sources(self) -> list[Source[Hashable]]:
         return [source for source in self._running.values() if source]
 

@@ -78,6 +78,7 @@ _BY_NAME = {
     "hold": _HOLDER,
     "release": _HOLDER,
     "keypress": _matching(rb"\w+", longest=40),
+    "rule": _matching(rb"\S.* [01]", longest=131),
     "suspended": _BIT,
     "reload": _BIT,
 }

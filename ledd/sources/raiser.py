@@ -11,10 +11,11 @@ from collections.abc import Callable, Iterable, Set
 from contextlib import suppress
 
 from ledd.board.board import Board, Change
-from ledd.config.model import Rule
+from ledd.config.model import FaultMatch, LinkMatch, Match, Rule, SwitchMatch, UdevMatch
 from ledd.errors import Refused
 from ledd.holders import RULE_PREFIX
 from ledd.linux.loop import now
+from ledd.text import suggest
 
 
 class Raiser:
@@ -22,6 +23,7 @@ class Raiser:
         self._board = board
         self._write = write
         self._rules: dict[str, Rule] = {}
+        self._simulated: dict[str, bool] = {}  # by key, the conditions that ignore their devices
 
     def configure(self, rules: Iterable[Rule]) -> None:
         """Let go of what was raised by rules that have changed or gone."""
@@ -31,6 +33,8 @@ class Raiser:
         keys = {_key(rule) for rule in self._rules.values()}
         for key in self._board.conditions.keys() - keys:
             del self._board.conditions[key]
+        for key in self._simulated.keys() - keys:
+            del self._simulated[key]
 
         # At start there are no old rules, and what the saved state holds is kept.
         unchanged = {
@@ -67,6 +71,8 @@ class Raiser:
         For the devices in `answered`, its writes have been made already.
         """
         key = _key(rule)
+        if key in self._simulated:
+            return
         before = set(self._board.conditions.pop(key, ()))
         if true_of:
             self._board.conditions[key] = sorted(true_of)
@@ -79,8 +85,7 @@ class Raiser:
         elif new:
             self._change_events(rule)
         elif holds and not true_of:
-            for name in rule.raises:
-                self._board.release(name, RULE_PREFIX + rule.name)
+            self._release(rule)
 
     def update(self, rule: Rule, device: str, is_true: bool, *, holds: bool = True) -> None:
         """Like `set`, with news of one device."""
@@ -90,6 +95,25 @@ class Raiser:
             true_of = self.true_of(rule) - {device}
         self.set(rule, true_of, holds=holds)
 
+    def simulate(self, name: str, is_true: bool) -> None:
+        """Makes a rule match, or lets go of its events. A condition then ignores its devices."""
+        rule = self._rules.get(name)
+        if rule is None:
+            raise Refused(f"there is no such rule: {suggest(name, self._rules)}")
+        was_true = False
+        if _is_condition(rule.match):
+            was_true = self._simulated.get(_key(rule), bool(self.true_of(rule)))
+            self.set(rule, set(), holds=False)
+            self._simulated[_key(rule)] = is_true
+        if not is_true:
+            self._release(rule)
+        elif not was_true:
+            self.fire(rule)
+
+    def _release(self, rule: Rule) -> None:
+        for name in rule.raises:
+            self._board.release(name, RULE_PREFIX + rule.name)
+
     def _change_events(self, rule: Rule) -> None:
         for name in rule.clears:
             self._board.clear(name)
@@ -98,13 +122,26 @@ class Raiser:
                 self._board.hold(name, RULE_PREFIX + rule.name, now())
 
 
+def _is_condition(match: Match) -> bool:
+    if isinstance(match, UdevMatch):
+        return not match.action
+    return isinstance(match, SwitchMatch | LinkMatch | FaultMatch)
+
+
 def _key(rule: Rule) -> str:
     """The rule's name, and a checksum that changes with its match or its events.
 
-    It is in saved state, so the text that is summed must keep this form.
+    It is in saved state, so the text that is summed must keep this form. A new field of
+    a match needs a default, at which it is left out.
     """
+    defaults = rule.match._field_defaults.items()
+    fields = [
+        f"{name}={value!a}"
+        for name, value in rule.match._asdict().items()
+        if (name, value) not in defaults
+    ]
+    match = f"{type(rule.match).__name__}({', '.join(fields)})"
     text = (
-        f"Rule(name={rule.name!a}, match={rule.match!a}, "
-        f"raises={rule.raises!a}, clears={rule.clears!a})"
+        f"Rule(name={rule.name!a}, match={match}, raises={rule.raises!a}, clears={rule.clears!a})"
     )
     return f"{rule.name} {crc32(text.encode()):08x}"
