@@ -43,6 +43,7 @@ class Change(Enum):
     LEVEL = auto()  # and that named a level, which may be 0
     KERNEL_LEVEL = auto()  # the kernel did, through the export
     MASTER = auto()
+    MODE = auto()  # a suspend or a resume
     NEEDS = auto()  # the sources that the triggers need
 
 
@@ -280,6 +281,7 @@ class Board:
         self._note_levels()
         self.mode = SUSPENDED
         self._touch_all()
+        self.on_change(Change.MODE, "")
 
     def resume(self, now: int) -> None:
         self._note_levels()  # if nothing announced the suspend
@@ -288,6 +290,7 @@ class Board:
             chip.reconnect()
             chip.retry_soon(now)
         self._touch_all()
+        self.on_change(Change.MODE, "")
 
     def _note_levels(self) -> None:
         for chip in self.chips.values():
