@@ -28,8 +28,8 @@ def _hears_changes(match: UdevMatch) -> bool:
     """Whether udev's news of a write can set it off."""
     if match.action:
         return match.action == "change"
-    # It is a condition, which a write can make true and false through a property.
-    return bool(match.properties)
+    # It is a condition, which a write can make true and false through a value.
+    return bool(match.properties or match.attributes)
 
 
 def _changed_by(write: Write, targets: Targets) -> Iterator[LedConfig]:
