@@ -38,7 +38,6 @@ class Core:
         """Shows the saved state, or else the config's defaults."""
         self.board.configure(config, now(), self.keeper.load())
         self.board.update(now())
-        self.machine.is_starting = False
 
     def stop_leds(self) -> None:
         if self.board.mode != STOPPED:

@@ -83,6 +83,7 @@ class Service:
         self._board.on_new_device = self._devices_timer.set
         _log_warnings(self._config)
         self._apply(self._config)
+        self._core.machine.patience_ms = 0
 
         pump = self._pump  # one object, so that the loop calls it once if several are ready
         for fd in self._tree.filenos():

@@ -39,7 +39,7 @@ class Network:
         self._news: LinkNews | None = None
         self._entries: dict[int, _Entry] = {}
         self._glanced: dict[int, str] = {}  # the names of those looked at before the list came
-        self._is_wanted = False  # `link` has been called since `forget`
+        self._is_wanted = False  # it has been consulted since `forget`
         self._has_list = False
         self._is_listing = False
         self._is_held_up = False  # one wait was in vain, so the next would be too
@@ -51,17 +51,7 @@ class Network:
 
         The number and the carrier come at once. It waits that long for the rest.
         """
-        if not self._worker.is_busy:
-            self._is_held_up = False
-        if self._is_held_up:
-            patience_ms = 0
-        end = now() + patience_ms
-
-        if not self._is_wanted:
-            self._is_wanted = True
-            self._list()
-        if not self._has_list:
-            self._wait_until(end)
+        end = self._await_list(patience_ms)
         if not self._has_list:
             return self._glance(name, index)
 
@@ -81,6 +71,14 @@ class Network:
             return NetworkLink(carrier=True, number=number, is_pending=True)
         speed, duplex = entry.speed_and_duplex
         return NetworkLink(carrier=True, duplex=duplex, number=number, speed=speed)
+
+    def carriers(self, patience_ms: int) -> dict[int, tuple[str, ...]] | None:
+        """By number, the names of each device with a carrier. None if the list is yet to come."""
+        self._await_list(patience_ms)
+        if not self._has_list:
+            return None
+        entries = self._entries.items()
+        return {number: each.device.names for number, each in entries if each.device.has_carrier}
 
     def counters(self, index: int) -> dict[str, int]:
         entry = self._entries.get(index)
@@ -103,6 +101,21 @@ class Network:
         self._has_list = False
         self._news_since_asking = None
         self._retry.cancel()
+
+    def _await_list(self, patience_ms: int) -> int:
+        """Starts listening if need be, and waits for the list. Returns when patience runs out."""
+        if not self._worker.is_busy:
+            self._is_held_up = False
+        if self._is_held_up:
+            patience_ms = 0
+        end = now() + patience_ms
+
+        if not self._is_wanted:
+            self._is_wanted = True
+            self._list()
+        if not self._has_list:
+            self._wait_until(end)
+        return end
 
     def _glance(self, name: str, index: int) -> NetworkLink:
         number, is_running = netlink.glance(name) or (index, False)

@@ -24,7 +24,7 @@ _DISK_WRITES = 7
 class Machine(Surroundings):
     def __init__(self, loop: Loop | None = None) -> None:
         """Without a loop to hear the kernel on, it has no network."""
-        self.is_starting = True
+        self.patience_ms = _PATIENCE_AT_START_MS  # for a helper thread; 0 once clients are served
         self.on_link_news: Callback = lambda: None
         self._loop = loop
         self._network: Network | None = None
@@ -62,25 +62,29 @@ class Machine(Surroundings):
         return os.path.normpath(os.path.join(os.path.dirname(path), target)).removeprefix("/dev/")
 
     def link(self, device: str, index: int, wants_speed: bool = False) -> NetworkLink:
-        if self._loop is None:
+        network = self._open_network()
+        if network is None:
             return NetworkLink()
-        if self._network is None:
+        patience_ms = max(self.patience_ms, _PATIENCE_MS if wants_speed else 0)
+        return network.link(device, index, patience_ms)
+
+    def carriers(self) -> dict[int, tuple[str, ...]] | None:
+        """By number, the names of each device with a carrier. None until the kernel has said."""
+        network = self._open_network()
+        return network.carriers(self.patience_ms) if network else None
+
+    def _open_network(self) -> "Network | None":
+        if self._loop and self._network is None:
             from ledd.sources.network import Network
 
             self._network = Network(self._loop, lambda: self.on_link_news())
-        if self.is_starting:
-            patience_ms = _PATIENCE_AT_START_MS
-        elif wants_speed:
-            patience_ms = _PATIENCE_MS
-        else:
-            patience_ms = 0
-        return self._network.link(device, index, patience_ms)
+        return self._network
 
     def counters(self, index: int) -> dict[str, int]:
         return self._network.counters(index) if self._network else {}
 
     def forget_links(self) -> None:
-        """Stops listening to the network, until `link` is called again."""
+        """Stops listening to the network, until it is asked about again."""
         if self._network:
             self._network.forget()
 
