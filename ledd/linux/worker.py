@@ -20,7 +20,9 @@ Result = TypeVar("Result")
 
 class Worker:
     def __init__(self, loop: Loop, name: str) -> None:
+        self._loop = loop
         self._name = name
+        self._is_closed = False
         self._has_thread = False
         self._unfinished = 0
         # The two threads share these alone. A deque's ends are safe to use from both.
@@ -29,6 +31,10 @@ class Worker:
         self._bell = _thread.allocate_lock()  # released when there may be a job
         self._answered = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
         loop.watch(self._answered, self._deliver)
+
+    @property
+    def backlog(self) -> int:
+        return self._unfinished
 
     @property
     def is_busy(self) -> bool:
@@ -45,8 +51,16 @@ class Worker:
                 self._run_jobs()
                 return
             self._has_thread = True
-        if self._bell.locked():
-            self._bell.release()
+        self._ring()
+
+    def close(self) -> None:
+        """Ends the thread once its job is done, and does not wait. No `then` is called."""
+        self._loop.unwatch(self._answered)
+        self._is_closed = True
+        if self._has_thread:
+            self._ring()
+        else:
+            os.close(self._answered)
 
     def wait(self, most_ms: int | None = None) -> None:
         """Holds the caller up until every job's `then` has been called, or the time is over."""
@@ -60,13 +74,18 @@ class Worker:
                 return
             self._deliver()
 
+    def _ring(self) -> None:
+        if self._bell.locked():
+            self._bell.release()
+
     def _serve(self) -> None:
-        while True:
+        while not self._is_closed:
             self._bell.acquire()
             self._run_jobs()
+        os.close(self._answered)
 
     def _run_jobs(self) -> None:
-        while self._jobs:
+        while self._jobs and not self._is_closed:
             job = self._jobs.popleft()
             answer = job()
             self._answers.append(answer)

@@ -65,13 +65,18 @@ def _context() -> Any:
     return context
 
 
-def devices(subsystem: str) -> list[Node]:
+def devices(subsystem: str, *, in_thread: bool = False) -> list[Node]:
+    """The devices as they are now. Each `uevent` file is read, so this waits for their drivers.
+
+    A helper thread may call this once a `Monitor` has been made, which loads libudev. The threads
+    then share only libudev's context, which a listing does not change. It logs nothing there.
+    """
     context = _context()
     if context is None:
         return []
     found = []
     for device in context.list_devices(subsystem=subsystem):
-        with log.contained(f"a {subsystem} device"):
+        with suppress(Exception) if in_thread else log.contained(f"a {subsystem} device"):
             found.append(_node(device))
     return found
 
