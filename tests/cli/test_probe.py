@@ -95,6 +95,8 @@ KEYBOARD = "input3::capslock=kbd-capslock input3::compose input3::kana input3::n
 THINKPAD = "tpacpi::power tpacpi::lid_logo_dot tpacpi::dock_status1 platform::mute=audio-mute"
 # The LED to blink, then the machine's others. A trigger follows "=", and "+" marks a colour LED.
 MACHINES = {
+    "ThinkPad with only a mute LED": "platform::mute=audio-mute tpacpi::power tpacpi::standby",
+    "ThinkPad with only a lamp": "tpacpi::thinklight tpacpi::power tpacpi:green:batt",
     "Raspberry Pi": f"ACT=mmc0 PWR=default-on default-on=default-on mmc0=mmc0 mmc0:: {KEYBOARD}",
     "older Raspberry Pi": f"led0=mmc0 led1=input {KEYBOARD}",
     "reTerminal": "ACT=mmc0 usr-buzzer lcd-pwr audio-pwr",

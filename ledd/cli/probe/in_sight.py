@@ -9,17 +9,18 @@ from collections.abc import Collection
 
 from ledd.cli.probe.devices import FoundDevice
 
-# Best first. A name that has none of these comes last.
+# Best first. A name that has none of these comes after them.
 _IN_SIGHT = (
     "status|indicator|notification|lp5523:[rgb]$",
     "act|activity|^led0$",  # led0 is ACT on an older Raspberry Pi kernel
     "user|usr|work|sys|system|heartbeat",
     "kbd_backlight",
     "capslock",
-    # After the keyboard's: a ThinkPad's reads 0 while lit, so it would be given back dark.
     "power|pwr",
     "charging|mute|micmute|numlock",
 )
+# Firmware lights these, and they read 0 while lit, so they would be given back dark.
+_LAST_RESORT = "^tpacpi(?!::kbd_backlight|::thinklight)"
 _NEVER = (
     "compose|kana",  # a USB keyboard reports them whether it has them or not
     r"^mmc\d|^default-on$|phy\d+",  # a controller's output, often wired to nothing
@@ -34,13 +35,13 @@ def choose(devices: Collection[FoundDevice]) -> FoundDevice | None:
     leds = [device for device in devices if _may_blink(device)]
     mixed_colors = {color for led in leds for color in led.colors.split()}
 
-    def rank(led: FoundDevice) -> tuple[bool, int, bool, int]:
+    def rank(led: FoundDevice) -> tuple[bool, bool, int, bool, int]:
         # The kernel locks the parts of a colour LED, and sysfs does not say which they are.
         may_be_part = not led.colors and not mixed_colors.isdisjoint(led.name.split(":"))
         places = (place for place, words in enumerate(_IN_SIGHT) if _has(led.name, words))
         place = next(places, len(_IN_SIGHT))
         # The shorter name has the lower number: input3 is more likely built in than input12.
-        return may_be_part, place, not led.colors, len(led.name)
+        return _has(led.name, _LAST_RESORT), may_be_part, place, not led.colors, len(led.name)
 
     return min(leds, key=rank, default=None)
 
