@@ -78,7 +78,7 @@ def _are_met(values: Values, wanted: Wanted) -> bool:
 def _matches(match: UdevMatch, device: _Device, if_in_doubt: bool) -> bool:
     """It is in doubt if the answer hangs on what has never been read."""
     if not device.properties:
-        return if_in_doubt or not (match.properties or match.attributes)
+        return if_in_doubt
     known = tuple(each for each in match.attributes if each[0] in device.attributes)
     if not _are_met(device.properties, match.properties) or not _are_met(device.attributes, known):
         return False

@@ -277,6 +277,71 @@ def test_the_network_is_not_heard_once_no_led_follows_it(networked):
     assert shows(networked, 32)
 
 
+LINK_RULES = BOARD + (
+    '[event.up]\nled = "status"\n[event.down]\nled = "status"\n'
+    '[rule.up]\nlink = "wan*"\nraise = "up"\nset = { backlight = "+1" }\n'
+    '[rule.down]\nlink = "wan*"\nstate = false\nraise = "down"\n'
+)
+TWO_LINKS = (
+    "for n in 0 1; do ip link add name wan$n type veth peer name far$n; ip link set wan$n up; done"
+)
+
+
+def reload(daemon, config):
+    daemon.config.write_text(config)
+    daemon.write("daemon/reload", 1)
+    assert daemon.read("daemon/error") == ""
+
+
+def comes_to(daemon, event):
+    expected = ["1" if name == event else "0" for name in ("up", "down")]
+    wait_for(lambda: [daemon.read(f"events/{name}/active") for name in ("up", "down")] == expected)
+
+
+def test_link_rules_follow_every_device_of_their_name(networked):
+    reload(networked, LINK_RULES)
+    comes_to(networked, "down")
+    networked.sh("echo netdev > trigger; echo lo > device_name; echo none > trigger")
+    for script, event in [
+        (f"{TWO_LINKS}; ip link set far0 up", "up"),
+        ("ip link set far0 down", "down"),
+        ("ip link set far1 up", "up"),
+        ("ip link set wan1 down; ip link set wan1 name lan; ip link set lan up", "down"),
+        ("ip link property add dev lan altname wan9", "up"),
+        ("ip link delete lan", "down"),
+    ]:
+        inside(networked, script)
+        comes_to(networked, event)
+
+
+def test_a_netdev_trigger_outlasts_the_link_rules(networked):
+    networked.sh("echo netdev > trigger; echo lo > device_name; echo 1 > link")
+    reload(networked, LINK_RULES)
+    comes_to(networked, "down")
+    reload(networked, BOARD)
+    inside(networked, "ip link set lo up")
+    assert shows(networked, 32)
+
+
+def test_a_link_rule_is_not_made_again_by_a_restart_or_a_resume(as_root, networked):
+    inside(networked, f"{TWO_LINKS}; ip link set far0 up")
+    reload(networked, LINK_RULES)
+    comes_to(networked, "up")
+    network = os.open(f"/proc/{networked.process.pid}/ns/net", os.O_RDONLY)  # keeps it alive
+    networked.prefix = ["nsenter", f"--net=/proc/{os.getpid()}/fd/{network}"]
+    networked.stop()
+    hold(networked, "network")
+    networked.start()
+    assert networked.read("events/up/active") == "1"
+    release(networked, "network")
+    for suspended in (1, 0):
+        networked.write("daemon/suspended", suspended)
+    inside(networked, "ip link set far0 down")
+    comes_to(networked, "down")
+    assert networked.level(1) == 1
+    os.close(network)
+
+
 def fill(fd):
     os.write(fd, b"\n" * fcntl.fcntl(fd, fcntl.F_GETPIPE_SZ))
 

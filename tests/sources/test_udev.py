@@ -1,12 +1,13 @@
 """udev rules on stand-in devices. Real ones are in the system tests."""
 
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
 from ledd.config.load import load
 from ledd.daemon.rule_writer import RuleWriter
-from ledd.sources import udev_monitor
+from ledd.sources import udev, udev_monitor
 from ledd.sources.base import Host
 from ledd.sources.raiser import Raiser
 from ledd.sources.udev import UdevRules
@@ -14,23 +15,31 @@ from support import BOARD, REPO, Rig, load_text
 
 
 def device(path="/battery", action="change", **properties):
-    return SimpleNamespace(device_path=path, action=action, properties=properties)
+    return SimpleNamespace(
+        device_path=path, action=action, properties={"DEVPATH": path, **properties}
+    )
 
 
 def battery(status, capacity, **more):
     return device(POWER_SUPPLY_STATUS=status, POWER_SUPPLY_CAPACITY=str(capacity), **more)
 
 
+@pytest.fixture(autouse=True)
+def without_a_thread(monkeypatch):
+    worker = Mock(backlog=0, submit=lambda job, then: then(job()))
+    monkeypatch.setattr(udev, "Worker", lambda loop, name: worker)
+
+
 @pytest.fixture
 def listen(monkeypatch):
     def listen(config, present):
         rig, callbacks = Rig(config), []
-        monkeypatch.setattr(udev_monitor, "devices", lambda subsystem: present)
+        monkeypatch.setattr(udev_monitor, "devices", lambda subsystem, in_thread: present)
         monkeypatch.setattr(
             udev_monitor, "Monitor", lambda loop, name, heard: callbacks.append(heard)
         )
         [need] = UdevRules.needs(config, rig.board)
-        UdevRules(Host(None, rig.board, Raiser(rig.board), machine=None), need)
+        UdevRules(Host(Mock(), rig.board, Raiser(rig.board), machine=Mock()), need)
         return rig.board, callbacks[0]
 
     return listen
@@ -126,10 +135,10 @@ def test_a_condition_sets_once_and_an_action_each_time(monkeypatch, action, leve
     config = load_text(BOARD + f'[rule.r]\nudev = "block"\n{action}\nset = {{ status = "+1" }}\n')
     rig, callbacks = Rig(config), []
     writer = RuleWriter(lambda: rig.now)
-    monkeypatch.setattr(udev_monitor, "devices", lambda subsystem: [])
+    monkeypatch.setattr(udev_monitor, "devices", lambda subsystem, in_thread: [])
     monkeypatch.setattr(udev_monitor, "Monitor", lambda loop, name, heard: callbacks.append(heard))
     [need] = UdevRules.needs(config, rig.board)
-    UdevRules(Host(None, rig.board, Raiser(rig.board, writer.add), machine=None), need)
+    UdevRules(Host(Mock(), rig.board, Raiser(rig.board, writer.add), machine=Mock()), need)
     for _ in range(2):
         callbacks[0](device("/a"))
     writer.carry_out(rig.folders())
