@@ -11,7 +11,7 @@ from ledd.planner.plan import blink_outputs
 from ledd.policy import pattern
 from ledd.policy.colors import named_colors
 from ledd.policy.effects import Waveform
-from ledd.policy.events import SHIPPED_PATTERNS, EventSpec, Look
+from ledd.policy.events import SHIPPED_PATTERNS, BlinkCode, EventSpec, Look
 from ledd.policy.values import UINT_MAX, percent_of
 from ledd.section import Section, as_number, is_whole_between
 from ledd.text import suggest
@@ -41,9 +41,11 @@ def _looks(
     section: Section, patterns: Mapping[str, pattern.Pairs], leds: Mapping[str, LedConfig | None]
 ) -> dict[str, Look]:
     """How the event looks on each of its LEDs. Only the level and the colour differ."""
+    blink = _blink(section)
     shared = Look(
         level=0,
-        blink=_blink(section),
+        blink=blink,
+        code=_blink_code(section, blink),
         pattern=_named_pattern(section, patterns),
         fade_in_ms=section.integer("fade_in_ms", 0, 0, _LONGEST_FADE_MS),
         fade_out_ms=section.integer("fade_out_ms", 0, 0, _LONGEST_FADE_MS),
@@ -145,6 +147,29 @@ def _blink(section: Section) -> tuple[int, int] | None:
             return on_ms, off_ms
     section.error("blink", "give the on and off times in milliseconds, such as [512, 2048]")
     return None
+
+
+def _blink_code(section: Section, blink: tuple[int, int] | None) -> BlinkCode | None:
+    has_flashes = section.has("flashes")
+    has_pause = section.has("pause_ms")
+    if not has_flashes:
+        if has_pause:
+            section.error("pause_ms", "it comes after a number of flashes: add one, as flashes = 3")
+        return None
+    if not section.has("blink"):
+        fix = "give the on and off times of each flash, such as blink = [200, 300]"
+        if section.has("pattern"):
+            fix = f"a pattern has no flashes to count: remove it, and {fix}"
+        section.error("flashes", fix)
+
+    off_ms = blink[1] if blink else 0
+    flashes = section.integer("flashes", 1, 1, 100)
+    pause_ms = section.integer("pause_ms", max(1500, 3 * off_ms), 1, UINT_MAX)
+    if flashes > 1 and pause_ms <= off_ms:
+        section.warn(
+            f"its flashes are hard to count: make pause_ms longer than blink's {off_ms} ms off"
+        )
+    return BlinkCode(flashes, pause_ms)
 
 
 def _level(section: Section, brightness: object, led: LedConfig) -> int:

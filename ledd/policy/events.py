@@ -28,12 +28,18 @@ SHIPPED_PATTERNS = {
 _raises = count(1)  # numbers them in order, as two may come in the same millisecond
 
 
+class BlinkCode(NamedTuple):
+    flashes: int
+    pause_ms: int  # takes the place of the last flash's off time
+
+
 class Look(NamedTuple):
     """How an event shows on one LED."""
 
     level: int
     intensity: tuple[int, ...] = ()
     blink: tuple[int, int] | None = None  # ms on and ms off
+    code: BlinkCode | None = None  # groups the flashes of `blink`
     pattern: Pairs = ()  # its levels are in percent of `level`
     fade_in_ms: int = 0
     fade_out_ms: int = 0
@@ -50,11 +56,16 @@ class Look(NamedTuple):
             parts = segments([(percent_of(self.level, share), ms) for share, ms in self.pattern])
         elif self.blink:
             on_ms, off_ms = self.blink
-            parts = _phase(0, self.level, self.fade_in_ms, on_ms)
-            parts += _phase(self.level, 0, self.fade_out_ms, off_ms)
+            flashes, pause_ms = self.code or (1, off_ms)
+            parts = self._flash(on_ms, off_ms) * (flashes - 1) + self._flash(on_ms, pause_ms)
         else:
             return Steady(self.level)
         return Waveform(parts, now, loose=True, in_software=self.in_software)
+
+    def _flash(self, on_ms: int, off_ms: int) -> list[Segment]:
+        lit = _phase(0, self.level, self.fade_in_ms, on_ms)
+        dark = _phase(self.level, 0, self.fade_out_ms, off_ms)
+        return lit + dark
 
 
 def _phase(level: int, target: int, fade_ms: int, ms: int) -> list[Segment]:
