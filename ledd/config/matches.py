@@ -52,11 +52,22 @@ def _key(section: Section, *, look_up: bool) -> KeyMatch:
     names = section.sequence("key") or [""]  # an empty list is reported as a wrong name is
     device = section.text("device", "*")
     if [str(name).lower() for name in names] == ["any"]:
-        return KeyMatch(codes=None, device=device)
-    codes = [_NO_CODE]
-    if look_up:
-        codes = [_input_code(section, "key", name) for name in names]
-    return KeyMatch(frozenset(codes), device)
+        return KeyMatch(chords=None, device=device)
+    chords = [_chord(section, str(name)) for name in names] if look_up else []
+    return KeyMatch(frozenset(chords), device)
+
+
+def _chord(section: Section, written: str) -> tuple[int, ...]:
+    """The codes of the keys that are joined by "+"."""
+    names = [name.strip().upper() for name in written.split("+")]
+    example = 'such as "KEY_FN+KEY_VOLUMEUP"'
+    if len(names) > 1 and ("" in names or "ANY" in names):
+        section.error("key", f"a chord has a key's name on each side of a +, {example}")
+        return (_NO_CODE,)
+    codes = tuple(_input_code(section, "key", name) for name in names)
+    if _NO_CODE not in codes and len(set(codes)) < len(codes):
+        section.error("key", f"a chord names each key once, {example}")
+    return codes
 
 
 def _switch(section: Section, *, look_up: bool) -> SwitchMatch:

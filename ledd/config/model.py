@@ -94,7 +94,7 @@ class LedConfig(NamedTuple):
 
 
 class KeyMatch(NamedTuple):
-    codes: frozenset[int] | None  # None for any key
+    chords: frozenset[tuple[int, ...]] | None  # a plain key is a chord of one; None for any key
     device: str
 
 

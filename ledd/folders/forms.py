@@ -77,7 +77,7 @@ _BY_NAME = {
     "active": _ON_OFF,
     "hold": _HOLDER,
     "release": _HOLDER,
-    "keypress": _matching(rb"\w+", longest=40),
+    "keypress": _matching(rb"\w+( ?\+ ?\w+)*", longest=100),
     "rule": _matching(rb"\S.* [01]", longest=131),
     "suspended": _BIT,
     "reload": _BIT,

@@ -16,7 +16,7 @@ from ledd.board.led import RUNNING
 from ledd.config.model import Config, InputConfig, KeyMatch, Rule, SwitchMatch
 from ledd.errors import Refused
 from ledd.linux import udev
-from ledd.linux.input import InputDevice
+from ledd.linux.input import Event, InputDevice
 from ledd.linux.key_names import key_names
 from ledd.linux.loop import now
 from ledd.sources.base import Host, Source
@@ -49,7 +49,7 @@ class Keys(Source[KeyNeeds]):
         self._rules = need.rules
         self._activity = need.activity
         self._listeners: dict[str, Listener] = {}  # by the device's path
-        self._repeater = Repeater(host.loop)
+        self._repeater = Repeater(host.loop, self._read)
 
         # While udev is at work it may yet give us the devices, so the first scan says nothing.
         is_early = udev.is_at_work()
@@ -87,18 +87,11 @@ class Keys(Source[KeyNeeds]):
         if self._host.board.mode != RUNNING:
             self._repeater.stop()
 
-    def simulate(self, name: str) -> None:
-        """Presses a key, on a device that every rule names."""
-        if not name.startswith(("KEY_", "BTN_")):
-            name = f"KEY_{name}"
-        try:
-            code = key_names().get(name)
-        except Refused:  # then no rule names a key either, so any will do
-            code = 0
-        if code is None:
-            raise Refused("write the name of a key, such as KEY_A")
+    def simulate(self, chord: str) -> None:
+        """Presses a key, or a chord's last key, on a device that every rule names."""
+        *held, code = [_code_of(name.strip()) for name in chord.split("+")]
         interest = Interest(lambda pattern: True, self._rules, self._activity)
-        for rule in interest.rules_for_key(code):
+        for rule, _ in interest.rules_for_press(code, set(held)):
             self._host.raiser.fire(rule)
         self._on_activity()
 
@@ -138,7 +131,13 @@ class Keys(Source[KeyNeeds]):
             return
         interest = Interest(partial(fnmatchcase, device.name), self._rules, self._activity)
         listener = Listener(
-            device, interest, self._host, self._repeater, self._on_activity, self._read_switches
+            device,
+            interest,
+            self._host,
+            self._repeater,
+            self._on_activity,
+            self._read_switches,
+            self._held,
         )
         is_wanted = listener.subscribe()
         if not is_wanted:
@@ -150,23 +149,43 @@ class Keys(Source[KeyNeeds]):
     def _drop(self, path: str) -> None:
         listener = self._listeners.pop(path, None)
         if listener:
+            self._repeater.stop_if_released()
             self._repeater.lose(path)
             self._host.loop.unwatch(listener.device.fd)
             listener.device.close()
 
+    def _held(self) -> set[int]:
+        return {code for listener in self._listeners.values() for code in listener.down}
+
     def _read(self, path: str) -> None:
+        """Handles what is waiting on this device."""
+        if path not in self._listeners:  # found to be unplugged while another was read
+            return
+        paths = [path]
+        if self._listeners[path].interest.modifiers:
+            # A chord may span devices, so their events have to be handled in order of time.
+            paths += [other for other in self._listeners if other != path]
+        waiting = [each for path in paths for each in self._waiting_on(path)]
+        if len(paths) > 1:
+            waiting.sort(key=lambda each: each[0][0])
+        self._repeater.stop_if_released()
+
+        in_use = set()
+        for (_, kind, code, value), listener in waiting:
+            shows_use = listener.handle(kind, code, value)
+            if shows_use:
+                in_use.add(listener)
+        for listener in in_use:
+            listener.report_activity()
+
+    def _waiting_on(self, path: str) -> list[tuple[Event, Listener]]:
         listener = self._listeners[path]
-        is_in_use = False
         try:
-            for kind, code, value in listener.device.read():
-                shows_use = listener.handle(kind, code, value)
-                if shows_use:
-                    is_in_use = True
+            return [(event, listener) for event in listener.read()]
         except OSError:  # unplugged, and udev has yet to say so
             self._drop(path)
             self._read_switches()
-        if is_in_use:
-            listener.report_activity()
+            return []
 
     def _read_switches(self) -> None:
         """Brings every switch rule up to date with what the devices say now."""
@@ -202,6 +221,18 @@ class Keys(Source[KeyNeeds]):
                 if is_on == match.state:
                     true_of[rule.name].add(path)
         return true_of, present
+
+
+def _code_of(name: str) -> int:
+    if not name.startswith(("KEY_", "BTN_")):
+        name = f"KEY_{name}"
+    try:
+        code = key_names().get(name)
+    except Refused:  # then no rule names a key either, so any will do
+        return 0
+    if code is None:
+        raise Refused("write the name of a key, such as KEY_A, or a chord, such as KEY_FN+KEY_UP")
+    return code
 
 
 def _is_opposite(match: SwitchMatch, other: SwitchMatch) -> bool:

@@ -2,6 +2,8 @@
 
 Most keyboards repeat by themselves, at the rate that their user chose. Buttons such as gpio-keys
 often do not, so a timer stands in. It runs only while the key is held.
+
+A program that grabs the device takes the release too, so the timer has the device read each time.
 """
 
 from collections.abc import Callable
@@ -14,21 +16,23 @@ _PERIOD_MS = 100  # chosen: steps of 10% cross the range in a second
 _OVERSLEPT_MS = 1000  # chosen: a timer that is this late has been through a suspend
 
 
-class _Held(NamedTuple):
+class HeldKey(NamedTuple):
     device: str
     code: int
     act: Callable[[], None]
+    is_held: Callable[[], bool]  # with the other keys of its chord
 
 
 class Repeater:
-    def __init__(self, loop: Loop) -> None:
+    def __init__(self, loop: Loop, read_device: Callable[[str], None]) -> None:
         self._timer = loop.timer(self._ring)
+        self._read_device = read_device
         self._due = 0
-        self._held: _Held | None = None
+        self._held: HeldKey | None = None
 
-    def press(self, device: str, code: int, act: Callable[[], None], needs_timer: bool) -> None:
+    def press(self, key: HeldKey, needs_timer: bool) -> None:
         self.stop()
-        self._held = _Held(device, code, act)
+        self._held = key
         if needs_timer:
             self._wait(_DELAY_MS)
 
@@ -38,9 +42,9 @@ class Repeater:
             self._timer.set(None)
             self._held.act()
 
-    def release(self, device: str, code: int) -> None:
-        if self._held and self._held.code == code:
-            self.lose(device)
+    def stop_if_released(self) -> None:
+        if self._held and not self._held.is_held():
+            self.stop()
 
     def lose(self, device: str) -> None:
         """A release on this device may never be heard."""
@@ -59,5 +63,8 @@ class Repeater:
         if self._held is None or now() > self._due + _OVERSLEPT_MS:
             self.stop()
             return
+        key = self._held
         self._wait(_PERIOD_MS)
-        self._held.act()
+        self._read_device(key.device)
+        if self._held is key:
+            key.act()

@@ -71,7 +71,7 @@ class Bench:
         self.writer.carry_out(self.rig.folders())
 
     def send(self, *events):
-        self.device.queue += [*events, REPORT]
+        self.device.emit(*events, REPORT)
         self.watched[self.device.fd]()
         self.turn()
 

@@ -52,7 +52,7 @@ class Desk:
         return self.devices[path]
 
     def send(self, device, *events):
-        device.queue += events
+        device.emit(*events)
         self.watched[device.fd]()
 
     def is_active(self, event):
@@ -96,7 +96,14 @@ def test_a_switch_holds_its_event_until_its_device_goes(desk, udev_first):
 def test_the_state_is_read_again_after_dropped_events(desk):
     pad = desk.plug("pad", {**LETTERS, SW: [ecodes.SW_LID]})
     pad.lid, pad.down = True, {ecodes.KEY_A}
-    desk.send(pad, DROPPED, (SW, ecodes.SW_LID, 0), (KEY, ecodes.KEY_ESC, 1), REPORT)
+    desk.send(
+        pad,
+        DROPPED,
+        (SW, ecodes.SW_LID, 0),
+        (KEY, ecodes.KEY_ESC, 1),
+        (KEY, ecodes.KEY_ESC, 0),
+        REPORT,
+    )
     assert desk.is_active("lid") and desk.is_active("pressed")
 
 

@@ -156,9 +156,10 @@ def _rule(rule: Rule, written: Table) -> Iterator[str]:
 def _source(match: Match, written: Table) -> str:
     """A match has only the codes of keys and urgencies, so their names are as `written`."""
     match match:
-        case KeyMatch(codes, device):
-            keys = "any key" if codes is None else _either(written["key"])
-            return f"when {keys} is pressed{_on(device)}"
+        case KeyMatch(None, device):
+            return f"when any key is pressed{_on(device)}"
+        case KeyMatch(_, device):
+            return f"when {_keys(written['key'])} is pressed{_on(device)}"
         case SwitchMatch(_, state, device):
             return f"while {written['switch']} is {'on' if state else 'off'}{_on(device)}"
         case UdevMatch(subsystem, action, properties, attributes):
@@ -185,6 +186,14 @@ def _notification(match: NotificationMatch, written: Table) -> str:
     if match.linger:
         text += ", and after it has expired unseen"
     return text
+
+
+def _keys(written: object) -> str:
+    described = []
+    for chord in written if isinstance(written, list) else [written]:
+        *held, last = [name.strip() for name in str(chord).split("+")]
+        described.append(f"{last} (with {' and '.join(held)} held)" if held else last)
+    return _either(described)
 
 
 def _either(written: object) -> str:
