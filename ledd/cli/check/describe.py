@@ -129,6 +129,8 @@ def _look(look: Look) -> Iterator[str]:
         yield f"with the colour intensities {' '.join(map(str, look.intensity))}"
     if look.blink:
         yield f"blinks, {look.blink[0]} ms on and {look.blink[1]} ms off"
+    if look.code:
+        yield f"flashes {look.code.flashes} at a time, with a pause of {look.code.pause_ms} ms"
     if look.pattern:
         yield f"follows the pattern (percent and ms) {pattern.show(look.pattern)}"
     if look.fade_in_ms:
