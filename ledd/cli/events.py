@@ -54,9 +54,12 @@ def _is_held_by(client: Client, folder: str, holder: Holder) -> bool:
 def notify(options: Namespace) -> int:
     duration_ms = milliseconds(options.time) if options.time else None
     if options.command is None:
+        holder = _named(options.name, _pid(options.pid))
         client = Client(options.root)
-        hold(client, _unescaped(client, options.event), _named(options.name), duration_ms)
+        hold(client, _unescaped(client, options.event), holder, duration_ms)
         return 0
+    if options.pid is not None:
+        raise UsageError("give --pid or a command, not both")
     if not options.command:
         raise UsageError("give a command after --")
     name = options.name or os.path.basename(options.command[0])
@@ -95,8 +98,16 @@ def _unescaped(client: Client, event: str) -> str:
     return os.fsdecode(data)
 
 
-def _named(name: str | None) -> Holder:
-    return Holder(Holder.clean_name(name)) if name else Holder()
+def _named(name: str | None, pid: int | None = None) -> Holder:
+    return Holder(Holder.clean_name(name), pid) if name else Holder(pid=pid)
+
+
+def _pid(word: str | None) -> int | None:
+    if word is None:
+        return None
+    if not re.fullmatch(r"[1-9][0-9]{0,9}", word):
+        raise UsageError("--pid takes the number of a running process")
+    return int(word)
 
 
 def _run(command: list[str]) -> int:

@@ -148,6 +148,7 @@ COMMANDS = {
             _argument("event", "an event from the config", metavar="EVENT"),
             _argument("--for", "end it after 500ms, 5s, 2m or 1h", dest="time", metavar="TIME"),
             _argument("--as", "hold it under this name", dest="name", metavar="NAME"),
+            _argument("--pid", "hold it until this process ends", metavar="PID"),
             _ROOT,
         ),
         ("ledd notify message --for 5s", "ledd notify busy -- rsync -a photos/ backup/"),

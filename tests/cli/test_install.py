@@ -28,6 +28,7 @@ def test_a_package_build(tmp_path):
         "usr/lib/systemd/system/ledd.service",
         "usr/lib/systemd/system/ledd-sleep.service",
         "usr/lib/systemd/system/ledd-notify@.service",
+        "usr/lib/systemd/system/ledd-hold@.service",
         "usr/lib/systemd/user/ledd-bridge.service",
         "usr/lib/sysusers.d/ledd.conf",
         "usr/lib/udev/rules.d/70-ledd.rules",

@@ -16,6 +16,7 @@ _PLACES = {
     "systemd/ledd.service": "lib/systemd/system/ledd.service",
     "systemd/ledd-sleep.service": "lib/systemd/system/ledd-sleep.service",
     "systemd/ledd-notify@.service": "lib/systemd/system/ledd-notify@.service",
+    "systemd/ledd-hold@.service": "lib/systemd/system/ledd-hold@.service",
     "systemd/ledd-bridge.service": "lib/systemd/user/ledd-bridge.service",
     "systemd/ledd-notify-user@.service": "lib/systemd/user/ledd-notify@.service",
     "systemd/ledd.sysusers": "lib/sysusers.d/ledd.conf",
