@@ -108,6 +108,11 @@ COMMANDS = {
     "list": Command(
         "status.listing:show_list", "show every LED", (_ROOT, _flag("--json", "print JSON"))
     ),
+    "events": Command(
+        "status.listing:show_events",
+        "show every event: whether it is active, who holds it, and where it shows",
+        (_ROOT, _flag("--json", "print JSON")),
+    ),
     "watch": Command("status.watch:watch", "show every LED, live", (_ROOT,)),
     "get": Command(
         "files:get",

@@ -15,17 +15,20 @@ _MAX_PID = 2**31 - 1  # the kernel's pid_t is a signed 32-bit number
 class EventFolder(BaseFolder):
     def __init__(self, context: Context, event: Event, follow: Callable[[int], None]) -> None:
         path = f"events/{event.spec.name}"
-        super().__init__(
-            context, path, writable=("active", "hold", "release"), read_only=("holders",)
-        )
+        writable = ("active", "hold", "release")
+        super().__init__(context, path, writable, read_only=("holders", "leds", "steady"))
         self._event = event
         self._follow = follow
 
     def texts(self) -> dict[str, str]:
         holders = self._event.holders
+        looks = self._event.spec.looks
+        is_steady = not any(look.blink or look.pattern for look in looks.values())
         return {
             "active": "1\n" if holders else "0\n",
             "holders": "".join(f"{holder}\n" for holder in holders),
+            "leds": "".join(f"{led}\n" for led in looks),
+            "steady": "1\n" if is_steady else "0\n",
         }
 
     def accept(self, name: str, data: bytes, now: int) -> None:

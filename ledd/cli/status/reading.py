@@ -1,11 +1,14 @@
-"""Reads the status of the LEDs from the tree."""
+"""Reads the status of the LEDs and the events from the tree."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TypedDict
 
 from ledd.cli.client import Client
 from ledd.cli.status import columns
 from ledd.ports.sysfs import current_trigger
+
+_STEADY_TRIGGERS = ("none", "default-on")
 
 
 class Status(TypedDict):
@@ -25,9 +28,47 @@ class Status(TypedDict):
     channels: list[str]
     colors: list[str]
     blanked: bool
+    steady: bool
+    preempted: list[str]
 
 
-def read_led(client: Client, name: str) -> Status:
+class EventStatus(TypedDict):
+    """As `events --json` prints it."""
+
+    name: str
+    active: bool
+    holders: list[str]
+    leds: list[str]
+    shows_on: list[str]
+    preempted_by: dict[str, str]
+
+
+def read_events(client: Client) -> list[EventStatus]:
+    owners = {name: client.read(f"leds/{name}", "owner") for name in client.names("leds")}
+    return [_read_event(client, name, owners) for name in client.names("events")]
+
+
+def _read_event(client: Client, name: str, owners: dict[str, str]) -> EventStatus:
+    holders = _event_lines(client, name, "holders")
+    leds = _event_lines(client, name, "leds")
+    rivals = {led: owner for led, owner in owners.items() if led in leds and owner != name}
+    return {
+        "name": name,
+        "active": bool(holders),
+        "holders": holders,
+        "leds": leds,
+        "shows_on": [led for led, owner in owners.items() if holders and owner == name],
+        "preempted_by": rivals if holders else {},
+    }
+
+
+def _event_lines(client: Client, event: str, file: str) -> list[str]:
+    """Empty if there is no such event, or a daemon from before an upgrade has no such file."""
+    folder = f"events/{event}"
+    return client.read(folder, file).splitlines() if client.has(folder, file) else []
+
+
+def read_led(client: Client, name: str, events: Sequence[EventStatus] = ()) -> Status:
     folder = f"leds/{name}"
     read = partial(client.read, folder)
     numbers = partial(client.numbers, folder)
@@ -50,8 +91,12 @@ def read_led(client: Client, name: str) -> Status:
     is_current_known = bool(currents_ua) and fault == "none"
 
     owner = read("owner")
-    is_event = owner != "user" and client.has(f"events/{owner}", "holders")
-    holders = client.read(f"events/{owner}", "holders").split("\n") if is_event else []
+    holders = _event_lines(client, owner, "holders")
+    trigger = current_trigger(read("trigger"))
+    is_steady = trigger in _STEADY_TRIGGERS
+    if holders:  # the user's trigger is not seen
+        is_steady = _event_lines(client, owner, "steady") == ["1"]
+
     display = f"backlight/{name}"
     return {
         "name": name,
@@ -60,14 +105,16 @@ def read_led(client: Client, name: str) -> Status:
         "max_brightness": top,
         "level": max(override, default=brightness),
         "current_ma": _total_ma(levels, len(channels), currents_ua) if is_current_known else None,
-        "trigger": current_trigger(read("trigger")),
+        "trigger": trigger,
         "offloaded": read("offloaded") == "1",
         "owner": owner,
-        "holders": list(filter(None, holders)),
+        "holders": holders,
         "fault": fault,
         "channels": channels,
         "colors": colors,
         "blanked": client.has(display, "bl_power") and client.number(display, "bl_power") != 0,
+        "steady": is_steady,
+        "preempted": [event["name"] for event in events if name in event["preempted_by"]],
     }
 
 
@@ -79,7 +126,8 @@ def _total_ma(levels: list[int], channel_count: int, currents_ua: list[int]) -> 
 
 
 def read_leds(client: Client) -> list[Status]:
-    return [read_led(client, name) for name in client.names("leds")]
+    events = read_events(client)
+    return [read_led(client, name, events) for name in client.names("leds")]
 
 
 def notes(client: Client, leds: list[Status]) -> list[str]:

@@ -1,14 +1,13 @@
-"""Lays the status of the LEDs out as a table that fits the terminal."""
+"""Lays the status of the LEDs, or of the events, out as a table that fits the terminal."""
 
 import math
 from typing import NamedTuple
 
 from ledd.cli.status import columns
-from ledd.cli.status.reading import Status
+from ledd.cli.status.reading import EventStatus, Status
 from ledd.text import has_unicode_output
 
 _BAR_COLUMNS = 10
-_STEADY_TRIGGERS = ("none", "default-on")
 _GAP = "  "
 
 # The columns that each layout leaves out, from the widest layout to the narrowest.
@@ -60,6 +59,8 @@ def row(led: Status) -> Row:
     owner = led["owner"]
     if led["holders"]:
         owner += f" ({', '.join(led['holders'])})"
+    if led["preempted"]:
+        owner += f" over {', '.join(led['preempted'])}"
     cells = Row(
         name=led["name"],
         bar=full * filled + empty * (_BAR_COLUMNS - filled),
@@ -76,8 +77,7 @@ def row(led: Status) -> Row:
 def _run_by(led: Status) -> str:
     if led["offloaded"]:
         return "chip"
-    is_animated = led["trigger"] not in _STEADY_TRIGGERS or led["owner"] not in ("user", "kernel")
-    return "software" if is_animated else "-"
+    return "-" if led["steady"] else "software"
 
 
 def is_a_total(led: Status) -> bool:
@@ -110,9 +110,12 @@ def lay_out(leds: list[Status], width: int) -> Table:
 
 def _aligned(rows: list[Row], left_out: tuple[str, ...]) -> list[str]:
     fields = [field for field in Row._fields if field not in left_out]
-    kept = [[getattr(cells, field) for field in fields] for cells in rows]
-    widths = [max(map(columns.width, column)) for column in zip(*kept, strict=True)]
-    return [_GAP.join(map(columns.pad, cells, widths)).rstrip() for cells in kept]
+    return _in_columns([[getattr(cells, field) for field in fields] for cells in rows])
+
+
+def _in_columns(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(columns.width, column)) for column in zip(*rows, strict=True)]
+    return [_GAP.join(map(columns.pad, cells, widths)).rstrip() for cells in rows]
 
 
 def _below(cells: Row, left_out: tuple[str, ...]) -> list[str]:
@@ -122,6 +125,21 @@ def _below(cells: Row, left_out: tuple[str, ...]) -> list[str]:
         if field in left_out and cell != nothing:
             lines.append(f"{_GAP}{label}: {cell}")
     return lines
+
+
+def event_lines(events: list[EventStatus]) -> list[str]:
+    rows = [["EVENT", "ACTIVE", "HOLDERS", "SHOWS"]]
+    for event in events:
+        active = "yes" if event["active"] else "no"
+        cells = (event["name"], active, ", ".join(event["holders"]) or "-", _shows(event))
+        rows.append([columns.as_output(cell) for cell in cells])
+    return _in_columns(rows)
+
+
+def _shows(event: EventStatus) -> str:
+    places = [f"on {', '.join(event['shows_on'])}"] if event["shows_on"] else []
+    places += [f"not on {led}, which {owner} has" for led, owner in event["preempted_by"].items()]
+    return "; ".join(places) or "-"
 
 
 def wrapped(lines: list[str], width: int) -> list[str]:
