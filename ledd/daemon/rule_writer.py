@@ -13,7 +13,10 @@ from typing import NamedTuple
 
 from ledd import log
 from ledd.config.model import FaultMatch, Rule, UdevMatch
+from ledd.errors import Refused
 from ledd.folders.base import BaseFolder, Reach
+from ledd.folders.led import LedFolder
+from ledd.policy import colors
 from ledd.policy.writing import as_written
 
 _MOST_IN_A_ROW = 3  # chosen: a fault that merely comes back once or twice is still answered
@@ -82,6 +85,8 @@ def files_reached(rule: Rule, folders: Mapping[str, BaseFolder]) -> Reach:
         yield from ((path, each) for each in folder.modes)
         if file in folder.modes:
             yield from folder.reach(file)
+        elif file in colors.KEYS:
+            yield from folder.reach("brightness")
 
 
 def _write(rule: Rule, folders: Mapping[str, BaseFolder]) -> None:
@@ -94,7 +99,26 @@ def _write(rule: Rule, folders: Mapping[str, BaseFolder]) -> None:
         data = as_written(file, value)
         if file in folder.modes:
             folder.write(file, data)
+        elif file in colors.KEYS and isinstance(folder, LedFolder):
+            is_alone = [write.folder for write in rule.writes].count(path) == 1
+            _write_color(folder, value, is_alone)
         else:  # a kernel device can turn out to have no colours
             folder.refuse(file, data, "there is no such file")
         if folder.error:
             refused.add(path)
+
+
+def _write_color(folder: LedFolder, color: str, is_alone: bool) -> None:
+    """As `ledd set` does. It is mixed only now, since a kernel device may come after the config."""
+    spec = folder.led.config.spec
+    try:
+        mix = colors.as_multi_intensity(color, spec.colors, spec.top)
+    except Refused as reason:
+        folder.refuse("color", as_written("color", color), str(reason))
+        return
+    folder.write("multi_intensity", as_written("multi_intensity", mix))
+
+    user = folder.led.user
+    is_off = not user.has_trigger and not user.brightness(folder.context.now())
+    if is_alone and is_off and not folder.error:
+        folder.write("brightness", as_written("brightness", str(spec.top)))
