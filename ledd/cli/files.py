@@ -7,7 +7,7 @@ from argparse import Namespace
 
 from ledd.cli.client import Client
 from ledd.errors import LeddError, Refused, UsageError
-from ledd.policy import steps
+from ledd.policy import colors, steps
 from ledd.policy.ladder import Ladder
 from ledd.text import printable, quote
 
@@ -20,7 +20,7 @@ _GUESSED_FILES = {
     "current": "use brightness; currents_ua lists the current at each level",
     "blink": "use trigger=timer delay_on=500 delay_off=500",
     "fade": "use ramp_up and ramp_down, in ms",
-    **dict.fromkeys(("color", "colour"), "a colour LED has multi_intensity, a level per colour"),
+    **dict.fromkeys(colors.KEYS, "a colour LED has multi_intensity, a level per colour"),
 }
 _DISPLAY_FILES = ("bl_power", "actual_brightness", "scale", "type")
 
@@ -39,9 +39,24 @@ def set_(options: Namespace) -> None:
     folder = client.folder(options.led)
     # The parser put a space before a word such as -10%.
     words = [word[1:] if re.match(" -[0-9]", word) else word for word in options.words]
+    writes = _writes(words)
     with client.turn():
-        for named, value in _writes(words):
-            _set_one(client, folder, named, value)
+        for named, value in writes:
+            if named in colors.KEYS and client.has(folder, "multi_index"):
+                _set_color(client, folder, value, is_alone=len(writes) == 1)
+            else:
+                _set_one(client, folder, named, value)
+
+
+def _set_color(client: Client, folder: str, color: str, is_alone: bool) -> None:
+    """Change the colour. With no other write, light an LED that is off, or nothing would show."""
+    top = client.number(folder, "max_brightness")
+    index = client.read(folder, "multi_index").split()
+    client.write(folder, "multi_intensity", colors.as_multi_intensity(color, index, top))
+
+    has_trigger = "[none]" not in client.read(folder, "trigger").split()
+    if is_alone and not has_trigger and not client.number(folder, "brightness"):
+        client.write(folder, "brightness", str(top))
 
 
 def _set_one(client: Client, folder: str, named: str | None, value: str) -> None:

@@ -127,7 +127,7 @@ COMMANDS = {
             _argument(
                 "words",
                 "a level or 50%%; a step such as +3, -10%% or 5%%+; toggle; cycle LEVEL ...; "
-                "FILE VALUE; or FILE=VALUE ...",
+                "FILE VALUE; FILE=VALUE ...; or color=NAME or color=#RRGGBB",
                 nargs="+",
                 metavar="VALUE",
             ),
@@ -136,6 +136,7 @@ COMMANDS = {
         (
             "ledd set backlight +10%",
             "ledd set keypad cycle 0 25% 100%",
+            "ledd set rgb color=orange",
             "ledd set status trigger heartbeat",
             "ledd set status trigger=timer delay_on=500 delay_off=2000",
         ),

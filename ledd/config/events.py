@@ -9,12 +9,11 @@ from ledd.errors import Refused
 from ledd.planner.fit import Unfit
 from ledd.planner.plan import blink_outputs
 from ledd.policy import pattern
-from ledd.policy.colors import named_colors
+from ledd.policy.colors import mix_of
 from ledd.policy.effects import Waveform
 from ledd.policy.events import SHIPPED_PATTERNS, BlinkCode, EventSpec, Look
 from ledd.policy.values import UINT_MAX, percent_of
 from ledd.section import Section, as_number, is_whole_between
-from ledd.text import suggest
 
 _FULL_PERCENT = 100
 _LONGEST_FADE_MS = 600_000  # chosen: ten minutes
@@ -194,15 +193,16 @@ def _intensity(section: Section, color: object, led: LedConfig) -> tuple[int, ..
         return all_at_full
 
     if isinstance(color, str):
-        mixes = named_colors(colors, top)
-        if mix := mixes.get(color.lower()):
-            return mix
-        section.error("color", f"LED {led.name} cannot show that: {suggest(color, mixes)}")
-        return all_at_full
+        try:
+            return mix_of(color, colors, top)
+        except Refused as reason:
+            section.error("color", f"on {led.name}: {reason}")
+            return all_at_full
 
     levels = LevelRange.of(led)
     if isinstance(color, list) and len(color) == len(colors):
         if all(is_whole_between(part, 0, levels.top_on_any_device) for part in color):
             return tuple(levels.lower(section, "color", part) for part in color)
-    section.error("color", f"name a colour, or give 0 to {top} for each of {', '.join(colors)}")
+    fix = f'name a colour, write it as "#0080ff", or give 0 to {top} for each of '
+    section.error("color", fix + ", ".join(colors))
     return all_at_full

@@ -19,7 +19,7 @@ _WORD_KEYS = frozenset(
 _LIST_KEYS = ("channel", "blink", "blink_off_ms", "external_supply", "color", "multi_intensity")
 _UNITS = {"ma": "mA", "ms": "ms", "s": "seconds", "mv": "mV", "ohms": "ohms", "db": "dB"}
 _TIME_KEYS = files_holding(Kind.MS)
-_LEVEL_KEYS = ("default_brightness", "max_brightness", "restore_floor", "step_floor")
+_LEVEL_KEYS = ("default_brightness", "idle_brightness", "restore_floor", "step_floor")
 _REDEFINED = re.compile("Cannot (declare|overwrite|redefine|mutate)")
 _KEY = re.compile(r"""([\w-]+)["']?\s*=\s*""")
 _END_OF_VALUE = re.compile(r",\s*[\w\"-]+\s*=|\}")  # the next key, or the end of the table
@@ -90,6 +90,8 @@ def _for_value(key: str, value: str) -> str:
     >>> _for_value("backlight", "yes"), _for_value("on_stop", "off")
     ('write true, in lower case with no quotes', 'put text in quotes: "off"')
     """
+    if not value and key in ("color", "colour"):  # a # has begun a comment
+        return 'give it a value, with quotes round a colour such as "#0080ff"'
     if not value:
         return "give it a value, or remove the line"
     if value.count('"') % 2 == 1:
@@ -99,6 +101,8 @@ def _for_value(key: str, value: str) -> str:
     if key == "address":
         return "write it in hexadecimal after a lower-case 0x, such as 0x4d"
     if key in _LEVEL_KEYS:
+        return 'use a whole number, or a share in quotes, such as "10%"'
+    if key == "max_brightness":
         return "use a whole number, which is a level and not a percentage"
     is_several_numbers = re.fullmatch(r"\[?\d+([\s,]+\d+)+\]?", value)
     if is_several_numbers and key in _LIST_KEYS:

@@ -6,12 +6,14 @@ from ledd.config.levels import LevelRange
 from ledd.config.model import ChipConfig, LedConfig, Targets, Write
 from ledd.config.spare import spare_led
 from ledd.errors import NotSelected, Refused
-from ledd.policy import flash, steps, values
+from ledd.policy import colors, flash, steps, values
 from ledd.policy.led import RAMP_FILES, UserLed
 from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
 from ledd.policy.writing import as_written
 from ledd.section import Section
 from ledd.text import quote, suggest
+
+_COLOR_FILES = ("multi_intensity", *colors.KEYS)
 
 
 class Trial:
@@ -44,6 +46,8 @@ class Trial:
     def _try_led(self, led: LedConfig, file: str, data: bytes) -> None:
         if file == "bl_power" and led.is_backlight:
             raise Refused(f"this file is in {quote(f'backlight/{led.name}')}: use that name")
+        if file in colors.KEYS and file not in _files_of(led):
+            raise Refused("this LED has no colours: give it a level, or set colors in its table")
         _require_file(file, _files_of(led))
         if file == "step":
             _try_step(data)
@@ -52,8 +56,11 @@ class Trial:
         elif file in flash.FILES:
             currents_ua = led.channel.currents_ua[: led.flash_levels]
             flash.Flash(currents_ua, led.channel.flash_limit_ms).write(file, data, 0)
-        elif file == "multi_intensity" and not led.spec.colors:
+        elif file in _COLOR_FILES and not led.spec.colors:
             return  # its device will say what colours it has
+        elif file in colors.KEYS:
+            mix = colors.as_multi_intensity(values.text(data), led.spec.colors, led.spec.top)
+            _spare(led).write("multi_intensity", mix.encode(), 0)
         elif file == "trigger":
             self._try_selecting(led, data)
         elif led.name in self._selected:
@@ -86,7 +93,7 @@ def _files_of(led: LedConfig) -> list[str]:
     """The files of this LED that a rule can write."""
     files = ["brightness", "step", "trigger", *TRIGGER_FILES, *RAMP_FILES, "fault"]
     if led.spec.colors or led.channel.is_device:
-        files.append("multi_intensity")
+        files += _COLOR_FILES
     if led.flash_levels:
         files += flash.FILES
     return files

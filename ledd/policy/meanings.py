@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from ledd.errors import Refused
 from ledd.policy import colors
 from ledd.policy.events import SHIPPED_PATTERNS
 from ledd.policy.led import LedSpec, with_levels
@@ -66,7 +67,7 @@ def _as_spelt(text: str, spec: LedSpec, events: Collection[str]) -> Meaning | No
         return Meaning("that is a trigger", {"trigger": word})
     if text in events:
         return Meaning("that is an event", event=text)
-    if word in colors.NAMES or word in spec.colors:
+    if word in colors.NAMES or word in spec.colors or word.startswith("#"):
         return _color(word, spec)
     if word in SHIPPED_PATTERNS:
         in_percent = {"pattern": SHIPPED_PATTERNS[word]}
@@ -80,8 +81,8 @@ def _as_spelt(text: str, spec: LedSpec, events: Collection[str]) -> Meaning | No
 def _color(word: str, spec: LedSpec) -> Meaning:
     if not spec.colors:
         return Meaning("that is a colour, and this is not a colour LED")
-    named = colors.named_colors(spec.colors, spec.top)
-    if word not in named:
-        return Meaning(f"that is a colour, but this LED has names only for {', '.join(named)}")
-    mix = " ".join(map(str, named[word]))
+    try:
+        mix = colors.as_multi_intensity(word, spec.colors, spec.top)
+    except Refused as reason:
+        return Meaning(f"that is a colour, but {reason}")
     return Meaning("that is a colour", {"multi_intensity": mix, "brightness": str(spec.top)})

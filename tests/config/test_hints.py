@@ -162,7 +162,7 @@ def test_the_command_in_a_refusal_does_what_was_meant(start):
         assert result in daemon.cli("get", words[0], file).stdout
 
     assert "not a colour LED" in daemon.cli("set", "status", "red").stderr
-    assert "multi_intensity" in daemon.cli("set", "two tone", "color", "red").stderr
+    assert "multi_intensity" in daemon.cli("get", "two tone", "color").stderr
     assert daemon.sh("echo heartbeat > brightness; cat error").strip() == (
         'status: brightness: refused "heartbeat": write a whole number from 0 to 32; '
         "that is a trigger: ledd set status trigger=heartbeat"

@@ -6,7 +6,7 @@ Two more files exist only here: `event` raises an event, and `color` names a mix
 
 from ledd.config.model import Config, LedConfig
 from ledd.errors import Refused
-from ledd.policy import steps
+from ledd.policy import colors, steps
 from ledd.policy.colors import named_colors
 from ledd.policy.events import SHIPPED_PATTERNS
 from ledd.policy.led import RAMP_FILES, with_levels
@@ -19,7 +19,7 @@ _TRIGGER_NAMES = (*TRIGGERS, "default")
 _FILES = (
     *TRIGGER_FILES,
     *RAMP_FILES,
-    *("brightness", "trigger", "multi_intensity", "event", "color", "colour"),
+    *("brightness", "trigger", "multi_intensity", "event", *colors.KEYS),
 )
 
 
@@ -29,9 +29,9 @@ def read_words(words: list[str], led: LedConfig, config: Config) -> list[tuple[s
     waiting = list(words)
     while waiting:
         file, value = _take_write(waiting, led)
-        if file in ("color", "colour"):
+        if file in colors.KEYS:
             file = "multi_intensity"
-            value = _intensities(value, led)
+            value = colors.as_multi_intensity(value, led.spec.colors, led.spec.top)
         elif file == "event":
             _check_event(value, led, config)
         elif file == "trigger" or file in PATTERN_FILES:
@@ -65,7 +65,7 @@ def _take_write(waiting: list[str], led: LedConfig) -> tuple[str, str]:
                 f"{quote(' '.join(numbers))} is not a pattern: "
                 'write pairs of level and milliseconds, such as "0 500 1 500"'
             )
-    elif file in ("multi_intensity", "color", "colour"):
+    elif file in ("multi_intensity", *colors.KEYS):
         numbers += _take_numbers(waiting, len(led.spec.colors) - 1)
     return file, " ".join(numbers)
 
@@ -80,24 +80,11 @@ def _take_numbers(waiting: list[str], most: int) -> list[str]:
 def _file_by_form(word: str, led: LedConfig) -> str:
     if word.lower() in _TRIGGER_NAMES:
         return "trigger"
-    if word.lower() in named_colors(led.spec.colors, led.spec.top):
+    if word.startswith("#") or word.lower() in named_colors(led.spec.colors, led.spec.top):
         return "color"
     if word[:1].isalpha():
         return "trigger"
     return "pattern" if len(word.split()) > 1 else "brightness"
-
-
-def _intensities(color: str, led: LedConfig) -> str:
-    colors = led.spec.colors
-    if not colors:
-        raise Refused(f"LED {led.name} has no colours")
-    if color[:1].isdecimal():
-        return color
-    mixes = named_colors(colors, led.spec.top)
-    mix = mixes.get(color.lower())
-    if mix is None:
-        raise Refused(f"LED {led.name} cannot show {quote(color)}: {suggest(color, mixes)}")
-    return " ".join(map(str, mix))
 
 
 def _events_of(led: LedConfig, config: Config) -> list[str]:
