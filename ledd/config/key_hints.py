@@ -29,7 +29,7 @@ _HOMES = {
     "step_floor step_curve default_brightness default_trigger trigger_settings ramp_up_ms "
     "ramp_down_ms offload restore restore_floor on_stop on_suspend serve_reads export borrow",
     "[event.NAME]": "led brightness blink pattern color fade_in_ms fade_out_ms master priority "
-    "timeout_s",
+    "timeout_s flashes pause_ms",
     "[pattern.NAME]": "steps",
     "[rule.NAME]": "raise clear set key repeat switch udev link notification fault",
     "[rule.NAME] for a key or a switch": "device",
@@ -74,7 +74,8 @@ _GUESSES = {
         "delay_on delay_off": "use blink = [ON, OFF], in ms",
         "duration time for": "to end it after a time, use timeout_s, in seconds",
         "fade fade_ms ramp_up_ms ramp_down_ms": "an event fades by fade_in_ms and fade_out_ms",
-        "repeat count": "an event repeats until it ends: limit it with timeout_s",
+        "repeat count": "an event repeats until it ends: limit it with timeout_s, "
+        "or use flashes for a blink code",
     },
     "rule": {
         "event events notify": "use raise to start an event, or clear to end one",
