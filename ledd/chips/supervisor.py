@@ -223,7 +223,9 @@ class Chip:
         """A blink timer starts with its channel, so a group's channels have to start together."""
         dark = {}
         for group in self.groups:
-            before = {c: self._shown[c] for c in group if c in self._shown and allowed[c].blink}
+            # A borrowed LED at rest has no output.
+            blinking = [c for c in group if c in allowed and allowed[c].blink]
+            before = {c: self._shown[c] for c in blinking if c in self._shown}
             starts = any(allowed[c].blink != was.blink for c, was in before.items())
             is_new_group = group not in self._groups_shown
             was_lit = any(was.level for was in before.values())

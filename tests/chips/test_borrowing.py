@@ -572,3 +572,23 @@ def test_the_daemon_puts_back_after_a_kill_in_mid_blink(tmp_path):
     finally:
         assert daemon.stop() == 0
     assert {file: (folder / file).read_text().strip() for file in found} == found
+
+
+@pytest.mark.parametrize("event", [STEADY, BLINK], ids=["steady", "blink"])
+def test_the_daemon_gives_back_each_device_of_one_led(tmp_path, event):
+    levels = {tmp_path / f"class/leds/{name}/brightness": f"{ord(name)}\n" for name in "ab"}
+    for file, level in levels.items():
+        file.parent.mkdir(parents=True)
+        file.write_text(level)
+        file.with_name("max_brightness").write_text("255\n")
+        file.with_name("trigger").write_text("[none]\n")
+    both = '[led.x]\nchip = "main"\nchannel = ["a", "b"]\nborrow = true\n'
+    config = f'{KERNEL}path = "{tmp_path}/class"\n{both}{event}'
+    daemon = Daemon(tmp_path, config, simulate=False).start()
+    try:
+        daemon.write("events/e/active", 1)
+        wait_for(lambda: all(file.read_text() != level for file, level in levels.items()))
+        daemon.write("events/e/active", 0)
+        wait_for(lambda: all(file.read_text() == level for file, level in levels.items()))
+    finally:
+        assert daemon.stop() == 0
