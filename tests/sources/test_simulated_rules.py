@@ -39,6 +39,6 @@ def test_the_real_devices_count_again_only_after_a_restart(start):
     daemon.write("daemon/rule", "offline 0")
     daemon.config.write_text(config + rule("wan", SOURCES["wan"]))
     daemon.write("daemon/reload", 1)
-    assert daemon.read("events/e/active") == "0"
+    assert (daemon.level(1), daemon.read("events/e/active")) == (1, "0")
     daemon.restart()
     assert wait_for(lambda: daemon.read("events/e/active") == "1")
