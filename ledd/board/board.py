@@ -215,11 +215,17 @@ class Board:
         )
 
     def write(
-        self, led: BoardLed, name: str, data: bytes, now: int, by_kernel: bool = False
+        self,
+        led: BoardLed,
+        name: str,
+        data: bytes,
+        now: int,
+        by_kernel: bool = False,
+        in_backlight: bool = False,
     ) -> None:
         """Take a value for one of an LED's files, or raise Refused."""
         needs = led.user.trigger.needs
-        led.write(name, data, now)
+        led.write(name, data, now, in_backlight)
         led.chip.driver.rewrite(led.config.channels)
         self.touch(led)
         if by_kernel:
@@ -289,6 +295,8 @@ class Board:
         for chip in self.chips.values():
             chip.reconnect()
             chip.retry_soon(now)
+        for led in self.leds.values():
+            led.user.wake_display(now)
         self._touch_all()
         self.on_change(Change.MODE, "")
 
@@ -415,8 +423,10 @@ class Board:
                 continue
             led.actual.read_back(found)
             self.on_change(Change.LED, led.config.name)  # its scale is known now
-            if led.handover.is_waiting:
-                led.keep(found, now)
+            if led.handover.is_waiting or led.is_cut_off:  # this is the first that is seen of it
+                if led.handover.is_waiting:
+                    led.keep(found, now)
+                led.user.wake_display(now)
                 led.update(now, self.mode, self.percent)
                 self._stale_leds[led] = None
                 self.on_change(Change.STATE, led.config.name)

@@ -27,7 +27,7 @@ class Borrowed:
         with suppress(OSError, ChipError):
             self._look(chip)
 
-    def write(self, chip: DeviceChip, name: str, data: bytes, now: int) -> None:
+    def write(self, chip: DeviceChip, name: str, data: bytes, now: int, in_backlight: bool) -> None:
         """Take a value for one of its files, or raise Refused."""
         user = self._user
         try:
@@ -35,7 +35,7 @@ class Borrowed:
                 self._switch(chip, values.prefixed(data))
             elif user.has_trigger or name not in ("brightness", "step", "multi_intensity"):
                 self.look(chip)
-                user.write(name, data, now)
+                user.write(name, data, now, in_backlight)
             else:
                 self._look(chip)
                 self._pass_on(chip, name, data, now)

@@ -43,6 +43,10 @@ class Handover:
             return levels
         return [max(levels)] * len(config.channels)
 
+    @property
+    def is_as_found_at_0(self) -> bool:
+        return bool(self._exact) and not any(self._exact)
+
     def wait(self, now: int) -> None:
         """Read as a dark display would, until `take` is given what the chip shows."""
         self.take([0] * len(self._config.channels), now)
@@ -70,7 +74,7 @@ class Handover:
         self._exact = levels if is_as_found else []
         self._level = level
 
-    def write(self, name: str, data: bytes, now: int) -> None:
+    def write(self, name: str, data: bytes, now: int, in_backlight: bool) -> None:
         """Pass a write on to the user's LED, and note what it decides. Raises Refused."""
         user = self._user
         if name not in _LEVEL_FILES:
@@ -78,7 +82,7 @@ class Handover:
             return
         levels = self.own_levels(now)
         had_trigger = user.trigger.name != "none"
-        user.write(name, data, now)
+        user.write(name, data, now, in_backlight)
         has_trigger = user.trigger.name != "none"
         # Selecting `none` again changes nothing, and so chooses no level.
         chooses_level = name in ("brightness", "step") or had_trigger or has_trigger
@@ -107,7 +111,6 @@ class Handover:
             request = request._replace(brightness=level)
         else:  # with no level to keep, a trigger works at full brightness as on any LED
             request = request._replace(brightness=None)
-        if request.trigger == "input-events":  # it would start idle, and so dark
-            request = request._replace(rests_at=level)
         user.restore(request, now)
-        user.is_default = is_default
+        if is_default:
+            user.count_as_default()

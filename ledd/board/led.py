@@ -119,7 +119,7 @@ class BoardLed:
         """Use the fastest ramp for a moment, so that a slow one cannot keep it over a new limit."""
         self._hurry_until = now + self.config.channel.ramps_ms[0] + FLOOR_MS
 
-    def write(self, name: str, data: bytes, now: int) -> None:
+    def write(self, name: str, data: bytes, now: int, in_backlight: bool = False) -> None:
         """Take a value for one of its files, or raise Refused."""
         if name == "bl_power" and self.config.is_backlight and not self.borrowed:
             self.bl_power = values.prefixed(data)
@@ -134,11 +134,11 @@ class BoardLed:
         self.user.advance(now)
         if self.borrowed:
             assert isinstance(self.chip, DeviceChip)
-            self.borrowed.write(self.chip, name, data, now)
+            self.borrowed.write(self.chip, name, data, now, in_backlight)
         elif self.config.keeps_level:
-            self.handover.write(name, data, now)
+            self.handover.write(name, data, now, in_backlight)
         else:
-            self.user.write(name, data, now)
+            self.user.write(name, data, now, in_backlight)
         if self.user.is_default:
             self.hold_back(None, now)
         elif self.unchecked:
@@ -194,9 +194,9 @@ class BoardLed:
         # A fault.
         self.is_cut_off = self.chip.has_cut_off(config.channels)
 
-        is_blanked = config.is_backlight and (percent == 0 or is_turned_off)
-        self.chip.driver.blank(config.channels, is_blanked)
         self._make_plan(effect, lamp, is_running, now)
+        is_blanked = config.is_backlight and (percent == 0 or is_turned_off or self._stays_dark())
+        self.chip.driver.blank(config.channels, is_blanked)
         self._note_for_files(now)
 
         self._other_deadline = None
@@ -205,6 +205,12 @@ class BoardLed:
             self._other_deadline = self._next_deadline(now, is_user_unseen)
         self.chip.ceilings.update(self._ceilings(self.effect, self._lamp))
         self._carry_out(self.plan)
+
+    def _stays_dark(self) -> bool:
+        """Whether the plan has come to rest at 0, as it has not in a blink or a fade."""
+        if self.handover.is_as_found_at_0:  # on some panels that is the dimmest level, and in use
+            return False
+        return self.plan.deadline is None and not any(each.level for each in self.plan.outputs)
 
     def _leave_to_kernel(self, now: int) -> None:
         level = self.user.brightness(now)

@@ -20,13 +20,13 @@ from ledd.policy.led import LEVEL_SETTINGS, Request
 class Unchecked:
     def __init__(self, config: LedConfig, given: Request | None, shown: Request) -> None:
         """`given` is what the LED started from, if not its default, and `shown` what it took."""
-        self._given = given or config.spec.default
+        # The config's settings are not saved: it gives them again when the device comes.
+        self._given = given or config.spec.default._replace(settings={})
         self._shown = shown
         self._awaits_floor = self._given.awaits_floor
-        if given:
-            self._is_in_device_units = given.scale is None
-        else:
-            self._is_in_device_units = config.awaits_range and not config.keeps_level
+        self._is_in_device_units = self._given.scale is None
+        if given is None and (config.keeps_level or not config.awaits_range):
+            self._is_in_device_units = False
 
     def note_write(self, name: str) -> None:
         """Let go of what a write to this file has replaced."""

@@ -15,7 +15,18 @@ def read_default(section: Section, levels: LevelRange) -> Request:
     level = levels.read(section, "default_brightness")
     settings = _settings(section.table("trigger_settings"))
     trigger = _trigger(section)
-    return Request(brightness=level or None, trigger=trigger, settings=settings)
+    is_share = str(section.get("default_brightness")).endswith("%")
+    scale = levels.top if is_share else None  # it is not in the units of a device yet to come
+    return Request(brightness=level or None, trigger=trigger, settings=settings, scale=scale)
+
+
+def idles_to_dark(led: LedConfig) -> bool:
+    """Whether it is a display that its default trigger turns right off."""
+    if not led.spec.is_display or led.spec.default.trigger != "input-events":
+        return False
+    spare = spare_led(led, led.spec.top)
+    spare.restore(None, 0)
+    return spare.trigger.read().get("idle_brightness") == 0
 
 
 def lower_settings(section: Section, default: Request, top: int) -> Request:

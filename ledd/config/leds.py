@@ -91,7 +91,7 @@ def _read_led(
         chip=str(section.get("chip")),
         channels=tuple(channels),
         channel=channel,
-        spec=LedSpec(top, channel.ramps_ms, colors, default, ramp_up_ms, ramp_down_ms),
+        spec=LedSpec(top, channel.ramps_ms, colors, default, ramp_up_ms, ramp_down_ms, is_display),
         levels=chip_levels,
         has_scale=has_scale,
         flash_levels=flash_levels,

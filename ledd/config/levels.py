@@ -7,7 +7,8 @@ the config invalid. A kernel device may also come late, when nothing can be refu
 
 from ledd.chips.contract import Channel
 from ledd.config.model import LedConfig
-from ledd.section import Section
+from ledd.policy.values import share
+from ledd.section import Section, as_number, is_whole_between
 
 ANY_LEVEL = 2**31  # over any kernel device's max_brightness, which is an int
 
@@ -39,9 +40,16 @@ class LevelRange:
         return self.top
 
     def read(self, section: Section, key: str, default: int = 0) -> int:
-        """The level under this key, lowered if it has to be."""
-        written = section.integer(key, default, 0, self.highest_valid)
-        return self.lower(section, key, written)
+        """The level under this key, such as 12 or "10%", lowered if it has to be."""
+        written = as_number(section.get(key, default))
+        if is_whole_between(written, 0, self.highest_valid):
+            return self.lower(section, key, written)
+        level = share(str(written), self.top)
+        if level is None:
+            fix = f'use a whole number from 0 to {self.highest_valid}, or a share such as "10%"'
+            section.error(key, fix)
+            return default
+        return level
 
     def lower(self, section: Section, key: str, level: int) -> int:
         """The level, or `top` with a warning if it is known to be over that."""

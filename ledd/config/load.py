@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from ledd.config import reader
 from ledd.config.chips import load_chips
+from ledd.config.defaults import idles_to_dark
 from ledd.config.events import load_events
 from ledd.config.leds import load_leds
 from ledd.config.model import Config, Found, InputConfig, Targets
@@ -56,6 +57,12 @@ def load(path: str, look_up_keys: bool = True) -> Config:
         findings.warnings.append(
             f"{path}: serve_reads on {', '.join(served)} does nothing in relaxed mode"
         )
+    for name, led in _usable(leds).items():
+        if idles_to_dark(led) and not input_config.motion:
+            findings.warnings.append(
+                f"{findings.locate(('led', name))}: it goes dark when idle, and a touch will not "
+                "wake it: set motion = true in [input], or give it an idle_brightness"
+            )
     if not leds:
         findings.warnings.append(f"{path}: no LED is configured: add [chip.NAME] and [led.NAME]")
     return Config(

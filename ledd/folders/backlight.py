@@ -48,7 +48,7 @@ class BacklightFolder(BaseFolder):
                 data = b"%d" % values.prefixed(data, 0, self._led.config.spec.top)
             except Refused as reason:
                 raise self._twin.with_advice(reason, name, data) from None
-        self.context.board.write(self._led, name, data, now)
+        self.context.board.write(self._led, name, data, now, in_backlight=True)
 
     def form(self, name: str) -> Form:
         return self._twin.form(name)

@@ -67,6 +67,8 @@ class Ladder(NamedTuple):
     def _next_in_cycle(self, amounts: Sequence[Amount], level: int) -> int:
         # On a short scale 25% and 100% may be one level, at which the cycle would stick.
         entries = list(dict.fromkeys(map(self._level_of, amounts)))
+        if level == 0:
+            return next(filter(None, entries), 0)
         nearest = min(entries, key=lambda entry: abs(entry - level))
         return entries[(entries.index(nearest) + 1) % len(entries)]
 

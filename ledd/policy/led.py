@@ -6,6 +6,9 @@
 
 The kernel has no `step`. For that, an LED is on while it is lit or has a trigger, even one that has
 it dark. Whatever turns it off leaves a note of how it was, for `toggle` to bring back.
+
+Only settings that someone wrote are saved. The others come from the config each time, unless
+someone has selected the trigger, which gave it the kernel's defaults.
 """
 
 from collections.abc import Callable, Mapping
@@ -18,10 +21,12 @@ from ledd.policy.ladder import Ladder
 from ledd.policy.light import Surroundings, TriggerLed
 from ledd.policy.triggers import PATTERN_FILES, TRIGGERS, files_holding
 from ledd.policy.triggers.base import Trigger
+from ledd.policy.triggers.input_events import InputEvents
 from ledd.policy.triggers.kinds import Kind
 from ledd.text import suggest
 
 RAMP_FILES = ("ramp_up", "ramp_down")
+_OWN_FILES = (*RAMP_FILES, "multi_intensity")  # the settings that are not a trigger's
 LEVEL_SETTINGS = frozenset({"multi_intensity", *files_holding(Kind.LEVEL, Kind.PATTERN)})
 _TRIGGER_LINES = {
     current: " ".join(f"[{name}]" if name == current else name for name in TRIGGERS) + "\n"
@@ -45,14 +50,19 @@ class Request(NamedTuple):
     interlude_level: int | None = None  # written over a running pattern
     interlude_ends: int | None = None  # when the pattern takes over again, by this boot's clock
     borrowed: int | None = None  # 1 if it was asked of an LED with `borrow = true`
+    follows_config: int | None = None  # 1 if the trigger is the config's, under these settings
+    darkened: int | None = None  # 1 if a 0 in `backlight/` has it dark under `input-events`
     last_on: "Request | None" = None  # while it is off, what `toggle` brings back, on this scale
 
     def after_reboot(self) -> "Request":
         """The part of this request that still holds after a reboot.
 
         A level that lit an idle activity light stays as the level of its flashes. One that was
-        written over a pattern goes, as its end is a time on the old boot's clock.
+        written over a pattern goes, as its end is a time on the old boot's clock. The program that
+        darkened a display is no longer there to light it.
         """
+        if self.darkened:
+            return self._replace(darkened=None)
         if self.last_on:
             return self._replace(last_on=self.last_on.after_reboot())
         if self.interlude_ends is not None:
@@ -93,6 +103,27 @@ class LedSpec(NamedTuple):
     default: Request
     ramp_up: int
     ramp_down: int
+    is_display: bool
+
+
+def _over_config(request: Request, default: Request) -> Request:
+    """A request that follows the config, with the trigger's settings that the config has now."""
+    trigger_type = TRIGGERS[default.trigger]
+    if request.trigger != default.trigger:
+        if request.settings.keys() & TRIGGERS[request.trigger].files:
+            return request._replace(follows_config=None)  # someone has made the old one their own
+        request = Request(request.brightness, default.trigger, request.settings, follows_config=1)
+
+    hidden = set(trigger_type.commands)
+    if request.settings.keys() & PATTERN_FILES:  # they share one slot
+        hidden |= PATTERN_FILES
+    settings = dict(request.settings)
+    for name in trigger_type.files:  # each goes to the end, so that they come in this order
+        if name in settings:
+            settings[name] = settings.pop(name)
+        elif name in default.settings and name not in hidden:
+            settings[name] = default.settings[name]
+    return request._replace(settings=settings)
 
 
 class UserLed:
@@ -106,7 +137,7 @@ class UserLed:
         """An LED that is off, until `restore`. Without a `ladder` it takes no steps."""
         self.spec = spec
         self._ladder = ladder
-        self.light = TriggerLed(spec.top, surroundings, require_chip)
+        self.light = TriggerLed(spec.top, surroundings, require_chip, spec.is_display)
         self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -114,20 +145,22 @@ class UserLed:
         self.light.effect = DARK
         self.light.blink_level = spec.top
         self.trigger = Trigger(self.light)
+        self._follows_config = False  # nobody has selected the trigger but the config
+        self._unwritten: dict[str, str] = {}  # the trigger's settings that nobody has written
         self.is_default = True  # nobody has written to it, so there is nothing to save
         self.ramp_up = self._nearest_ramp(spec.ramp_up)
         self.ramp_down = self._nearest_ramp(spec.ramp_down)
         self.intensity = (spec.top,) * len(spec.colors)
-        # The files, other than the trigger's, that the user has written. It is an ordered set.
-        self._own_settings: dict[str, None] = {}
+        # The files, other than the trigger's, that have been set: True if not just by the config.
+        self._own_settings: dict[str, bool] = {}
         self.last_on: Request | None = None
 
-    def write(self, name: str, data: bytes, now: int) -> None:
-        """Take a value, or raise Refused and change nothing."""
+    def write(self, name: str, data: bytes, now: int, in_backlight: bool = False) -> None:
+        """Take a value, or raise Refused and change nothing. `in_backlight` is its folder."""
         if name == "brightness":
-            self.set_level(values.level(data, self.light.top), now)
+            self.set_level(values.level(data, self.light.top), now, in_backlight)
         elif name == "step" and self._ladder:
-            self._step(self._read_step(data), self._ladder(), now)
+            self._step(self._read_step(data), self._ladder(), now, in_backlight)
         elif name == "trigger":
             word = values.text(data).lower()
             if word == "default":
@@ -136,12 +169,13 @@ class UserLed:
             self._write_trigger(word, now)
         elif name in self.trigger.files:
             self.trigger.write(name, data, now)
+            self._unwritten.pop(name, None)
         elif name in RAMP_FILES:
             setattr(self, name, self._nearest_ramp(values.decimal(data)))
-            self._own_settings[name] = None
+            self._own_settings[name] = True
         elif name == "multi_intensity" and self.intensity:
             self.intensity = self._intensities(data)
-            self._own_settings[name] = None
+            self._own_settings[name] = True
         else:
             raise self._no_such_file(name)
         self.is_default = False
@@ -167,19 +201,32 @@ class UserLed:
 
     def brightness(self, now: int) -> int:
         if self.trigger.reports_blink_level:
-            return self.light.blink_level
+            return self.trigger.lights_at(now)
         return lit_level(self.light.effect, now)
 
-    def set_level(self, level: int, now: int) -> None:
+    def set_level(self, level: int, now: int, in_backlight: bool = False) -> None:
         """Do what a write to `brightness` does."""
         if level:
             self.trigger.set_level(level, now)
             return
+        if in_backlight and isinstance(self.trigger, InputEvents):
+            self.trigger.darken()  # programs that blank a screen know of no triggers
+            return
         if self._is_on(now):
-            self.last_on = self._trigger_request(now)
+            self.last_on = self._trigger_request(now)._replace(darkened=None)
         if self.has_trigger:
-            self.trigger = Trigger(self.light)
+            self._select(Trigger, now)
         self.light.effect = DARK
+
+    def wake_display(self, now: int) -> None:
+        """Light a display that may have gone idle while it could not be seen."""
+        trigger = self.trigger
+        if self.spec.is_display and isinstance(trigger, InputEvents) and not trigger.is_darkened:
+            trigger.wake(now)
+
+    @property
+    def _is_darkened(self) -> bool:
+        return isinstance(self.trigger, InputEvents) and self.trigger.is_darkened
 
     def mirror(self, level: int, intensity: tuple[int, ...]) -> None:
         """Take on what its device shows, which is no write, and is not saved."""
@@ -199,7 +246,8 @@ class UserLed:
         request = self._trigger_request(now)
         if self._own_settings:
             texts = self.read(now)
-            own = {name: texts[name].removesuffix("\n") for name in self._own_settings}
+            written = [name for name, is_written in self._own_settings.items() if is_written]
+            own = {name: texts[name].removesuffix("\n") for name in written}
             request = request._replace(settings={**own, **request.settings})
         if self.last_on and not self._is_on(now):
             request = request._replace(last_on=self.last_on)
@@ -208,7 +256,7 @@ class UserLed:
     def _trigger_request(self, now: int) -> Request:
         """The part of a request that turning the LED off discards."""
         trigger = self.trigger
-        settings = self._trigger_settings() if trigger.files else {}
+        settings = self._written_settings() if trigger.files else {}
         level = self.light.blink_level
         blink_level = None
         if trigger.steady:  # the level is the one shown, and the blink level is saved beside it
@@ -225,16 +273,30 @@ class UserLed:
             stepped=1 if trigger.is_stepped else None,
             interlude_level=interlude_level,
             interlude_ends=interlude_ends,
+            follows_config=1 if self._follows_config else None,
+            darkened=1 if self._is_darkened else None,
         )
 
     def _trigger_settings(self) -> dict[str, str]:
         trigger = self.trigger
         shown = trigger.read()
         return {
-            name: values.carried(str(shown[name]))
+            name: values.carried(str(shown.get(name, "")))
             for name in trigger.files
-            if name in shown and name not in trigger.commands
+            if name not in trigger.commands
         }
+
+    def _written_settings(self) -> dict[str, str]:
+        """Those that were written, or that a write has changed, as a step does a pattern."""
+        settings = self._trigger_settings()
+        written = {
+            name: text for name, text in settings.items() if text != self._unwritten.get(name)
+        }
+        # Writing an empty pattern file would erase the pattern that is in another.
+        empty = {name for name in settings.keys() & PATTERN_FILES if settings[name].isspace()}
+        if empty == PATTERN_FILES:
+            return written
+        return {name: text for name, text in written.items() if name not in empty}
 
     def rests_at(self, now: int) -> int | None:
         """The level at which a trigger that blinks has stopped, or will stop."""
@@ -243,14 +305,41 @@ class UserLed:
     def restore(self, saved: Request | None, now: int) -> dict[str, Refused]:
         """Start afresh from this, or from the default. Returns the reason for each file refused."""
         self._start_afresh()
-        refusals = self._take_up(saved or self.spec.default, now, is_default=saved is None)
-        self.is_default = saved is None
-        self.last_on = saved.last_on if saved else None
+        default = self.spec.default
+        if saved is None:
+            refusals = self._take_up(default, now, is_default=True)
+            self.count_as_default()
+            return refusals
+
+        own = {name: text for name, text in default.settings.items() if name in _OWN_FILES}
+        self._write_all(own, now)
+        self._own_settings = dict.fromkeys(self._own_settings, False)
+        refusals = self._take_up(saved, now, is_default=False)
+        self.is_default = False
+        self.last_on = saved.last_on
+        return refusals
+
+    def count_as_default(self) -> None:
+        """All that it has so far came from the config, and is not to be saved."""
+        self.is_default = True
+        self._follows_config = bool(self.trigger.files)
+        self._unwritten = self._trigger_settings()
+        self._own_settings = dict.fromkeys(self._own_settings, False)
+
+    def _write_all(self, settings: Mapping[str, str], now: int) -> dict[str, Refused]:
+        refusals = {}
+        for name, value in settings.items():
+            try:
+                self.write(name, value.encode("utf-8", "surrogateescape"), now)
+            except Refused as refusal:
+                refusals[name] = refusal
         return refusals
 
     def _take_up(self, request: Request, now: int, is_default: bool) -> dict[str, Refused]:
         """Go from off to this. Returns the reason for each file refused."""
-        refusals = {}
+        written = request.settings
+        if request.follows_config:
+            request = _over_config(request, self.spec.default)
         top = self.light.top
         trigger_type = TRIGGERS[request.trigger]
         level = min(request.brightness or 0, top)
@@ -263,11 +352,11 @@ class UserLed:
         self._select(trigger_type, now)
         if level and self.trigger.steady:
             self.set_level(level, now)
-        for name, value in request.settings.items():
-            try:
-                self.write(name, value.encode("utf-8", "surrogateescape"), now)
-            except Refused as refusal:
-                refusals[name] = refusal
+        refusals = self._write_all(request.settings, now)
+        if request.follows_config and self.trigger.files:
+            self._follows_config = True
+            settings = self._trigger_settings()
+            self._unwritten = {name: settings[name] for name in settings.keys() - written}
         self.trigger.is_stepped = bool(request.stepped)
         self.trigger.set_up(now)
 
@@ -275,6 +364,8 @@ class UserLed:
             self.trigger.rest_at(min(request.rests_at, top), now)
         if request.interlude_level and request.interlude_ends and request.interlude_ends > now:
             self.trigger.resume_interlude(min(request.interlude_level, top), request.interlude_ends)
+        if request.darkened:
+            self.set_level(0, now, in_backlight=True)
         return refusals
 
     @property
@@ -290,34 +381,40 @@ class UserLed:
         except Refused as forms:
             raise Refused(f"{forms}; levels go from 0 to {self.light.top}") from None
 
-    def _step(self, step: steps.Step, ladder: Ladder, now: int) -> None:
+    def _step(self, step: steps.Step, ladder: Ladder, now: int, in_backlight: bool) -> None:
         if step.action == "toggle":
-            self._toggle(now)
+            self._toggle(now, in_backlight)
             return
 
         present = self.trigger.lights_at(now) if self.has_trigger else self.brightness(now)
         level = ladder.level_after(step, present)
-        if self.has_trigger and step.is_relative:  # it stops at 1, as 0 would remove the trigger
+        if self._is_darkened:  # it steps from 0, as an LED that is off does
+            self.set_level(level, now, in_backlight or step.is_relative)
+        elif self.has_trigger and step.is_relative:  # it stops at 1, as 0 would remove the trigger
             self.trigger.move_level(max(level, 1), now)
         elif step.action == "cycle" and level:
             self._cycle_to(level, now)
         else:
-            self.set_level(level, now)
+            self.set_level(level, now, in_backlight)
 
-    def _toggle(self, now: int) -> None:
-        if self._is_on(now):
-            self.set_level(0, now)
-            return
-        request = self.last_on or Request(self.light.top)
-        if request.trigger == "input-events":  # idle, it would seem not to have come on
-            request = request._replace(rests_at=request.brightness)
-        self._take_up(request, now, is_default=False)
+    def _toggle(self, now: int, in_backlight: bool) -> None:
+        if isinstance(self.trigger, InputEvents) and self.trigger.was_dark(now):
+            self.trigger.wake(now)
+        elif self._is_on(now):
+            self.set_level(0, now, in_backlight)
+        else:
+            self._turn_on(now)
+
+    def _turn_on(self, now: int) -> None:
+        self._take_up(self.last_on or Request(self.light.top), now, is_default=False)
+        if isinstance(self.trigger, InputEvents):  # idle, it would seem not to have come on
+            self.trigger.wake(now)
 
     def _cycle_to(self, level: int, now: int) -> None:
         """A cycle keeps the trigger, even one that passes through 0."""
         was_off = not self._is_on(now)
         if was_off and self.last_on and self.last_on.trigger != "none":
-            self._toggle(now)
+            self._turn_on(now)
         try:
             if self.has_trigger:
                 self.trigger.move_level(level, now)
@@ -333,7 +430,7 @@ class UserLed:
             raise Refused(f"write one of {', '.join(TRIGGERS)} or default")
         if name == "none" and self.has_trigger:
             # This turns it off. `toggle` brings back the level, but not the trigger.
-            level = self.trigger.lights_at(now)
+            level = self.trigger.lights_at(now) or self.light.blink_level
             self.last_on = Request(level, blink_level=self.light.blink_level)
         self._select(TRIGGERS[name], now)
 
@@ -342,6 +439,8 @@ class UserLed:
             self.light.effect = DARK
         self.trigger = trigger_type(self.light)
         self.trigger.start(now)
+        self._follows_config = False
+        self._unwritten = self._trigger_settings()
 
     def _nearest_ramp(self, ms: int) -> int:
         return min(self.spec.ramps_ms, key=lambda offered: abs(offered - ms))

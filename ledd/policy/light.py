@@ -55,9 +55,14 @@ class TriggerLed:
     """An LED as a trigger sees it. The trigger shows something by setting `effect`."""
 
     def __init__(
-        self, top: int, surroundings: Surroundings, require_chip: Callable[[Waveform], None]
+        self,
+        top: int,
+        surroundings: Surroundings,
+        require_chip: Callable[[Waveform], None],
+        is_display: bool,
     ) -> None:
         self.top = top
+        self.is_display = is_display
         self.surroundings = surroundings
         self.require_chip = require_chip  # refuses what the chip cannot run alone
         self.effect: Effect = DARK

@@ -57,6 +57,18 @@ def level(data: bytes, top: int) -> int:
     return min(value, top)
 
 
+def share(word: str, top: int) -> int | None:
+    """The level for a whole percentage, or None if the word is something else.
+
+    >>> share("10%", 255), share("10", 255), share("101%", 255)
+    (26, None, None)
+    """
+    match = re.fullmatch(r"([0-9]{1,3}) ?%", word)
+    if not match or int(match[1]) > 100:
+        return None
+    return percent_of(top, int(match[1]))
+
+
 def percent_of(top: int, percent: float) -> int:
     """The nearest level, but never dark for a percentage above 0."""
     if percent <= 0:

@@ -431,3 +431,54 @@ def test_the_kernels_timer_gets_any_time_that_fits_an_int(kernel, ms, is_offload
 def test_a_display_that_is_found_at_its_lowest_level_reads_as_that(kernel):
     kernel.set("backlight/panel", brightness=1)
     assert brightness(kernel.run(PANEL), "panel") == 1
+
+
+IDLING = 'default_trigger = "input-events"\ndefault_brightness = "50%"\n'
+
+
+def run_until(board, end):
+    while board.deadline is not None and board.deadline <= end:
+        board.update(board.deadline)
+
+
+def test_a_panel_is_switched_off_while_it_is_toggled_off(kernel):
+    board = kernel.run(PANEL)
+    write(board, "panel", step="toggle")
+    assert kernel.panel() == (0, 4)
+    write(board, "panel", step="toggle")
+    assert kernel.panel() == (900, 0)
+
+
+def test_a_panel_is_switched_off_once_it_has_faded_to_idle(kernel):
+    board = kernel.run(PANEL + IDLING)
+    run_until(board, 5900)
+    assert kernel.panel()[1] == 0
+    run_until(board, 7000)
+    assert kernel.panel() == (0, 4)
+    board.notify("keys", 7000)
+    board.update(7000)
+    run_until(board, 8000)
+    assert kernel.panel() == (1024, 0)
+
+
+def test_a_panel_that_blinks_or_is_found_at_0_keeps_its_switch_on(kernel):
+    kernel.set("backlight/panel", brightness=0, bl_power=0)
+    board = kernel.run(PANEL)
+    write(board, "panel", trigger="timer")
+    run_until(board, 3000)
+    assert not [line for line in kernel.written() if "bl_power" in line]
+
+
+@pytest.mark.parametrize("files", [{}, {"fade_in_ms": 0}])
+def test_a_late_panel_starts_lit_and_its_shares_are_of_its_own_range(kernel, files):
+    keys = f'backlight = true\n{IDLING}trigger_settings = {{ idle_brightness = "10%" }}'
+    board = kernel.run(led("late", "late", keys))
+    write(board, "late", **files)
+    run_until(board, 20_000)
+    kernel.set("backlight/late", max_brightness=1000, brightness=0, bl_power=4)
+    while kernel.get("backlight/late/bl_power") == "4":
+        came_at = board.deadline
+        board.update(came_at)
+    assert kernel.get("backlight/late/brightness") == "500"
+    run_until(board, came_at + 7000)
+    assert kernel.get("backlight/late/brightness") == "100"

@@ -111,7 +111,7 @@ def test_toggle_turns_off_a_trigger_that_is_dark(rig):
 def test_toggle_lights_an_idle_keypad_that_it_brings_back(rig):
     rig.write("status", trigger="input-events", brightness=9)
     rig.run(10_000)
-    step(rig, "toggle", "toggle")
+    rig.write("status", 0, step="toggle")
     assert (selected(rig), rig.level(3)) == ("input-events", 9)
 
 

@@ -20,7 +20,7 @@ class Trigger:
     polls: ClassVar[bool] = False  # its deadlines can wait while the LED shows something else
     # Its settings say whether it is lit while idle. A written level lights it only for the present.
     rests_by_itself: ClassVar[bool] = False
-    reports_blink_level: ClassVar[bool] = False  # `brightness` reads that, even while it is dark
+    reports_blink_level: ClassVar[bool] = False  # `brightness` reads `lights_at`, even while dark
 
     def __init__(self, light: TriggerLed) -> None:
         self.light = light

@@ -101,6 +101,8 @@ class Pattern(Trigger):
         return None if self._still_playing(now) else super().rests_at(now)
 
     def rest_at(self, level: int, now: int) -> None:
+        if self._playing and self._repeat == FOREVER:  # a new config has made it endless
+            return
         self._playing = None
         super().rest_at(level, now)
 

@@ -67,6 +67,10 @@ class TimerTrigger(Trigger):
             self.light.blink_level = level
             self._blink(self._began)
 
+    def rest_at(self, level: int, now: int) -> None:
+        if self._began is None:  # a new config may have set it blinking
+            super().rest_at(level, now)
+
     def _blink(self, began: int) -> None:
         lit = hold(self.light.blink_level, self._delays["delay_on"])
         dark = hold(0, self._delays["delay_off"])
