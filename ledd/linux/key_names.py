@@ -11,9 +11,8 @@ _KINDS = ("KEY_", "BTN_", "SW_")
 _LIMITS = ("_MAX", "_CNT")  # these count the codes, and name none
 
 
-@cache
 def key_names() -> dict[str, int]:
-    """The code of each. Raises Refused without evdev."""
+    """The code of each. Raises Refused without evdev. It is made afresh, to save memory."""
     try:
         constants = _compiled_constants() or _public_constants()
     except ImportError:
@@ -25,6 +24,7 @@ def key_names() -> dict[str, int]:
     }
 
 
+@cache
 def _compiled_constants() -> dict[str, int]:
     """From the one extension module that has them, as the rest of evdev takes over half a MB.
 
