@@ -30,7 +30,7 @@ def test_it_speaks_in_whole_words():
         "blinks, 256 ms on and 4096 ms off",
         "rule dismiss: when KEY_ESC is pressed clears message, failure",
         "rule lid-open: while SW_LID is off",
-        "POWER_SUPPLY_CAPACITY <= 15",
+        "POWER_SUPPLY_CAPACITY <= 4",
         "if its urgency is normal or critical",
     ):
         assert words in output
