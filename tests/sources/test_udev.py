@@ -60,6 +60,7 @@ def test_the_examples_battery_rules(listen):
         (battery("Discharging", 5, path="/gamepad", POWER_SUPPLY_SCOPE="Device"), set()),
         (battery("Charging", 5, path="/gamepad", POWER_SUPPLY_SCOPE="Device"), set()),
         (battery("Discharging", 5, POWER_SUPPLY_SCOPE="System"), {"battery-low"}),
+        (battery("Discharging", 4), {"battery-critical"}),
         (battery("Discharging", 9), {"battery-low"}),
     ]:
         hear(news)
