@@ -446,3 +446,12 @@ def test_a_display_reads_as_its_floor_until_its_chip_answers():
     assert rig.read("panel") == "8"
     rig.write("panel", trigger="default")
     assert rig.read("panel") == "8"
+
+
+def test_a_display_whose_chip_answers_after_its_idle_time_still_starts_lit():
+    config = panel('default_trigger = "input-events"\ndefault_brightness = 30')
+    rig = boot(config, prepare=lambda sim: sim.command("error 121 9999"))
+    rig.run(10_000)
+    rig.sim.command("plug")
+    levels = [level for _, level in rig.timeline(1, 60_000)]
+    assert (levels[1], levels[-1]) == (30, 0)
