@@ -12,7 +12,7 @@ from ledd.policy import pattern
 from ledd.policy.colors import mix_of
 from ledd.policy.effects import Waveform
 from ledd.policy.events import SHIPPED_PATTERNS, BlinkCode, EventSpec, Look
-from ledd.policy.values import UINT_MAX, percent_of
+from ledd.policy.values import UINT_MAX, share
 from ledd.section import Section, as_number, is_whole_between
 
 _FULL_PERCENT = 100
@@ -176,10 +176,9 @@ def _level(section: Section, brightness: object, led: LedConfig) -> int:
     levels = LevelRange.of(led)
     if is_whole_between(brightness, 0, levels.highest_valid):
         return levels.lower(section, "brightness", brightness)
-    if isinstance(brightness, str):
-        percent = re.fullmatch(r"([0-9]{1,3}) ?%", brightness)
-        if percent and int(percent[1]) <= _FULL_PERCENT:
-            return percent_of(levels.top, int(percent[1]))
+    level = share(str(brightness), levels.top)
+    if level is not None:
+        return level
     section.error("brightness", f'LED {led.name} takes 0 to {levels.top}, or a share such as "50%"')
     return levels.top
 
