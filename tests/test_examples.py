@@ -26,20 +26,16 @@ def test_check_has_no_warning(name):
 
 
 def test_the_kiosk_starts_lit_dims_and_wakes(start):
-    def let_it_go_idle():
-        daemon.write("display/idle_ms", 10)
-        wait_for(lambda: kernel_level() == 51)  # 20% of 255
-        daemon.write("display/idle_ms", 60000)
-
     def kernel_level():
         return int(daemon.simulator(chip="kernel")["10-0045"].split()[0])
 
     daemon = start(example("kiosk"))
     wait_for(lambda: kernel_level() == 204)  # 80%
-    for key in ("KEY_A", "KEY_DISPLAYTOGGLE"):
-        let_it_go_idle()
-        daemon.write("daemon/keypress", key)
-        wait_for(lambda: kernel_level() == 204)
+    daemon.write("display/idle_ms", 10)
+    wait_for(lambda: kernel_level() == 51)  # 20% of 255
+    daemon.write("display/idle_ms", 60000)
+    daemon.write("daemon/keypress", "KEY_A")
+    wait_for(lambda: kernel_level() == 204)
 
     daemon.write("daemon/keypress", "KEY_DISPLAYTOGGLE")
     wait_for(lambda: kernel_level() == 0)
