@@ -104,7 +104,7 @@ def test_descriptors_held_by_clients_are_limited(daemon):
     before, count = daemon.descriptors(), 400 if IS_FULL else 150
     held = [os.open(daemon.path("status/brightness"), os.O_WRONLY) for _ in range(count)]
     assert is_serving(daemon)
-    wait_for(lambda: daemon.descriptors() <= before + 128)
+    assert daemon.closes_down_to(before + 128)
     assert "held open" in daemon.log and len(daemon.log.splitlines()) < 60
     daemon.falls_asleep(0.1)
     os.write(held[-1], b"9\n")
