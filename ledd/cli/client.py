@@ -21,7 +21,7 @@ from ledd.errors import LeddError, Refused, UsageError
 from ledd.linux.init_system import has_systemd
 from ledd.linux.presence import is_served
 from ledd.names import COMMANDS_LOCK
-from ledd.policy.writing import as_written
+from ledd.policy.values import as_written
 from ledd.text import printable, quote, suggest
 
 _KINDS = {"leds": "LED", "chips": "chip", "events": "event", "backlight": "backlight"}

@@ -9,7 +9,7 @@ from ledd.errors import NotSelected, Refused
 from ledd.policy import colors, flash, steps, values
 from ledd.policy.led import RAMP_FILES, UserLed
 from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
-from ledd.policy.writing import as_written
+from ledd.policy.values import as_written
 from ledd.section import Section
 from ledd.text import quote, suggest
 

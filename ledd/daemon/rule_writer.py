@@ -17,7 +17,7 @@ from ledd.errors import Refused
 from ledd.folders.base import BaseFolder, Reach
 from ledd.folders.led import LedFolder
 from ledd.policy import colors
-from ledd.policy.writing import as_written
+from ledd.policy.values import as_written
 
 _MOST_IN_A_ROW = 3  # chosen: a fault that merely comes back once or twice is still answered
 _QUIET_MS = 600_000  # chosen: as long as a chip holds a failure against a channel

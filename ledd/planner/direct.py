@@ -7,7 +7,7 @@ from ledd.planner.plan import PlannerLed, blink_outputs, plan
 from ledd.policy import pattern
 from ledd.policy.effects import Waveform
 
-# Chosen: a pattern's times are whole milliseconds, and rounding a shorter ramp could put it more
+# A pattern's times are whole milliseconds, and rounding a shorter ramp could put it more
 # than 3% off, so that the suggestion would itself be refused.
 _SHORTEST_SUGGESTED_MS = 20
 

@@ -10,22 +10,22 @@ An effect's levels are on the user's scale, and an output's are on the chip's. A
 channel of an LED drives. `previous` is always the outputs that the LED has until this plan.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ledd.chips.contract import Channel, Output
 from ledd.planner.fit import TOLERANCE, Unfit, as_pulse, fit_pulse, fit_segment
-from ledd.planner.night import dim_mix
 from ledd.policy.effects import SAMPLE_MS, Effect, Fade, Segment, Steady, Waveform, ramp
 from ledd.policy.values import rescale
 
 Outputs = tuple[Output, ...]
 
-# Chosen, each to bound the work of one wake-up.
+# These bound the work of one wake-up.
 _LOOK_AHEAD = 64  # steps that change nothing, and are slept through
 _BATCH = 32  # plans made in advance
 _MOST_PULSE_SEGMENTS = 8  # a pulse needs four, and a pattern may have a thousand
 
-# Chosen: the chip starts a ramp from its beginning, so it would end as late as it was handed over.
+# The chip starts a ramp from its beginning, so it would end as late as it was handed over.
 # This allows for the one sample that a jump to the ramp's first level takes, and one more.
 _LATEST_RAMP_START_MS = 2 * SAMPLE_MS
 
@@ -66,7 +66,7 @@ class PlannerLed(NamedTuple):
         if self.percent == 100:
             return by_day
         dimmed = rescale(max(shares), self.chip_top * self.percent, 100 * self.top)
-        return dim_mix(self.intensity, by_day, dimmed) if self.intensity else [dimmed]
+        return _dim_mix(self.intensity, by_day, dimmed) if self.intensity else [dimmed]
 
     def dimmed_shares(self, level: int) -> list[int]:
         """Each channel's part of a level, on the user's scale and after night mode."""
@@ -85,6 +85,37 @@ class PlannerLed(NamedTuple):
             up = self.ramp_up
             down = self.ramp_down
         return tuple([Output(each, up, down) for each in self.levels(level)])
+
+
+def _dim_mix(intensity: Sequence[int], by_day: Sequence[int], dimmed: int) -> list[int]:
+    """Each colour's level at night. `dimmed` is what the strongest would have if it were alone.
+
+    With a floor of one level for each colour, every dim mix would end as white or yellow. So the
+    mix has one floor: it is dimmed no further than leaves its weakest colour a whole level. The
+    price is that a pale colour stays brighter at night than a pure one.
+
+    >>> _dim_mix((255, 40, 40), by_day=(13, 2, 2), dimmed=1)
+    [7, 1, 1]
+    >>> _dim_mix((255, 8, 0), by_day=(32, 1, 0), dimmed=3)
+    [3, 0, 0]
+    """
+    if not dimmed:
+        return [0] * len(intensity)
+    strongest = max(intensity)
+    lit = [part for part, level in zip(intensity, by_day, strict=True) if level]
+    # A mere trace of a colour may go dark, or a red with a hint of green could not be dimmed.
+    weakest = min(part for part in lit if part * 8 >= strongest)
+    floor = -(-strongest // weakest)  # their ratio, rounded up
+    strongest_level = min(max(dimmed, floor), max(by_day))
+
+    levels = []
+    for part, day_level in zip(intensity, by_day, strict=True):
+        # Each follows the strongest as it was rounded, or 2.4 and 1.6 would both come out as 2.
+        level = (2 * strongest_level * part + strongest) // (2 * strongest)  # the nearest
+        if part >= weakest:  # a mix that is below its floor by day keeps the colours that it had
+            level = max(level, 1)
+        levels.append(min(level, day_level))
+    return levels
 
 
 class Plan(NamedTuple):

@@ -10,7 +10,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 FOREVER = -1  # as a count of repeats, as in the kernel
-FLOOR_MS = 10  # the shortest step. Chosen: anything faster would keep the loop and the bus busy
+FLOOR_MS = 10  # the shortest step: anything faster would keep the loop and the bus busy
 SAMPLE_MS = 50  # a ramp in software moves this often, as in the kernel
 
 

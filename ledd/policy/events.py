@@ -13,7 +13,7 @@ from ledd.policy.effects import Effect, Segment, Steady, Waveform, hold, ramp
 from ledd.policy.pattern import Pairs, segments
 from ledd.policy.values import percent_of
 
-MAX_HOLDERS = 64  # chosen: it bounds the memory and the saved state that one event takes
+MAX_HOLDERS = 64  # bounds the memory and the saved state that one event takes
 
 # Levels are in percent. The times suit the MAX8831's timers, where a chip could run the pattern.
 SHIPPED_PATTERNS = {

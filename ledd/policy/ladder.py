@@ -15,8 +15,6 @@ from typing import NamedTuple
 from ledd.policy.steps import Amount, Step
 from ledd.policy.values import percent_of, rescale
 
-_FINEST_PERCENT = 0.1  # chosen: too small to see, and it bounds the number of rungs
-
 
 class Ladder(NamedTuple):
     """An LED's scale, as steps need it described."""
@@ -88,7 +86,7 @@ class Ladder(NamedTuple):
         return wanted
 
     def _next_rung(self, percent: float, level: int, direction: int) -> int:
-        rungs = self._rungs(max(percent, _FINEST_PERCENT))
+        rungs = self._rungs(max(percent, 0.1))  # which bounds their number
         shown = self._to_distinct(level)
         start = _nearest(rungs, shown)
         if level <= self.floor:  # it stands in for the rung below it, where a step down stopped

@@ -23,7 +23,7 @@ TRIGGER_FOR = {
 }
 _FULL = ("on", "true", "yes", "full", "max")
 _DARK = ("off", "false", "no")
-# Chosen: two letters swapped in a word of four are found, and "bright" is not taken for "white".
+# Two letters swapped in a word of four are found, and "bright" is not taken for "white".
 SLIP_LIKENESS = 0.75
 
 

@@ -9,8 +9,6 @@ BOM = b"\xef\xbb\xbf"
 SPACE = " \t\n\r\v\f"
 LONGEST_DEVICE_NAME = 15  # in bytes: the kernel's limit for a network device
 
-_MOST_DIGITS = 30  # chosen: beyond any limit, and far below the 4300 at which `int` refuses
-
 _DECIMAL = re.compile(r"\+?([0-9]+)")
 _PREFIXED = re.compile(r"\+?(?:0[xX]([0-9a-fA-F]+)|(0[0-7]*)|([1-9][0-9]*))")
 
@@ -37,10 +35,25 @@ def carried(value: str) -> str:
     return f"{value}\n" if needs_newline else value
 
 
+def as_written(file: str, value: str) -> bytes:
+    """What a command or a rule writes: a newline keeps the value apart from a racing writer's.
+
+    There may be no room for one, as it counts towards the page that a file takes, and towards the
+    bytes of a network device's name.
+    """
+    data = value.encode("utf-8", "surrogateescape")
+    if len(data) >= LONGEST_DEVICE_NAME:
+        from ledd.policy.triggers import Kind, files_holding  # few commands need the table
+
+        if len(data) == 4096 or file in files_holding(Kind.DEVICE):
+            return carried(value).encode("utf-8", "surrogateescape")
+    return data + b"\n"
+
+
 def number(only_digits: str) -> int:
     """The value of a row of digits. One that is absurdly long is cut, and stays out of range."""
     significant = only_digits.lstrip("0")
-    return int(significant[:_MOST_DIGITS] or "0")
+    return int(significant[:30] or "0")  # `int` refuses 4300 digits
 
 
 def digits(word: str) -> int | None:

@@ -3,7 +3,7 @@
 import pytest
 
 from ledd.policy.light import NetworkLink, Surroundings
-from ledd.policy.writing import as_written
+from ledd.policy.values import as_written
 from support import CHIP, Rig, led
 
 BOARD = CHIP + led("status", 3, "offload = false")

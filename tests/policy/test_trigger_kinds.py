@@ -2,7 +2,7 @@
 
 from ledd.folders.forms import form_of
 from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS, Kind
-from ledd.policy.writing import as_written
+from ledd.policy.values import as_written
 
 
 def test_triggers_that_share_a_file_agree_on_its_kind():

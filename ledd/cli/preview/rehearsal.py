@@ -8,7 +8,7 @@ from ledd.planner.direct import why_not_offloaded
 from ledd.policy.effects import Waveform
 from ledd.policy.light import Surroundings
 from ledd.policy.triggers.pattern import Pattern
-from ledd.policy.writing import as_written
+from ledd.policy.values import as_written
 from ledd.sim.sysfs import SysfsSimulator
 from ledd.text import quote, suggest
 
