@@ -271,8 +271,7 @@ class Board:
         """Tell each trigger that needs this source that it has news."""
         for led in self.leds.values():
             if led.user.trigger.needs == source:
-                led.user.advance(now)
-                led.user.trigger.notify(now)
+                led.user.notify(now)
                 self.touch(led)
 
     def dim(self, percent: int) -> None:
@@ -296,7 +295,7 @@ class Board:
             chip.reconnect()
             chip.retry_soon(now)
         for led in self.leds.values():
-            led.user.wake_display(now)
+            led.user.resume(now)
         self._touch_all()
         self.on_change(Change.MODE, "")
 

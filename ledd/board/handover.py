@@ -69,7 +69,7 @@ class Handover:
         self.is_waiting = False
         self._start_at(level, was_lit=any(known), now=now)
 
-        is_plain = self._user.trigger.steady and set(self._user.intensity) <= {top}
+        is_plain = self._user.is_steady and set(self._user.intensity) <= {top}
         is_as_found = is_plain and self._user.brightness(now) == level
         self._exact = levels if is_as_found else []
         self._level = level

@@ -417,7 +417,7 @@ class BoardLed:
         # `brightness` changes when its user's waveform ends, even if something hides that.
         own = self.user.light.effect
         if isinstance(own, Waveform) and not own.is_over(now):
-            if own.final != own.peak and not trigger.reports_blink_level:
+            if own.final != own.peak and not self.user.input_events:
                 deadlines.append(own.end)
         return min(filter(None, deadlines)) if any(deadlines) else None
 

@@ -26,7 +26,7 @@ def idles_to_dark(led: LedConfig) -> bool:
         return False
     spare = spare_led(led, led.spec.top)
     spare.restore(None, 0)
-    return spare.trigger.read().get("idle_brightness") == 0
+    return spare.trigger.settings.get("idle_brightness") == 0
 
 
 def lower_settings(section: Section, default: Request, top: int) -> Request:

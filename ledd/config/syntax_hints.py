@@ -7,8 +7,7 @@ TOML, but `export = "yes"` names an LED yes. So the cure goes by what the key ta
 import os
 import re
 
-from ledd.policy.triggers import files_holding
-from ledd.policy.triggers.kinds import Kind
+from ledd.policy.triggers import Kind, files_holding
 from ledd.section import meant_flag
 
 # The keys that take a word, for which `off` is one of the choices or a name.

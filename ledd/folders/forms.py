@@ -9,8 +9,7 @@ from functools import cache
 
 from ledd.errors import Refused
 from ledd.policy import pattern, steps
-from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
-from ledd.policy.triggers.kinds import Kind
+from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS, Kind
 from ledd.tree.folder import Form
 
 _is_number = re.compile(rb"0|[1-9][0-9]{0,9}").fullmatch

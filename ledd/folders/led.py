@@ -99,7 +99,7 @@ class LedFolder(BaseFolder):
 
         user = self.led.user
         returning = TRIGGERS[user.last_on.trigger if user.last_on else "none"]  # with `toggle`
-        if name == "step" and returning.name == "none" and self._is_plain():
+        if name == "step" and returning is TRIGGERS["none"] and self._is_plain():
             return [*self._always_reached, (self.path, "brightness")]
 
         files = ["brightness", "offloaded", "override"]

@@ -12,18 +12,19 @@ someone has selected the trigger, which gave it the kernel's defaults.
 """
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from ledd.errors import NotSelected, Refused
 from ledd.policy import steps, values
 from ledd.policy.effects import DARK, Steady, Waveform, lit_level
-from ledd.policy.ladder import Ladder
 from ledd.policy.light import Surroundings, TriggerLed
-from ledd.policy.triggers import PATTERN_FILES, TRIGGERS, files_holding
-from ledd.policy.triggers.base import Trigger
-from ledd.policy.triggers.input_events import InputEvents
-from ledd.policy.triggers.kinds import Kind
+from ledd.policy.triggers import PATTERN_FILES, TRIGGERS, Kind, files_holding
+from ledd.policy.triggers.base import NoTrigger, Overridable, Trigger
 from ledd.text import suggest
+
+if TYPE_CHECKING:
+    from ledd.policy.ladder import Ladder
+    from ledd.policy.triggers.input_events import InputEvents
 
 RAMP_FILES = ("ramp_up", "ramp_down")
 _OWN_FILES = (*RAMP_FILES, "multi_intensity")  # the settings that are not a trigger's
@@ -67,7 +68,8 @@ class Request(NamedTuple):
             return self._replace(last_on=self.last_on.after_reboot())
         if self.interlude_ends is not None:
             return self._replace(interlude_level=None, interlude_ends=None)
-        if not TRIGGERS[self.trigger].rests_by_itself:
+        trigger_type = TRIGGERS[self.trigger].load()
+        if not (issubclass(trigger_type, Overridable) and trigger_type.rests_by_itself):
             return self
         return self._replace(brightness=self.rests_at or self.brightness, rests_at=None)
 
@@ -108,17 +110,17 @@ class LedSpec(NamedTuple):
 
 def _over_config(request: Request, default: Request) -> Request:
     """A request that follows the config, with the trigger's settings that the config has now."""
-    trigger_type = TRIGGERS[default.trigger]
+    row = TRIGGERS[default.trigger]
     if request.trigger != default.trigger:
         if request.settings.keys() & TRIGGERS[request.trigger].files:
             return request._replace(follows_config=None)  # someone has made the old one their own
         request = Request(request.brightness, default.trigger, request.settings, follows_config=1)
 
-    hidden = set(trigger_type.commands)
+    hidden = set(row.commands)
     if request.settings.keys() & PATTERN_FILES:  # they share one slot
         hidden |= PATTERN_FILES
     settings = dict(request.settings)
-    for name in trigger_type.files:  # each goes to the end, so that they come in this order
+    for name in row.files:  # each goes to the end, so that they come in this order
         if name in settings:
             settings[name] = settings.pop(name)
         elif name in default.settings and name not in hidden:
@@ -132,7 +134,7 @@ class UserLed:
         spec: LedSpec,
         surroundings: Surroundings,
         require_chip: Callable[[Waveform], None],
-        ladder: Callable[[], Ladder] | None = None,
+        ladder: "Callable[[], Ladder] | None" = None,
     ) -> None:
         """An LED that is off, until `restore`. Without a `ladder` it takes no steps."""
         self.spec = spec
@@ -144,7 +146,10 @@ class UserLed:
         spec = self.spec
         self.light.effect = DARK
         self.light.blink_level = spec.top
-        self.trigger = Trigger(self.light)
+        self.trigger: Trigger = NoTrigger("none", self.light, 0)
+        self.has_trigger = False
+        # The trigger again, if it is this one, which gives `toggle` and a 0 meanings of their own.
+        self.input_events: InputEvents | None = None
         self._follows_config = False  # nobody has selected the trigger but the config
         self._unwritten: dict[str, str] = {}  # the trigger's settings that nobody has written
         self.is_default = True  # nobody has written to it, so there is nothing to save
@@ -181,7 +186,7 @@ class UserLed:
         self.is_default = False
 
     def _no_such_file(self, name: str) -> Refused:
-        owners = [trigger.name for trigger in TRIGGERS.values() if name in trigger.files]
+        owners = [trigger for trigger, row in TRIGGERS.items() if name in row.files]
         if owners:
             return NotSelected(f"select the trigger {' or '.join(owners)} first")
         return Refused(f"no such setting: {suggest(name, (*self.trigger.files, *RAMP_FILES))}")
@@ -189,7 +194,7 @@ class UserLed:
     def read(self, now: int) -> dict[str, str]:
         """The text of each file."""
         texts = {}
-        for name, value in self.trigger.read().items():
+        for name, value in self.trigger.settings.items():
             texts[name] = f"{value}\n"
         texts["brightness"] = f"{self.brightness(now)}\n"
         texts["trigger"] = _TRIGGER_LINES[self.trigger.name]
@@ -200,7 +205,7 @@ class UserLed:
         return texts
 
     def brightness(self, now: int) -> int:
-        if self.trigger.reports_blink_level:
+        if self.input_events:
             return self.trigger.lights_at(now)
         return lit_level(self.light.effect, now)
 
@@ -209,24 +214,20 @@ class UserLed:
         if level:
             self.trigger.set_level(level, now)
             return
-        if in_backlight and isinstance(self.trigger, InputEvents):
-            self.trigger.darken()  # programs that blank a screen know of no triggers
+        if in_backlight and self.input_events:
+            self.input_events.darken()  # programs that blank a screen know of no triggers
             return
         if self._is_on(now):
             self.last_on = self._trigger_request(now)._replace(darkened=None)
         if self.has_trigger:
-            self._select(Trigger, now)
+            self._select("none", now)
         self.light.effect = DARK
 
     def wake_display(self, now: int) -> None:
         """Light a display that may have gone idle while it could not be seen."""
-        trigger = self.trigger
-        if self.spec.is_display and isinstance(trigger, InputEvents) and not trigger.is_darkened:
+        trigger = self.input_events
+        if self.spec.is_display and trigger and not trigger.is_darkened:
             trigger.wake(now)
-
-    @property
-    def _is_darkened(self) -> bool:
-        return isinstance(self.trigger, InputEvents) and self.trigger.is_darkened
 
     def mirror(self, level: int, intensity: tuple[int, ...]) -> None:
         """Take on what its device shows, which is no write, and is not saved."""
@@ -239,7 +240,22 @@ class UserLed:
 
     def advance(self, now: int) -> None:
         if self.trigger.deadline is not None and self.trigger.deadline <= now:
-            self.trigger.tick(now)
+            self.trigger.update(now)
+            if self.trigger.is_due(now):  # it has set no new deadline
+                self.trigger.deadline = None
+
+    def notify(self, now: int) -> None:
+        """The source that its trigger needs has news."""
+        self.advance(now)
+        if self.input_events:
+            self.input_events.press(now)
+        else:
+            self.trigger.update(now)
+
+    def resume(self, now: int) -> None:
+        """The machine has woken, and what its trigger shows may be out of date."""
+        self.trigger.update(now)
+        self.wake_display(now)
 
     def request(self, now: int) -> Request:
         """What to save: the user's level, never that of an instant in a blink or an idle spell."""
@@ -257,33 +273,20 @@ class UserLed:
         """The part of a request that turning the LED off discards."""
         trigger = self.trigger
         settings = self._written_settings() if trigger.files else {}
-        level = self.light.blink_level
-        blink_level = None
-        if trigger.steady:  # the level is the one shown, and the blink level is saved beside it
-            level = self.brightness(now)
-            if self.light.blink_level != self.light.top:
-                blink_level = self.light.blink_level
-        interlude_level, interlude_ends = trigger.interlude(now) or (None, None)
         return Request(
-            level,
-            trigger.name,
-            settings,
-            rests_at=self.rests_at(now),
-            blink_level=blink_level,
-            stepped=1 if trigger.is_stepped else None,
-            interlude_level=interlude_level,
-            interlude_ends=interlude_ends,
+            trigger=trigger.name,
+            settings=settings,
             follows_config=1 if self._follows_config else None,
-            darkened=1 if self._is_darkened else None,
+            last_on=None,
+            **trigger.save(now),
         )
 
     def _trigger_settings(self) -> dict[str, str]:
         trigger = self.trigger
-        shown = trigger.read()
         return {
-            name: values.carried(str(shown.get(name, "")))
+            name: values.carried(str(trigger.settings.get(name, "")))
             for name in trigger.files
-            if name not in trigger.commands
+            if name not in TRIGGERS[trigger.name].commands
         }
 
     def _written_settings(self) -> dict[str, str]:
@@ -300,7 +303,7 @@ class UserLed:
 
     def rests_at(self, now: int) -> int | None:
         """The level at which a trigger that blinks has stopped, or will stop."""
-        return None if self.trigger.steady else self.trigger.rests_at(now)
+        return self.trigger.save(now).get("rests_at") if self.has_trigger else None
 
     def restore(self, saved: Request | None, now: int) -> dict[str, Refused]:
         """Start afresh from this, or from the default. Returns the reason for each file refused."""
@@ -341,36 +344,32 @@ class UserLed:
         if request.follows_config:
             request = _over_config(request, self.spec.default)
         top = self.light.top
-        trigger_type = TRIGGERS[request.trigger]
+        is_steady = issubclass(TRIGGERS[request.trigger].load(), NoTrigger)
         level = min(request.brightness or 0, top)
 
         # A default has one level for both, and under a trigger that blinks the two are the same.
-        has_own_blink_level = not is_default and trigger_type.steady
+        has_own_blink_level = not is_default and is_steady
         blink_level = request.blink_level if has_own_blink_level else level
         self.light.blink_level = min(blink_level or top, top)
 
-        self._select(trigger_type, now)
-        if level and self.trigger.steady:
+        self._select(request.trigger, now)
+        if level and is_steady:
             self.set_level(level, now)
         refusals = self._write_all(request.settings, now)
         if request.follows_config and self.trigger.files:
             self._follows_config = True
             settings = self._trigger_settings()
             self._unwritten = {name: settings[name] for name in settings.keys() - written}
-        self.trigger.is_stepped = bool(request.stepped)
-        self.trigger.set_up(now)
 
         if request.rests_at is not None:
-            self.trigger.rest_at(min(request.rests_at, top), now)
-        if request.interlude_level and request.interlude_ends and request.interlude_ends > now:
-            self.trigger.resume_interlude(min(request.interlude_level, top), request.interlude_ends)
-        if request.darkened:
-            self.set_level(0, now, in_backlight=True)
+            request = request._replace(rests_at=min(request.rests_at, top))
+        self.trigger.restore(request, now)
         return refusals
 
     @property
-    def has_trigger(self) -> bool:
-        return self.trigger.name != "none"
+    def is_steady(self) -> bool:
+        """Whether its level is the user's alone, as under `none` and `default-on`."""
+        return isinstance(self.trigger, NoTrigger)
 
     def _is_on(self, now: int) -> bool:
         return self.has_trigger or self.brightness(now) > 0
@@ -381,14 +380,14 @@ class UserLed:
         except Refused as forms:
             raise Refused(f"{forms}; levels go from 0 to {self.light.top}") from None
 
-    def _step(self, step: steps.Step, ladder: Ladder, now: int, in_backlight: bool) -> None:
+    def _step(self, step: steps.Step, ladder: "Ladder", now: int, in_backlight: bool) -> None:
         if step.action == "toggle":
             self._toggle(now, in_backlight)
             return
 
         present = self.trigger.lights_at(now) if self.has_trigger else self.brightness(now)
         level = ladder.level_after(step, present)
-        if self._is_darkened:  # it steps from 0, as an LED that is off does
+        if self.input_events and self.input_events.is_darkened:  # from 0, as an LED that is off
             self.set_level(level, now, in_backlight or step.is_relative)
         elif self.has_trigger and step.is_relative:  # it stops at 1, as 0 would remove the trigger
             self.trigger.move_level(max(level, 1), now)
@@ -398,8 +397,8 @@ class UserLed:
             self.set_level(level, now, in_backlight)
 
     def _toggle(self, now: int, in_backlight: bool) -> None:
-        if isinstance(self.trigger, InputEvents) and self.trigger.was_dark(now):
-            self.trigger.wake(now)
+        if self.input_events and self.input_events.was_dark(now):
+            self.input_events.wake(now)
         elif self._is_on(now):
             self.set_level(0, now, in_backlight)
         else:
@@ -407,8 +406,8 @@ class UserLed:
 
     def _turn_on(self, now: int) -> None:
         self._take_up(self.last_on or Request(self.light.top), now, is_default=False)
-        if isinstance(self.trigger, InputEvents):  # idle, it would seem not to have come on
-            self.trigger.wake(now)
+        if self.input_events:  # idle, it would seem not to have come on
+            self.input_events.wake(now)
 
     def _cycle_to(self, level: int, now: int) -> None:
         """A cycle keeps the trigger, even one that passes through 0."""
@@ -432,13 +431,15 @@ class UserLed:
             # This turns it off. `toggle` brings back the level, but not the trigger.
             level = self.trigger.lights_at(now) or self.light.blink_level
             self.last_on = Request(level, blink_level=self.light.blink_level)
-        self._select(TRIGGERS[name], now)
+        self._select(name, now)
 
-    def _select(self, trigger_type: type[Trigger], now: int) -> None:
+    def _select(self, name: str, now: int) -> None:
         if self.has_trigger:
             self.light.effect = DARK
-        self.trigger = trigger_type(self.light)
-        self.trigger.start(now)
+        self.trigger = TRIGGERS[name].load()(name, self.light, now)
+        self.has_trigger = name != "none"
+        self.input_events = cast("InputEvents", self.trigger) if name == "input-events" else None
+        self.trigger.update(now)
         self._follows_config = False
         self._unwritten = self._trigger_settings()
 

@@ -5,15 +5,13 @@ from typing import NamedTuple
 
 from ledd.policy.effects import DARK, Effect, Waveform, level_at
 
-_LED_FULL = 255  # the kernel's constant of that name
-
 
 class NetworkLink(NamedTuple):
     carrier: bool = False
     duplex: str = ""  # "half" or "full", where it is known
     number: int = 0  # the kernel's, which a rename does not change
     speed: str = ""  # in Mbit/s, where it is known
-    is_pending: bool = False  # the kernel has yet to answer in full, and `notify` will follow
+    is_pending: bool = False  # the kernel has yet to answer in full, and news will follow
 
 
 class ProcessorTimes(NamedTuple):
@@ -24,6 +22,10 @@ class ProcessorTimes(NamedTuple):
 
 class Surroundings:
     """Answers for an idle machine with no network. The daemon supplies the real ones."""
+
+    def read(self, path: str) -> str:
+        """The text of a small file, stripped, or "" if it cannot be read. The daemon waits."""
+        return ""
 
     def load_average(self) -> float:
         return 0.0
@@ -67,11 +69,6 @@ class TriggerLed:
         self.require_chip = require_chip  # refuses what the chip cannot run alone
         self.effect: Effect = DARK
         self.blink_level = top  # outlives triggers
-
-    @property
-    def full(self) -> int:
-        """What the kernel's triggers mean by fully on."""
-        return min(self.top, _LED_FULL)
 
     def adopt_level(self, now: int) -> bool:
         """Blink at the present level from here on, if there is one. True if so."""

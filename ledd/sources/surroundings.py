@@ -29,6 +29,11 @@ class Machine(Surroundings):
         self._loop = loop
         self._network: Network | None = None
 
+    def read(self, path: str) -> str:
+        with suppress(OSError), open(path, encoding="ascii", errors="replace") as file:
+            return file.read().strip()
+        return ""
+
     def load_average(self) -> float:
         try:
             return os.getloadavg()[0]
@@ -37,7 +42,8 @@ class Machine(Surroundings):
 
     def processor_times(self) -> ProcessorTimes:
         # One row has the sum, and one follows for each processor (`man 5 proc`).
-        rows = [line.split() for line in _read("/proc/stat").split("\n") if line.startswith("cpu")]
+        lines = self.read("/proc/stat").split("\n")
+        rows = [line.split() for line in lines if line.startswith("cpu")]
         if not rows:
             return ProcessorTimes()
         total, *processors = rows
@@ -47,7 +53,7 @@ class Machine(Surroundings):
 
     def disk_requests(self) -> dict[str, tuple[int, int]]:
         requests = {}
-        for line in _read("/proc/diskstats").split("\n"):
+        for line in self.read("/proc/diskstats").split("\n"):
             row = line.split()
             if len(row) > _DISK_WRITES:
                 requests[row[_DISK_NAME]] = (int(row[_DISK_READS]), int(row[_DISK_WRITES]))
@@ -87,9 +93,3 @@ class Machine(Surroundings):
         """Stops listening to the network, until it is asked about again."""
         if self._network:
             self._network.forget()
-
-
-def _read(path: str) -> str:
-    with suppress(OSError), open(path, encoding="ascii", errors="replace") as file:
-        return file.read().strip()
-    return ""

@@ -8,7 +8,7 @@ from ledd.policy.values import as_written
 def test_triggers_that_share_a_file_agree_on_its_kind():
     for trigger in TRIGGERS.values():
         for name, kind in trigger.files.items():
-            assert TRIGGER_FILES[name] is kind, f"{trigger.name}: {name}"
+            assert TRIGGER_FILES[name] is kind, f"{trigger.where}: {name}"
 
 
 def test_every_file_of_a_trigger_has_a_form():

@@ -7,7 +7,7 @@ from ledd.errors import LeddError, Refused
 from ledd.planner.direct import why_not_offloaded
 from ledd.policy.effects import Waveform
 from ledd.policy.light import Surroundings
-from ledd.policy.triggers.pattern import Pattern
+from ledd.policy.triggers import TRIGGERS
 from ledd.policy.values import as_written
 from ledd.sim.sysfs import SysfsSimulator
 from ledd.text import quote, suggest
@@ -38,7 +38,7 @@ class Rehearsal:
         if file == "event":
             self.board.hold(value, "preview", self.now)
             return
-        if file in Pattern.files and self.led.user.trigger.name != "pattern":
+        if file in TRIGGERS["pattern"].files and self.led.user.trigger.name != "pattern":
             self.write("trigger", "pattern")
         try:
             self.board.write(self.led, file, as_written(file, value), self.now)

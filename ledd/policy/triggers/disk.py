@@ -1,58 +1,49 @@
 """Flashes when a disk has been read or written. Its counters are polled, less often while idle."""
 
 import re
-from typing import ClassVar
 
 from ledd.errors import Refused
 from ledd.policy import values
 from ledd.policy.effects import Steady, Waveform, hold
+from ledd.policy.led import Request
 from ledd.policy.light import TriggerLed
-from ledd.policy.triggers.base import Trigger
-from ledd.policy.triggers.kinds import Kind
+from ledd.policy.triggers.base import Overridable
 
 _FLASH_MS = 30  # as in the kernel
-_QUICKEST_MS = 2 * _FLASH_MS  # chosen: a busy disk's LED is dark for as long as it is lit
-_SLOWEST_MS = 960  # chosen: an idle disk costs about one wake-up a second
+_QUICKEST_MS = 2 * _FLASH_MS  # a busy disk's LED is dark for as long as it is lit
+_SLOWEST_MS = 960  # an idle disk costs about one wake-up a second
+# Whole disks, and no loop or other device that stands on one.
 _DISKS = r"(sd|hd|vd|xvd)[a-z]+|nvme[0-9]+n[0-9]+|(mmcblk|mtdblock|sr)[0-9]+"
-_MAX_NAME = 255  # chosen: room for the longest links in /dev/disk
-_MMC_HOSTS = 8  # chosen: more than a board has
-
-# Places in each pair from `Surroundings.disk_requests`.
-_READS = 0
-_WRITES = 1
+_MAX_NAME = 255
 
 
-class DiskActivity(Trigger):
-    name = "disk-activity"
-    files: ClassVar = {"device_name": Kind.DEVICE, "invert": Kind.BIT}
-    steady = False
+class Disk(Overridable):
+    """`disk-activity`, `disk-read`, `disk-write` and each `mmcN`."""
+
     polls = True
     rests_by_itself = True
-    disks: ClassVar[str] = _DISKS  # whole ones, and no loop or other device that stands on one
-    ways: ClassVar[tuple[int, ...]] = (_READS, _WRITES)
 
-    def __init__(self, light: TriggerLed) -> None:
-        super().__init__(light)
-        self._device = ""
-        self._invert = False
-        self._count: int | None = 0  # None while the named disk is absent
-        self._gap_ms = _QUICKEST_MS  # between polls
+    def __init__(self, name: str, light: TriggerLed, now: int) -> None:
+        super().__init__(name, light, now)
+        self.settings["invert"] = 0
+        self._disks = _DISKS
+        if name.startswith("mmc"):  # the kernel numbers a card's block device after its host
+            self._disks = name.replace("mmc", "mmcblk")
+        else:
+            self.settings["device_name"] = ""
+        self._start_polling(now)
 
-    def start(self, now: int) -> None:
+    def _start_polling(self, now: int) -> None:
         self._count = self._requests()
-        self._gap_ms = _QUICKEST_MS
+        self._gap_ms = _QUICKEST_MS  # between polls
         self.deadline = now + self._gap_ms
-
-    def read(self) -> dict[str, int | str]:
-        settings: dict[str, int | str] = {"device_name": self._device, "invert": int(self._invert)}
-        return {name: settings[name] for name in self.files}
 
     def write(self, name: str, data: bytes, now: int) -> None:
         if name == "invert":
-            self._invert = values.flag(data)
+            self.settings[name] = int(values.flag(data))
         else:
-            self._device = _device_name(data)
-            self.start(now)
+            self.settings[name] = _device_name(data)
+            self._start_polling(now)
         self._settle(now)
 
     def set_level(self, level: int, now: int) -> None:
@@ -63,14 +54,16 @@ class DiskActivity(Trigger):
         else:
             super().set_level(level, now)
 
-    def rest_at(self, level: int, now: int) -> None:
-        if not self._invert:
-            super().rest_at(level, now)
-        elif level:  # the disk may have come or gone meanwhile, so only the level counts
-            self.light.blink_level = level
+    def restore(self, request: Request, now: int) -> None:
+        if not self.settings["invert"]:
+            super().restore(request, now)
+        elif request.rests_at:  # the disk may have come or gone meanwhile, so only the level counts
+            self.light.blink_level = request.rests_at
             self.light.effect = Steady(self._idle_level())
 
-    def tick(self, now: int) -> None:
+    def update(self, now: int) -> None:
+        if not self.is_due(now):
+            return
         before = self._count
         self._count = self._requests()
         if self._count == before:
@@ -85,7 +78,7 @@ class DiskActivity(Trigger):
 
     def _idle_level(self) -> int:
         """An empty bay is dark, even if it is inverted."""
-        is_lit = self._invert and self._count is not None
+        is_lit = self.settings["invert"] and self._count is not None
         return self.light.blink_level if is_lit else 0
 
     def _settle(self, now: int) -> None:
@@ -93,7 +86,7 @@ class DiskActivity(Trigger):
         self.light.effect = Steady(self._idle_level())
 
     def _flash(self, start: int) -> None:
-        level = 0 if self._invert else self.light.blink_level
+        level = 0 if self.settings["invert"] else self.light.blink_level
         flash = hold(level, _FLASH_MS)
         self.light.effect = Waveform([flash], start, repeat=1, final=self._idle_level())
 
@@ -101,35 +94,16 @@ class DiskActivity(Trigger):
         """How many requests there have been so far, or None if the named disk is absent."""
         surroundings = self.light.surroundings
         counts = surroundings.disk_requests()
-        if self._device:
+        if device := str(self.settings.get("device_name", "")):
             # Looked up each time: a bay's link leads to another name once its disk is swapped.
-            names = [surroundings.disk_name(self._device.removeprefix("/dev/"))]
+            names = [surroundings.disk_name(device.removeprefix("/dev/"))]
             if names[0] not in counts:
                 return None
         else:
-            names = [name for name in counts if re.fullmatch(self.disks, name)]
-        return sum(counts[name][way] for name in names for way in self.ways)
-
-
-class DiskRead(DiskActivity):
-    name = "disk-read"
-    ways = (_READS,)
-
-
-class DiskWrite(DiskActivity):
-    name = "disk-write"
-    ways = (_WRITES,)
-
-
-class _Mmc(DiskActivity):
-    files: ClassVar = {"invert": Kind.BIT}
-
-
-# The kernel numbers a card's block device after its host.
-MMC = [
-    type("Mmc", (_Mmc,), {"name": f"mmc{host}", "disks": f"mmcblk{host}"})
-    for host in range(_MMC_HOSTS)
-]
+            names = [name for name in counts if re.fullmatch(self._disks, name)]
+        reads = sum(counts[name][0] for name in names)
+        writes = sum(counts[name][1] for name in names)
+        return {"disk-read": reads, "disk-write": writes}.get(self.name, reads + writes)
 
 
 def _device_name(data: bytes) -> str:

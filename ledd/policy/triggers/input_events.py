@@ -11,36 +11,28 @@ from typing import ClassVar
 from ledd.errors import Refused
 from ledd.policy import values
 from ledd.policy.effects import DARK, FLOOR_MS, Steady, fade, level_at
+from ledd.policy.led import Request
 from ledd.policy.light import TriggerLed
 from ledd.policy.triggers.base import Trigger
-from ledd.policy.triggers.kinds import Kind
 
-# Chosen: long enough for a pause in typing, quick to light, and slow to leave.
-_DEFAULTS = {"idle_ms": 5000, "idle_brightness": 0, "fade_in_ms": 250, "fade_out_ms": 1000}
 _SAME_PRESS_MS = 250  # promised: how long after a key's activity its `toggle` may come
 
 
 class InputEvents(Trigger):
-    name = "input-events"
-    files: ClassVar = {
-        "idle_ms": Kind.MS,
-        "idle_brightness": Kind.LEVEL,
-        "fade_in_ms": Kind.MS,
-        "fade_out_ms": Kind.MS,
+    defaults: ClassVar = {
+        "idle_ms": 5000,
+        "idle_brightness": 0,
+        "fade_in_ms": 250,
+        "fade_out_ms": 1000,
     }
     needs = "keys"
-    steady = False
-    reports_blink_level = True
 
-    def __init__(self, light: TriggerLed) -> None:
-        super().__init__(light)
-        self._settings = dict(_DEFAULTS)
+    def __init__(self, name: str, light: TriggerLed, now: int) -> None:
+        super().__init__(name, light, now)
         self.is_darkened = False
         self._woken_at: int | None = None  # if the last activity found it dark
-
-    def start(self, now: int) -> None:
         if self.light.adopt_level(now):
-            self.deadline = now + self._settings["idle_ms"]
+            self.deadline = now + self.number("idle_ms")
         elif self.light.is_display:
             self.wake(now)
 
@@ -59,27 +51,24 @@ class InputEvents(Trigger):
             return self._idle_level() == 0
         return self._woken_at is not None and now <= self._woken_at + _SAME_PRESS_MS
 
-    def read(self) -> dict[str, int | str]:
-        return dict(self._settings)
-
     def write(self, name: str, data: bytes, now: int) -> None:
-        before = self._settings[name]
+        before = self.number(name)
         if name == "idle_brightness":
-            self._settings[name] = _level_or_share(data, self.light.top)
+            self.settings[name] = _level_or_share(data, self.light.top)
         elif name == "idle_ms":
-            self._settings[name] = values.decimal(data, low=FLOOR_MS)
+            self.settings[name] = values.decimal(data, low=FLOOR_MS)
         else:
-            self._settings[name] = values.decimal(data)
+            self.settings[name] = values.decimal(data)
 
         if self.deadline is None:
             self._go_idle(now)  # again, by the new settings
         elif name == "idle_ms":
-            self.deadline += self._settings[name] - before
+            self.deadline += self.number(name) - before
 
     def set_level(self, level: int, now: int) -> None:
-        super().set_level(level, now)
+        self.light.effect = Steady(level)
         self.light.blink_level = level
-        self.deadline = now + self._settings["idle_ms"]
+        self.deadline = now + self.number("idle_ms")
         self.is_darkened = False
         self._woken_at = None
 
@@ -93,14 +82,20 @@ class InputEvents(Trigger):
         else:
             self.light.effect = Steady(level)
 
-    def rests_at(self, now: int) -> int:
-        return 0 if self.deadline is None else self.light.blink_level
+    def save(self, now: int) -> dict[str, int | None]:
+        level = self.light.blink_level
+        rests_at = 0 if self.deadline is None else level
+        darkened = 1 if self.is_darkened else None
+        return {"brightness": level, "rests_at": rests_at, "darkened": darkened}
 
-    def rest_at(self, level: int, now: int) -> None:
-        if level:
+    def restore(self, request: Request, now: int) -> None:
+        if request.rests_at:
             self.wake(now)
+        if request.darkened:
+            self.darken()
 
-    def notify(self, now: int) -> None:
+    def press(self, now: int) -> None:
+        """A key is in use."""
         if self.is_darkened:
             return
         self._woken_at = None
@@ -108,10 +103,11 @@ class InputEvents(Trigger):
             if self._idle_level() == 0:
                 self._woken_at = now
             self._fade(self.light.blink_level, "fade_in_ms", now)
-        self.deadline = now + self._settings["idle_ms"]
+        self.deadline = now + self.number("idle_ms")
 
-    def tick(self, now: int) -> None:
-        self._go_idle(now)
+    def update(self, now: int) -> None:
+        if self.is_due(now):
+            self._go_idle(now)
 
     def _go_idle(self, now: int) -> None:
         self.deadline = None
@@ -120,11 +116,11 @@ class InputEvents(Trigger):
     def _idle_level(self) -> int:
         if self.is_darkened:
             return 0
-        return min(self._settings["idle_brightness"], self.light.blink_level)
+        return min(self.number("idle_brightness"), self.light.blink_level)
 
     def _fade(self, target: int, setting: str, now: int) -> None:
         level = level_at(self.light.effect, now)
-        self.light.effect = fade(level, target, self._settings[setting], now)
+        self.light.effect = fade(level, target, self.number(setting), now)
 
 
 def _level_or_share(data: bytes, top: int) -> int:

@@ -1,6 +1,6 @@
 """Shows a network device's link, and flashes on its traffic.
 
-Changes of the link come through `notify`. Traffic has to be polled, so `deadline` is set only while
+Changes of the link come as news. Traffic has to be polled, so `deadline` is set only while
 there is a carrier and a mode that shows traffic.
 
 While the kernel is busy changing the network, it may not say at once which device has a name, or at
@@ -13,56 +13,35 @@ from typing import ClassVar
 from ledd.errors import Refused
 from ledd.policy import values
 from ledd.policy.effects import FLOOR_MS, Steady, Waveform, hold
+from ledd.policy.led import Request
 from ledd.policy.light import NetworkLink, TriggerLed
-from ledd.policy.triggers.base import Trigger
-from ledd.policy.triggers.kinds import Kind
-
-_TRAFFIC = ("rx", "tx", "rx_err", "tx_err")
-_SPEEDS = ("link_10", "link_100", "link_1000", "link_2500", "link_5000", "link_10000")
-_DUPLEXES = ("half_duplex", "full_duplex")
-_MODES = ("link", *_SPEEDS, *_DUPLEXES, *_TRAFFIC)
-
-# As in the kernel.
-_DEFAULT_INTERVAL_MS = 50
-_SHORTEST_INTERVAL_MS = 5
-_LONGEST_INTERVAL_MS = 10000
+from ledd.policy.triggers import NETDEV_DUPLEXES, NETDEV_MODES, NETDEV_SPEEDS, NETDEV_TRAFFIC
+from ledd.policy.triggers.base import Overridable
 
 
-class Netdev(Trigger):
-    name = "netdev"
-    files: ClassVar = {
-        "device_name": Kind.DEVICE,
-        "interval": Kind.MS,
-        **dict.fromkeys(_MODES, Kind.BIT),
-    }
+class Netdev(Overridable):
+    defaults: ClassVar = {"device_name": "", "interval": 50, **dict.fromkeys(NETDEV_MODES, 0)}
     needs = "network"
-    steady = False
     polls = True
     rests_by_itself = True
 
-    def __init__(self, light: TriggerLed) -> None:
-        super().__init__(light)
-        self._device = ""
-        self._interval = _DEFAULT_INTERVAL_MS
-        self._modes = dict.fromkeys(_MODES, 0)
+    def __init__(self, name: str, light: TriggerLed, now: int) -> None:
+        super().__init__(name, light, now)
         self._link = NetworkLink()
         self._count = 0
         self._level_meanwhile: int | None = None  # shown until a pending link is known
 
-    def read(self) -> dict[str, int | str]:
-        return {"device_name": self._device, "interval": self._interval, **self._modes}
-
     def write(self, name: str, data: bytes, now: int) -> None:
         if name == "device_name":
-            self._device = _device_name(data)
+            self.settings[name] = _device_name(data)
             self._link = NetworkLink()
         elif name == "interval":
-            self._interval = values.prefixed(data, _SHORTEST_INTERVAL_MS, _LONGEST_INTERVAL_MS)
+            self.settings[name] = values.prefixed(data, 5, 10000)  # as in the kernel
         else:
-            modes = {**self._modes, name: int(values.flag(data))}
-            if modes["link"] and any(modes[speed] for speed in _SPEEDS):
+            modes = {**self.settings, name: int(values.flag(data))}
+            if modes["link"] and any(modes[speed] for speed in NETDEV_SPEEDS):
                 raise Refused("link and a speed cannot be set together: write 0 to the other")
-            self._modes = modes
+            self.settings = modes
         self._link = self._ask_for_link(wants_speed=self._shows_speed())
         self._settle(now)
 
@@ -81,16 +60,26 @@ class Netdev(Trigger):
         if self._level_meanwhile:
             self._level_meanwhile = level
 
-    def rest_at(self, level: int, now: int) -> None:
+    def restore(self, request: Request, now: int) -> None:
+        if request.rests_at is not None:
+            self._rest_at(request.rests_at)
+
+    def update(self, now: int) -> None:
+        if self.is_due(now):
+            self._poll_traffic(now)
+        else:
+            self._follow_link(now)
+
+    def _rest_at(self, level: int) -> None:
         # A saved level is out of date if the link has come or gone since.
-        has_no_mode = not any(self._modes.values())
+        has_no_mode = not any(self.settings[mode] for mode in NETDEV_MODES)
         still_fits = has_no_mode or self._is_lit() == bool(level)
         if self._is_in_doubt():
             self._level_meanwhile = level
         if still_fits or self._is_in_doubt():
-            super().rest_at(level, now)
+            self.light.effect = Steady(level)
 
-    def notify(self, now: int) -> None:
+    def _follow_link(self, now: int) -> None:
         link = self._ask_for_link(wants_speed=False)
         if link == self._link:
             return
@@ -102,9 +91,9 @@ class Netdev(Trigger):
         level = self._level_meanwhile
         self._settle(now)
         if level is not None:
-            self.rest_at(level, now)
+            self._rest_at(level)
 
-    def tick(self, now: int) -> None:
+    def _poll_traffic(self, now: int) -> None:
         period = self._period()
         late_ms = (now - (self.deadline or now)) % period
         due = now - late_ms
@@ -117,12 +106,13 @@ class Netdev(Trigger):
             self._flash(due)
 
     def _ask_for_link(self, wants_speed: bool) -> NetworkLink:
-        if not self._device:
+        device = str(self.settings["device_name"])
+        if not device:
             return NetworkLink()
-        return self.light.surroundings.link(self._device, self._link.number, wants_speed)
+        return self.light.surroundings.link(device, self._link.number, wants_speed)
 
     def _shows_speed(self) -> bool:
-        return any(self._modes[mode] for mode in (*_SPEEDS, *_DUPLEXES))
+        return any(self.settings[mode] for mode in (*NETDEV_SPEEDS, *NETDEV_DUPLEXES))
 
     def _is_in_doubt(self) -> bool:
         """Whether the kernel has yet to say something that the LED depends on."""
@@ -134,25 +124,25 @@ class Netdev(Trigger):
         self.light.adopt_level(now)
         self.light.effect = Steady(self.light.blink_level if self._is_lit() else 0)
         self.deadline = None
-        if self._link.carrier and any(self._modes[mode] for mode in _TRAFFIC):
+        if self._link.carrier and any(self.settings[mode] for mode in NETDEV_TRAFFIC):
             self._count = self._traffic()
             self.deadline = now + self._period()
 
     def _is_lit(self) -> bool:
         """Whether it is lit between flashes."""
         matching_modes = ("link", f"link_{self._link.speed}", f"{self._link.duplex}_duplex")
-        return self._link.carrier and any(map(self._modes.get, matching_modes))
+        return self._link.carrier and any(map(self.settings.get, matching_modes))
 
     def _period(self) -> int:
-        return 2 * max(self._interval, FLOOR_MS)
+        return 2 * max(self.number("interval"), FLOOR_MS)
 
     def _traffic(self) -> int:
         counters = self.light.surroundings.counters(self._link.number)
-        return sum(counters.get(mode, 0) for mode in _TRAFFIC if self._modes[mode])
+        return sum(counters.get(mode, 0) for mode in NETDEV_TRAFFIC if self.settings[mode])
 
     def _flash(self, start: int) -> None:
-        lit = hold(self.light.blink_level, self._interval)
-        dark = hold(0, self._interval)
+        lit = hold(self.light.blink_level, self.number("interval"))
+        dark = hold(0, self.number("interval"))
         phases = [dark, lit] if self._is_lit() else [lit, dark]
         self.light.effect = Waveform(phases, start, repeat=1, final=phases[-1].level)
 

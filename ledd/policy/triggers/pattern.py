@@ -9,42 +9,28 @@ from typing import ClassVar
 from ledd.errors import Refused
 from ledd.policy import pattern, values
 from ledd.policy.effects import FOREVER, Steady, Waveform, level_at
+from ledd.policy.led import Request
 from ledd.policy.light import TriggerLed
-from ledd.policy.triggers.base import Trigger
-from ledd.policy.triggers.kinds import Kind
+from ledd.policy.triggers.base import Overridable
 
 _MAX_REPEAT = 2**31 - 1  # as in the kernel
 
 
-class Pattern(Trigger):
-    name = "pattern"
-    files: ClassVar = {
-        "repeat": Kind.REPEATS,
-        "pattern": Kind.PATTERN,
-        "hr_pattern": Kind.PATTERN,
-        "hw_pattern": Kind.PATTERN,
-    }
-    steady = False
+class Pattern(Overridable):
+    defaults: ClassVar = {"repeat": FOREVER}
 
-    def __init__(self, light: TriggerLed) -> None:
-        super().__init__(light)
+    def __init__(self, name: str, light: TriggerLed, now: int) -> None:
+        super().__init__(name, light, now)
         self._file = "pattern"
         self._pairs: pattern.Pairs = ()
         self._written: pattern.Pairs = ()  # steps scale this, so that rounding does not add up
-        self._repeat = FOREVER
         self._playing: Waveform | None = None
-
-    def read(self) -> dict[str, int | str]:
-        shown: dict[str, int | str] = {"repeat": self._repeat}
-        if self._pairs:
-            shown[self._file] = pattern.show(self._pairs)
-        return shown
 
     def write(self, name: str, data: bytes, now: int) -> None:
         if name == "repeat":
             self._play(self._file, self._pairs, _repeat_count(data), now)
         else:
-            self._play(name, pattern.parse(data, self.light.top), self._repeat, now)
+            self._play(name, pattern.parse(data, self.light.top), self.number("repeat"), now)
             self._written = self._pairs
 
     def set_level(self, level: int, now: int) -> None:
@@ -54,14 +40,9 @@ class Pattern(Trigger):
             return
         segment, began = playing.segment_at(now)
         _, until = segment.sample(now - began)
-        self.resume_interlude(level, ends=began + until)
+        self._interrupt(level, ends=began + until)
 
-    def interlude(self, now: int) -> tuple[int, int] | None:
-        if self.deadline is None:
-            return None
-        return level_at(self.light.effect, now), self.deadline
-
-    def resume_interlude(self, level: int, ends: int) -> None:
+    def _interrupt(self, level: int, ends: int) -> None:
         if self._playing:
             self.light.effect = Steady(level, sharp=True)
             self.deadline = ends
@@ -81,9 +62,9 @@ class Pattern(Trigger):
         pairs = tuple((values.rescale(each, level, peak), ms) for each, ms in self._written)
         playing = self._still_playing(now)
         if playing:
-            self._play(self._file, pairs, self._repeat, playing.start)
+            self._play(self._file, pairs, self.number("repeat"), playing.start)
         else:
-            self._pairs = pairs
+            self._store(self._file, pairs, self.number("repeat"))
 
     def _still_playing(self, now: int) -> Waveform | None:
         """The pattern's waveform, unless there is none or it has ended."""
@@ -97,19 +78,38 @@ class Pattern(Trigger):
         is_dark = level_at(self.light.effect, now) == 0
         return _peak(self._pairs) > 0 and (is_playing or is_dark)
 
-    def rests_at(self, now: int) -> int | None:
-        return None if self._still_playing(now) else super().rests_at(now)
+    def save(self, now: int) -> dict[str, int | None]:
+        saved = super().save(now)
+        if self._still_playing(now):
+            saved["rests_at"] = None
+        if self.deadline is not None:
+            saved["interlude_level"] = level_at(self.light.effect, now)
+            saved["interlude_ends"] = self.deadline
+        return saved
 
-    def rest_at(self, level: int, now: int) -> None:
-        if self._playing and self._repeat == FOREVER:  # a new config has made it endless
+    def restore(self, request: Request, now: int) -> None:
+        is_endless = (
+            self._playing and self.number("repeat") == FOREVER
+        )  # a new config may have made it so
+        if request.rests_at is not None and not is_endless:
+            self._playing = None
+            super().restore(request, now)
+        if request.interlude_level and request.interlude_ends and request.interlude_ends > now:
+            self._interrupt(min(request.interlude_level, self.light.top), request.interlude_ends)
+
+    def update(self, now: int) -> None:
+        if not self.is_due(now):
             return
-        self._playing = None
-        super().rest_at(level, now)
-
-    def tick(self, now: int) -> None:
         self.deadline = None
         if self._playing:
             self.light.effect = self._playing
+
+    def _store(self, file: str, pairs: pattern.Pairs, repeat: int) -> None:
+        self._file = file
+        self._pairs = pairs
+        self.settings = {"repeat": repeat}
+        if pairs:
+            self.settings[file] = pattern.show(pairs)
 
     def _play(self, file: str, pairs: pattern.Pairs, repeat: int, start: int) -> None:
         """Play these pairs, or stop at the present level if there are none. May raise Refused."""
@@ -121,9 +121,7 @@ class Pattern(Trigger):
             if direct:
                 self.light.require_chip(wave)
 
-        self._file = file
-        self._pairs = pairs
-        self._repeat = repeat
+        self._store(file, pairs, repeat)
         self._playing = wave
         self.deadline = None
         self.light.effect = wave or Steady(level_at(self.light.effect, start))
