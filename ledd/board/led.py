@@ -24,6 +24,7 @@ Otherwise its chip is told of no output for it (see `borrowed.py`).
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import cycle
+from typing import TYPE_CHECKING
 
 from ledd.board.actual import Actual
 from ledd.board.borrowed import Borrowed
@@ -33,9 +34,8 @@ from ledd.chips.contract import ChannelId, Output
 from ledd.chips.devices import DeviceChip
 from ledd.chips.supervisor import Chip
 from ledd.config.model import LedConfig
-from ledd.planner.direct import require_chip
 from ledd.planner.plan import Origin, Plan, PlannerLed, following, plan
-from ledd.policy import flash, values
+from ledd.policy import values
 from ledd.policy.arbiter import Arbiter
 from ledd.policy.effects import (
     DARK,
@@ -48,9 +48,12 @@ from ledd.policy.effects import (
     level_at,
     lit_level,
 )
-from ledd.policy.ladder import Ladder
 from ledd.policy.led import Request, UserLed
 from ledd.policy.light import Surroundings
+
+if TYPE_CHECKING:
+    from ledd.policy.flash import Flash
+    from ledd.policy.ladder import Ladder
 
 # The board's modes. A chip's `status` file shows the last two by these names.
 RUNNING = "running"
@@ -68,8 +71,10 @@ class BoardLed:
         self.is_left_to_kernel = config.channel.is_borrowed
         self.unchecked: Unchecked | None = None  # while its device is not known
         self.arbiter = Arbiter(config.name, self.user)
-        self.flash: flash.Flash | None = None
+        self.flash: Flash | None = None
         if config.flash_levels:
+            from ledd.policy import flash
+
             currents = config.channel.currents_ua[: config.flash_levels]
             self.flash = flash.Flash(currents, config.channel.flash_limit_ms)
         self.plan = Plan(())
@@ -124,7 +129,7 @@ class BoardLed:
         if name == "bl_power" and self.config.is_backlight and not self.borrowed:
             self.bl_power = values.prefixed(data)
             return
-        if self.flash and name in flash.FILES:
+        if self.flash and name in self.flash.FILES:
             self.flash.advance(now)
             was_lit = self.flash.level > 0
             self.flash.write(name, data, now)
@@ -238,7 +243,7 @@ class BoardLed:
             effect = self.effect  # what is shown stays, or a restart would be seen
         return _at_rest(effect, now)
 
-    def _advance_strobe(self, strobe: flash.Flash, is_running: bool, now: int) -> None:
+    def _advance_strobe(self, strobe: "Flash", is_running: bool, now: int) -> None:
         """End the strobe if it should be over, and tell the driver when it must end by itself."""
         strobe.advance(now)
         if not is_running:
@@ -421,7 +426,9 @@ class BoardLed:
                 deadlines.append(own.end)
         return min(filter(None, deadlines)) if any(deadlines) else None
 
-    def _ladder(self) -> Ladder:
+    def _ladder(self) -> "Ladder":
+        from ledd.policy.ladder import Ladder
+
         config = self.config
         # A kernel backlight may say that its own levels already look even.
         is_even_already = self.chip.driver.scale(config.channels[0]) == "non-linear"
@@ -434,6 +441,8 @@ class BoardLed:
         )
 
     def _require_chip(self, wave: Waveform) -> None:
+        from ledd.planner.direct import require_chip
+
         require_chip(wave, self.lamp(self.user.intensity))
 
 

@@ -53,7 +53,7 @@ class Trial:
             _try_step(data)
         elif file == "fault":
             _try_rearm(data)
-        elif file in flash.FILES:
+        elif file in flash.Flash.FILES:
             currents_ua = led.channel.currents_ua[: led.flash_levels]
             flash.Flash(currents_ua, led.channel.flash_limit_ms).write(file, data, 0)
         elif file in _COLOR_FILES and not led.spec.colors:
@@ -95,7 +95,7 @@ def _files_of(led: LedConfig) -> list[str]:
     if led.spec.colors or led.channel.is_device:
         files += _COLOR_FILES
     if led.flash_levels:
-        files += flash.FILES
+        files += flash.Flash.FILES
     return files
 
 

@@ -6,7 +6,7 @@ from ledd.board.led import RUNNING, BoardLed
 from ledd.errors import Refused
 from ledd.folders.base import SHOWN_FILES, BaseFolder, Context, Reach, shown_files
 from ledd.folders.forms import form_of
-from ledd.policy import flash, values
+from ledd.policy import values
 from ledd.policy.led import RAMP_FILES
 from ledd.policy.triggers import TRIGGER_FILES, TRIGGERS
 from ledd.tree.folder import READ_ONLY, Form
@@ -29,8 +29,8 @@ class LedFolder(BaseFolder):
             writable.append("multi_intensity")
         read_only = [*self._fixed, *SHOWN_FILES]
         if led.flash:
-            writable += flash.FILES
-            read_only += flash.LIMIT_FILES
+            writable += led.flash.FILES
+            read_only += led.flash.LIMIT_FILES
         super().__init__(context, f"leds/{config.name}", writable, read_only)
         self.led = led
         self.aliases = tuple(f"leds/{alias}" for alias in config.aliases)

@@ -3,10 +3,7 @@
 from ledd.folders.base import BaseFolder, Context, Reach, shown_files
 from ledd.folders.forms import form_of, level_form
 from ledd.policy import steps, values
-from ledd.policy.ladder import Ladder
 from ledd.tree.folder import Form
-
-_PERCENTAGES = Ladder(top=100, levels=100)
 
 
 class MasterFolder(BaseFolder):
@@ -36,4 +33,6 @@ class MasterFolder(BaseFolder):
         board = self.context.board
         if step.action == "toggle":
             return 0 if board.percent else board.last_percent
-        return _PERCENTAGES.level_after(step, board.percent)
+        from ledd.policy.ladder import Ladder
+
+        return Ladder(top=100, levels=100).level_after(step, board.percent)

@@ -10,12 +10,13 @@ from collections.abc import Sequence
 from ledd.errors import Refused
 from ledd.policy import values
 
-FILES = ("flash_strobe", "flash_timeout", "flash_brightness")
-LIMIT_FILES = ("max_flash_timeout", "max_flash_brightness")
 _US_PER_MS = 1000  # the files are in microseconds
 
 
 class Flash:
+    FILES = ("flash_strobe", "flash_timeout", "flash_brightness")
+    LIMIT_FILES = ("max_flash_timeout", "max_flash_brightness")
+
     def __init__(self, currents_ua: Sequence[int], limit_ms: int) -> None:
         self._currents = currents_ua
         self._limit_ms = limit_ms
