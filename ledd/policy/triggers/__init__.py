@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from enum import Enum, auto
-from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
@@ -33,7 +32,8 @@ class Row(NamedTuple):
 
     def load(self) -> "type[Trigger]":
         module, name = self.where.split(".")
-        found: type[Trigger] = getattr(import_module(f"{__name__}.{module}"), name)
+        # `import_module` would search the disk before a strobe is ended (see `linux/alarm.py`).
+        found: type[Trigger] = getattr(__import__(f"{__name__}.{module}", fromlist=[name]), name)
         return found
 
 
