@@ -13,11 +13,11 @@ from pathlib import Path
 
 from ledd.board.board import Board
 from ledd.config.load import load
-from ledd.daemon.state_format import decode, encode
+from ledd.daemon.state_file import decode, encode
 from ledd.folders import make_folders
 from ledd.folders.base import Context
 from ledd.folders.daemon import DaemonFolder
-from ledd.linux.presence import is_served
+from ledd.linux.claims import is_served
 from ledd.policy.effects import Waveform
 from ledd.policy.light import Surroundings
 

@@ -89,7 +89,7 @@ class Daemon:
     def start(self):
         """True once it serves, and False if it has ended."""
         from ledd.cli import main
-        from ledd.linux.presence import is_served
+        from ledd.linux.claims import is_served
 
         paths = ["--config", self.config, "--root", self.root, "--state-dir", self.folder / "state"]
         self.pid = os.fork()

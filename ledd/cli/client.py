@@ -18,9 +18,8 @@ from contextlib import contextmanager, suppress
 
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.errors import LeddError, Refused, UsageError
-from ledd.linux.init_system import has_systemd
-from ledd.linux.presence import is_served
-from ledd.names import COMMANDS_LOCK
+from ledd.linux.claims import COMMANDS_LOCK, is_served
+from ledd.linux.systemd import has_systemd
 from ledd.policy.values import as_written
 from ledd.text import printable, quote, suggest
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ledd.cli.client import Client
 from ledd.cli.status import reading, table
 from ledd.errors import LeddError
-from ledd.linux.presence import is_served
+from ledd.linux.claims import is_served
 
 _CONFIG = """
 [chip.main]

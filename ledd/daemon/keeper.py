@@ -18,11 +18,9 @@ from functools import partial
 
 from ledd.board.board import Board
 from ledd.board.saved import Saved
-from ledd.daemon.state_file import StateFile
-from ledd.daemon.state_format import FULL_PERCENT
-from ledd.linux.loop import Loop, now
-from ledd.linux.retry import RetryTimer
-from ledd.linux.worker import Worker
+from ledd.daemon.state_file import FULL_PERCENT, StateFile
+from ledd.linux.loop import Loop, RetryTimer, now
+from ledd.linux.threads import Worker
 
 LASTING_DELAY_MS = 4000  # promised, and it spares the flash
 _RECENT_GAP_MS = 20  # promised: how late the recent copy may be in a burst

@@ -16,7 +16,6 @@ from ledd.board.board import Board, Change
 from ledd.board.led import RUNNING
 from ledd.config.load import load
 from ledd.config.model import Config
-from ledd.daemon import systemd
 from ledd.daemon.core import Core
 from ledd.daemon.rule_writer import RuleWriter, files_reached
 from ledd.daemon.wiring import Wiring
@@ -24,6 +23,7 @@ from ledd.errors import Refused
 from ledd.folders import make_folders
 from ledd.folders.base import BaseFolder, Context, Reach
 from ledd.folders.daemon import DaemonFolder, Simulation
+from ledd.linux import systemd
 from ledd.linux.loop import now
 from ledd.section import ConfigError
 from ledd.sources.processes import Processes

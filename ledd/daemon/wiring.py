@@ -1,23 +1,65 @@
-"""Keeps exactly those sources running that the config and the selected triggers need."""
+"""Keeps exactly those sources running that the config and the selected triggers need.
 
-from collections.abc import Callable, Hashable
+A source's module is imported when it is first needed, so its needs are worked out here.
+"""
+
+from collections.abc import Callable, Hashable, Iterable
+from importlib import import_module
+from typing import NamedTuple
 
 from ledd import log
 from ledd.board.board import Board, Change
-from ledd.config.model import Config, Rule
+from ledd.config.model import Config, FaultMatch, KeyMatch, LinkMatch, Rule, SwitchMatch, UdevMatch
 from ledd.errors import Refused
 from ledd.linux.loop import Loop
-from ledd.sources.base import Host, Kind, Source
-from ledd.sources.faults import Faults
-from ledd.sources.hotplug import Hotplug
-from ledd.sources.keys import Keys
-from ledd.sources.links import Links
+from ledd.sources.base import Host, Source
 from ledd.sources.raiser import Raiser
 from ledd.sources.surroundings import Machine
-from ledd.sources.udev import UdevRules
-from ledd.sources.uleds import Export
 
-SOURCES: tuple[Kind, ...] = (Faults, Links, Keys, UdevRules, Export, Hotplug)
+
+class Kind(NamedTuple):
+    label: str  # for the log
+    source: str  # the module in `sources/`, and the class
+    needs: Callable[[Config, Board], Iterable[Hashable]]
+    is_late: bool = False  # the daemon can be ready without it
+
+
+def link_needs(config: Config, board: Board) -> list[Hashable]:
+    rules = tuple(config.rules_of(LinkMatch))
+    return [rules] if rules or "network" in board.needs() else []
+
+
+def key_needs(config: Config, board: Board) -> list[Hashable]:
+    rules = tuple(rule for rule in config.rules if isinstance(rule.match, KeyMatch | SwitchMatch))
+    activity = config.input if "keys" in board.needs() else None
+    return [(rules, activity)] if rules or activity else []
+
+
+def udev_needs(config: Config, board: Board) -> list[Hashable]:
+    by_subsystem: dict[str, list[tuple[Rule, UdevMatch]]] = {}
+    for rule, match in config.rules_of(UdevMatch):
+        by_subsystem.setdefault(match.subsystem, []).append((rule, match))
+    return [tuple(rules) for rules in by_subsystem.values()]
+
+
+def export_needs(config: Config, board: Board) -> list[Hashable]:
+    leds = [led.config for led in board.leds.values()]
+    return [(led.name, led.export, led.spec.top) for led in leds if led.export]
+
+
+def hotplug_needs(config: Config, board: Board) -> set[str]:
+    real = [chip for chip in config.chips.values() if chip.name not in board.simulators]
+    return {subsystem for chip in real for subsystem in chip.setup.subsystems()}
+
+
+SOURCES = (
+    Kind("faults", "faults.Faults", lambda config, board: config.rules_of(FaultMatch)),
+    Kind("network", "links.Links", link_needs),
+    Kind("keys", "keys.Keys", key_needs),
+    Kind("udev", "udev.UdevRules", udev_needs),
+    Kind("export", "uleds.Export", export_needs),
+    Kind("hot-plug", "hotplug.Hotplug", hotplug_needs, is_late=True),  # udev is slow to load
+)
 
 _Job = tuple[Kind, Hashable]  # a kind of source, and one of its needs
 
@@ -60,9 +102,9 @@ class Wiring:
                 source.hear(change, name)
 
     def simulate_key(self, name: str) -> None:
-        for source in self._sources():
-            if isinstance(source, Keys):
-                source.simulate(name)
+        for (kind, _), source in self._running.items():
+            if source and kind.label == "keys":
+                source.simulate(name)  # type: ignore[attr-defined]
                 return
         raise Refused("nothing listens to keys: add a key rule, or select input-events")
 
@@ -100,5 +142,7 @@ class Wiring:
     def _start(self, job: _Job) -> None:
         kind, need = job
         self._running[job] = None  # which stays if it fails
+        module, _, name = kind.source.partition(".")
         with log.contained(kind.label):
-            self._running[job] = kind(self._host, need)
+            source = getattr(import_module(f"ledd.sources.{module}"), name)
+            self._running[job] = source(self._host, need)

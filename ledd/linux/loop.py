@@ -140,3 +140,22 @@ class Loop:
 
             timer.set(None)
             timer.callback()
+
+
+class RetryTimer:
+    """Tries again at gaps that double up to 15 minutes, so a lasting failure costs few wake-ups."""
+
+    def __init__(self, loop: Loop, attempt: Callback, first_gap_ms: int) -> None:
+        self._timer = loop.timer(attempt)
+        self._first_gap_ms = first_gap_ms
+        self._gap_ms = first_gap_ms
+
+    def schedule(self) -> None:
+        """Plans another try after a failure, unless one is planned already."""
+        if not self._timer.is_set:
+            self._timer.set(now() + self._gap_ms)
+            self._gap_ms = min(2 * self._gap_ms, 15 * 60_000)
+
+    def cancel(self) -> None:
+        self._timer.set(None)
+        self._gap_ms = self._first_gap_ms

@@ -1,15 +1,14 @@
 """The contract between the daemon and a source.
 
-A source is a class whose `needs` says what the config and the board want of it. One instance runs
-for each need, made by `cls(host, need)`, until that need is no longer given.
+A source is a class with a row in `daemon/wiring.py`, which says what the config and the board need
+of it. One instance runs for each need, made by `cls(host, need)`, until that need has gone.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from collections.abc import Hashable
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from ledd.board.board import Board, Change
-from ledd.config.model import Config
 from ledd.linux.loop import Loop
 from ledd.sources.raiser import Raiser
 from ledd.sources.surroundings import Machine
@@ -27,13 +26,7 @@ class Host(NamedTuple):
 
 
 class Source(ABC, Generic[Need]):
-    label: ClassVar[str]  # for the log
-    is_late: ClassVar[bool] = False  # the daemon can be ready without it
     hears: ClassVar[tuple[Change, ...]] = ()  # the news that `hear` is given
-
-    @staticmethod
-    @abstractmethod
-    def needs(config: Config, board: Board) -> Iterable[Need]: ...
 
     @abstractmethod
     def __init__(self, host: Host, need: Need) -> None:
@@ -51,6 +44,3 @@ class Source(ABC, Generic[Need]):
 
     def hear(self, change: Change, name: str) -> None:
         """The board has news."""
-
-
-Kind = type[Source[Any]]

@@ -1,7 +1,7 @@
 """Rules that match while a chip has a fault or is offline."""
 
-from ledd.board.board import Board, Change
-from ledd.config.model import Config, FaultMatch, Rule
+from ledd.board.board import Change
+from ledd.config.model import FaultMatch, Rule
 from ledd.linux.loop import now
 from ledd.sources.base import Host, Source
 
@@ -10,12 +10,7 @@ _REDISCOVERY_MS = 5000
 
 
 class Faults(Source[tuple[Rule, FaultMatch]]):
-    label = "faults"
     hears = (Change.CHIP,)
-
-    @staticmethod
-    def needs(config: Config, board: Board) -> list[tuple[Rule, FaultMatch]]:
-        return config.rules_of(FaultMatch)
 
     def __init__(self, host: Host, need: tuple[Rule, FaultMatch]) -> None:
         self._host = host

@@ -2,24 +2,14 @@
 
 import os
 
-from ledd.board.board import Board
 from ledd.chips.devices import DeviceChip
 from ledd.chips.supervisor import Chip
-from ledd.config.model import Config
 from ledd.linux.loop import now
 from ledd.sources.base import Host, Source
 from ledd.sources.udev_monitor import Monitor, Node
 
 
 class Hotplug(Source[str]):
-    label = "hot-plug"
-    is_late = True  # udev is slow to load
-
-    @staticmethod
-    def needs(config: Config, board: Board) -> set[str]:
-        real = [chip for chip in config.chips.values() if chip.name not in board.simulators]
-        return {subsystem for chip in real for subsystem in chip.setup.subsystems()}
-
     def __init__(self, host: Host, need: str) -> None:
         self._board = host.board
         self._subsystem = need

@@ -8,12 +8,11 @@ import re
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from functools import partial
-from typing import NamedTuple
 
 from ledd import log
-from ledd.board.board import Board, Change
+from ledd.board.board import Change
 from ledd.board.led import RUNNING
-from ledd.config.model import Config, InputConfig, KeyMatch, Rule, SwitchMatch
+from ledd.config.model import InputConfig, Rule, SwitchMatch
 from ledd.errors import Refused
 from ledd.linux import udev
 from ledd.linux.input import Event, InputDevice
@@ -26,28 +25,15 @@ from ledd.sources.udev_monitor import Monitor, Node
 
 FOLDER = "/dev/input"
 
-
-class KeyNeeds(NamedTuple):
-    rules: tuple[Rule, ...]
-    activity: InputConfig | None  # if a trigger follows it
+KeyNeeds = tuple[tuple[Rule, ...], InputConfig | None]  # the second if a trigger follows activity
 
 
 class Keys(Source[KeyNeeds]):
-    label = "keys"
     hears = tuple(Change)
-
-    @staticmethod
-    def needs(config: Config, board: Board) -> list[KeyNeeds]:
-        rules = [rule for rule in config.rules if isinstance(rule.match, KeyMatch | SwitchMatch)]
-        activity = config.input if "keys" in board.needs() else None
-        if not rules and not activity:
-            return []
-        return [KeyNeeds(tuple(rules), activity)]
 
     def __init__(self, host: Host, need: KeyNeeds) -> None:
         self._host = host
-        self._rules = need.rules
-        self._activity = need.activity
+        self._rules, self._activity = need
         self._listeners: dict[str, Listener] = {}  # by the device's path
         self._repeater = Repeater(host.loop, self._read)
 
@@ -66,12 +52,13 @@ class Keys(Source[KeyNeeds]):
             self._drop(path)
 
     def take_on(self, need: KeyNeeds) -> bool:
+        rules, activity = need
         # A key's own rule may select or leave `input-events`. Its device has to stay open.
-        if need.rules != self._rules:
+        if rules != self._rules:
             return False
-        self._activity = need.activity
+        self._activity = activity
         for path, listener in list(self._listeners.items()):
-            listener.interest.follow(need.activity)
+            listener.interest.follow(activity)
             with suppress(OSError):  # unplugged: its own read will find that out
                 is_wanted = listener.subscribe()
                 if not is_wanted:

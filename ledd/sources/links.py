@@ -2,8 +2,7 @@
 
 from fnmatch import fnmatchcase
 
-from ledd.board.board import Board
-from ledd.config.model import Config, LinkMatch, Rule
+from ledd.config.model import LinkMatch, Rule
 from ledd.linux.loop import now
 from ledd.sources.base import Host, Source
 
@@ -11,13 +10,6 @@ Rules = tuple[tuple[Rule, LinkMatch], ...]
 
 
 class Links(Source[Rules]):
-    label = "network"
-
-    @staticmethod
-    def needs(config: Config, board: Board) -> list[Rules]:
-        rules = tuple(config.rules_of(LinkMatch))
-        return [rules] if rules or "network" in board.needs() else []
-
     def __init__(self, host: Host, need: Rules) -> None:
         self._host = host
         self._rules = need

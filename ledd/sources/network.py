@@ -12,10 +12,9 @@ from functools import partial
 
 from ledd import log
 from ledd.linux import netlink
-from ledd.linux.loop import Callback, Loop, now
+from ledd.linux.loop import Callback, Loop, RetryTimer, now
 from ledd.linux.netlink import Changes, LinkNews, NetworkDevice
-from ledd.linux.retry import RetryTimer
-from ledd.linux.worker import Worker
+from ledd.linux.threads import Worker
 from ledd.policy.light import NetworkLink
 
 _RETRY_MS = 100  # chosen: the usual cause is a device that came or went during the listing

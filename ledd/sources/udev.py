@@ -22,12 +22,12 @@ from functools import partial
 from typing import NamedTuple
 
 from ledd import log
-from ledd.board.board import Board, Change
+from ledd.board.board import Change
 from ledd.board.led import RUNNING
 from ledd.config.matches import NUMBER, bounds
-from ledd.config.model import Config, Rule, UdevMatch, Wanted
+from ledd.config.model import Rule, UdevMatch, Wanted
 from ledd.linux.loop import now
-from ledd.linux.worker import Worker
+from ledd.linux.threads import Worker
 from ledd.sources import udev_monitor
 from ledd.sources.base import Host, Source
 from ledd.sources.udev_monitor import Node
@@ -114,15 +114,7 @@ def _read_devices(
 
 
 class UdevRules(Source[Rules]):
-    label = "udev"
     hears = (Change.MODE,)
-
-    @staticmethod
-    def needs(config: Config, board: Board) -> set[Rules]:
-        by_subsystem: dict[str, list[tuple[Rule, UdevMatch]]] = {}
-        for rule, match in config.rules_of(UdevMatch):
-            by_subsystem.setdefault(match.subsystem, []).append((rule, match))
-        return {tuple(rules) for rules in by_subsystem.values()}
 
     def __init__(self, host: Host, need: Rules) -> None:
         self._board = host.board

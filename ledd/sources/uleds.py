@@ -9,8 +9,7 @@ import os
 from contextlib import suppress
 
 from ledd import log
-from ledd.board.board import Board, Change
-from ledd.config.model import Config
+from ledd.board.board import Change
 from ledd.errors import LeddError
 from ledd.linux import udev, uleds
 from ledd.linux.loop import now
@@ -29,13 +28,7 @@ ExportNeed = tuple[str, str, int]  # the LED's name, its name in the kernel, and
 
 
 class Export(Source[ExportNeed]):
-    label = "export"
     hears = (Change.LED, Change.LEVEL)
-
-    @staticmethod
-    def needs(config: Config, board: Board) -> list[ExportNeed]:
-        leds = [led.config for led in board.leds.values()]
-        return [(led.name, led.export, led.spec.top) for led in leds if led.export]
 
     def __init__(self, host: Host, need: ExportNeed) -> None:
         self._loop = host.loop

@@ -7,7 +7,7 @@ import tomllib
 import pytest
 
 from ledd.board.board import Board
-from ledd.daemon.state_format import decode
+from ledd.daemon.state_file import decode
 from ledd.sim import simulator
 from support import CHIP, HIGH_UA, REPO, Rig, led, load_text
 

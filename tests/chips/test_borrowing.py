@@ -9,7 +9,7 @@ import pytest
 from ledd.board.board import Board
 from ledd.board.saved import Saved
 from ledd.cli import main
-from ledd.daemon.state_format import decode, encode
+from ledd.daemon.state_file import decode, encode
 from ledd.errors import Refused
 from ledd.linux import udev
 from ledd.policy.led import Request

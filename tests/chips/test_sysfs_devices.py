@@ -7,7 +7,8 @@ import pytest
 
 from ledd.board.board import Board
 from ledd.board.saved import Saved
-from ledd.daemon.state_format import decode, encode
+from ledd.daemon.state_file import decode, encode
+from ledd.daemon.wiring import hotplug_needs
 from ledd.linux import udev
 from ledd.policy.led import Request
 from ledd.policy.light import Surroundings
@@ -214,7 +215,7 @@ def test_udev_announces_a_backlight_so_it_is_not_polled_for(kernel, monkeypatch)
     config.chips["main"].setup.is_udevs = True
     kernel.board = Board(Surroundings())
     kernel.do("configure", config, kernel.now)
-    for need in hotplug.Hotplug.needs(config, kernel.board):
+    for need in hotplug_needs(config, kernel.board):
         hotplug.Hotplug(Host(None, kernel.board, None, None), need)
     kernel.board.update(kernel.now)
     assert kernel.board.deadline is None

@@ -12,7 +12,7 @@ import pytest
 
 import support
 from in_process import ledd
-from ledd.linux.presence import is_served
+from ledd.linux.claims import is_served
 from support import LEDD, REPO, sample, wait_for
 
 RGB = "red green blue"

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import pytest
 
-from ledd.daemon.state_format import decode
+from ledd.daemon.state_file import decode
 from ledd.errors import Refused
 from ledd.policy.light import NetworkLink, ProcessorTimes, Surroundings
 from ledd.sources.surroundings import Machine

@@ -46,7 +46,7 @@ class Handheld:
         loop.timer = lambda callback: Timer(self.timers, callback)
         raiser = SimpleNamespace(fire=lambda rule: self.fired.append(rule.name))
         host = Host(loop, Rig(config).board, raiser, machine=None)
-        keys.Keys(host, keys.KeyNeeds(tuple(config.rules), None))
+        keys.Keys(host, (tuple(config.rules), None))
 
     def send(self, code, *values, is_read=True):
         device = self.buttons if code in (UP, DOWN) else self.pad

@@ -35,7 +35,7 @@ class Desk:
         loop.timer = lambda callback: Timer({}, callback)
         monkeypatch.setattr(self.rig.board, "notify", self._count)
         host = Host(loop, self.rig.board, Raiser(self.rig.board), machine=None)
-        keys.Keys(host, keys.KeyNeeds(tuple(config.rules), config.input))
+        keys.Keys(host, (tuple(config.rules), config.input))
 
     def _count(self, source, now):
         self.activity += 1

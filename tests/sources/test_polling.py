@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from ledd.daemon.wiring import udev_needs
 from ledd.linux.loop import Timer
 from ledd.sources import udev, udev_monitor
 from ledd.sources.base import Host
@@ -66,7 +67,7 @@ class Gauge:
         board = self.rig.board
         self.timers.clear()
         loop = SimpleNamespace(timer=lambda callback: Timer(self.timers, callback))
-        [need] = udev.UdevRules.needs(config, board)
+        [need] = udev_needs(config, board)
         host = Host(loop, board, Raiser(board), SimpleNamespace(patience_ms=0))
         source = udev.UdevRules(host, need)
         board.on_change = lambda change, name: change in source.hears and source.hear(change, name)

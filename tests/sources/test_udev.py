@@ -7,6 +7,7 @@ import pytest
 
 from ledd.config.load import load
 from ledd.daemon.rule_writer import RuleWriter
+from ledd.daemon.wiring import udev_needs
 from ledd.sources import udev, udev_monitor
 from ledd.sources.base import Host
 from ledd.sources.raiser import Raiser
@@ -38,7 +39,7 @@ def listen(monkeypatch):
         monkeypatch.setattr(
             udev_monitor, "Monitor", lambda loop, name, heard: callbacks.append(heard)
         )
-        [need] = UdevRules.needs(config, rig.board)
+        [need] = udev_needs(config, rig.board)
         UdevRules(Host(Mock(), rig.board, Raiser(rig.board), machine=Mock()), need)
         return rig.board, callbacks[0]
 
@@ -138,7 +139,7 @@ def test_a_condition_sets_once_and_an_action_each_time(monkeypatch, action, leve
     writer = RuleWriter(lambda: rig.now)
     monkeypatch.setattr(udev_monitor, "devices", lambda subsystem, in_thread: [])
     monkeypatch.setattr(udev_monitor, "Monitor", lambda loop, name, heard: callbacks.append(heard))
-    [need] = UdevRules.needs(config, rig.board)
+    [need] = udev_needs(config, rig.board)
     UdevRules(Host(Mock(), rig.board, Raiser(rig.board, writer.add), machine=Mock()), need)
     for _ in range(2):
         callbacks[0](device("/a"))

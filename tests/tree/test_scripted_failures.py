@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ledd.linux import acl
+from ledd.linux.libc import read_acl
 from mishaps import (
     NOBODY,
     as_user,
@@ -225,7 +225,7 @@ def test_a_file_that_was_given_away_is_not_kept_in_the_store(unprivileged):
 
 def test_an_acl_that_cannot_be_read_is_not_taken_for_none():
     with pytest.raises(OSError, match="Bad file descriptor"):
-        acl.read(-1)
+        read_acl(-1)
 
 
 def test_an_inode_that_we_removed_ourselves_is_not_missed(unprivileged, monkeypatch):

@@ -6,7 +6,7 @@ import weakref
 
 import pytest
 
-from ledd.linux.presence import is_served
+from ledd.linux.claims import is_served
 from mishaps import fail_once, keep, mode_of, reload, sed
 from scripted import SHELL, WRITABLE, Root, TreeError, just_before
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from ledd.cli.install import manual
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.errors import LeddError, UsageError
-from ledd.linux.init_system import has_systemd
+from ledd.linux.systemd import has_systemd
 from ledd.text import printable
 
 _PLACES = {

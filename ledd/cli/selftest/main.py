@@ -14,7 +14,7 @@ from ledd.cli.selftest.person import Person
 from ledd.config.load import load
 from ledd.config.model import Config
 from ledd.errors import LeddError, Refused, UsageError
-from ledd.linux.presence import is_served
+from ledd.linux.claims import is_served
 from ledd.sim import simulator
 from ledd.text import printable
 

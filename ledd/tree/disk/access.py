@@ -9,7 +9,7 @@ import os
 import stat
 from typing import NamedTuple
 
-from ledd.linux import acl
+from ledd.linux.libc import read_acl, write_acl
 from ledd.tree.disk.root import Root
 from ledd.tree.folder import READ_ONLY
 
@@ -23,13 +23,13 @@ class Access(NamedTuple):
 
 
 def access_of(fd: int, info: os.stat_result) -> Access:
-    return Access(info.st_mode & 0o777, info.st_gid, acl.read(fd))
+    return Access(info.st_mode & 0o777, info.st_gid, read_acl(fd))
 
 
 def change_access(fd: int, old: Access, new: Access) -> Access:
     """Returns what the file then has, which lacks a group that we are not in."""
     if new.acl != old.acl:
-        acl.write(fd, new.acl)
+        write_acl(fd, new.acl)
     if new.acl != old.acl or new.mode != old.mode:
         os.fchmod(fd, new.mode)
     if new.gid != old.gid:

@@ -17,7 +17,7 @@ from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
 
-from ledd.linux.mtime import set_mtime
+from ledd.linux.libc import set_mtime
 from ledd.tree.disk.access import Access, access_of, change_access
 from ledd.tree.disk.root import Root, subdirectory
 from ledd.tree.folder import MAX_VALUE, READ_ONLY, Folder, Form, TreeError, lines_of

@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from ledd.linux.presence import announce
-from ledd.names import COMMANDS_LOCK
+from ledd.linux.claims import COMMANDS_LOCK, announce
 from ledd.tree.disk.failures import Reserve
 from ledd.tree.folder import TreeError
 

@@ -25,3 +25,8 @@ def watchdog_ms() -> int | None:
         return None
     timeout_ms = int(timeout_us) // 1000
     return max(1, timeout_ms // 2)  # half, as `man 3 sd_watchdog_enabled` advises
+
+
+def has_systemd() -> bool:
+    """Whether it is this machine's init system, for advice that fits."""
+    return os.path.isdir("/run/systemd/system")
