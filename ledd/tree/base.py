@@ -102,9 +102,10 @@ class Tree(ABC):
             self._heard_write(entry, mask)
 
     def add(self, entry: Entry, now: int) -> None:
-        for inode, has_a_write in self._takeover.give_back(entry):
+        found = entry.stat()
+        for inode, has_a_write in self._takeover.give_back(entry, found):
             self._take_over(inode, has_a_write, now)
-        if entry.named is None and entry.stat():  # as after `sed -i` while no daemon ran
+        if entry.named is None and found:  # as after `sed -i` while no daemon ran
             self._repair.suspect(entry)
 
     @abstractmethod

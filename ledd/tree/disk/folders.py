@@ -84,7 +84,12 @@ class Folders:
         manifest.remove_aliases_but(folders)
 
         for folder in folders:
-            self._build_files(self._open(folder), now)
+            directory = self._open(folder)
+            # No client can reach a hidden folder, so a watch would only report our own files.
+            if not manifest.is_hidden(folder.path):
+                self._watch(directory)
+            self._build_files(directory, now)
+            self._watch(directory)
         manifest.reveal()
 
         manifest.remove_files_but(folders)
@@ -129,10 +134,12 @@ class Folders:
         directory.found_at_ns = os.fstat(directory.fd).st_mtime_ns
         if not self.is_in_place(directory):
             self._make_anew(directory)
+        return directory
+
+    def _watch(self, directory: Directory) -> None:
         if directory.watch < 0:
             listener = partial(self._files.hear, directory)
             directory.watch = self._watches.watch(directory.fd, self._files.folder_events, listener)
-        return directory
 
     def _make_anew(self, directory: Directory) -> None:
         fd = self._manifest.open_folder(directory.folder.path)
@@ -222,6 +229,9 @@ class _Manifest:
         finally:
             os.close(parent)
 
+    def is_hidden(self, path: str) -> bool:
+        return path in self._hidden
+
     def is_in_place(self, path: str, fd: int) -> bool:
         """Whether the folder that `fd` has open is at this path, or is waiting for `reveal`."""
         if path in self._hidden:
@@ -274,10 +284,10 @@ class _Manifest:
         os.close(subdirectory(self._root.fd, name, 0o755))
 
     def _paths_needed(self, folders: Sequence[Folder]) -> list[str]:
-        """Each path that these folders would take, and that no alias of ours stands for now."""
+        """Each path of these folders that may be taken, and that no alias of ours stands for."""
         paths = []
         for folder in folders:
-            if folder.path not in self._aliases:
+            if folder.path not in self._aliases and self._look_at(folder.path):
                 paths += [f"{folder.path}/{name}" for name in _names_in(folder)]
         for alias in _aliases_of(folders).keys() - self._aliases.keys():
             place = f"{self._root.path}/{alias}"

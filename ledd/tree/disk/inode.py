@@ -321,11 +321,18 @@ class Store:
         self._serials = count(1 + max(map(serial_of, self.leftovers), default=0))
 
     def create(self, entry: Entry) -> Inode:
-        """Give the entry one more inode, which is empty and closed."""
+        """Give the entry one more inode, which is empty and open for writing."""
         name = self._new_name(entry)
-        flags = os.O_RDONLY | os.O_CREAT | os.O_EXCL
-        os.close(self.reserve.call(os.open, name, flags, entry.access.mode, dir_fd=self.fd))
-        return self.attach(entry, name, None)
+        flags = os.O_RDWR | os.O_CREAT | os.O_EXCL | os.O_NONBLOCK
+        fd = self.reserve.call(os.open, name, flags, entry.access.mode, dir_fd=self.fd)
+        try:
+            inode = self.attach(entry, name, None)
+        except OSError:
+            os.close(fd)
+            raise
+        inode.fd = fd
+        inode.is_writable = True
+        return inode
 
     def take_in(self, entry: Entry, found: os.stat_result) -> None:
         """Make the file that was found at the entry's name its home.

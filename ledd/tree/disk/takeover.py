@@ -24,12 +24,11 @@ class Takeover:
         # The first release could lose its note of a stop, and then left every file read-only.
         self._are_modes_known = note.tells_of_a_stop or any(map(self._is_writable, store.leftovers))
 
-    def give_back(self, entry: Entry) -> list[tuple[Inode, bool]]:
-        """Give a new entry its inodes and its access from what is there.
+    def give_back(self, entry: Entry, found: os.stat_result | None) -> list[tuple[Inode, bool]]:
+        """Give a new entry its inodes and its access from the store, and from its name.
 
         Returns each inode, open, and whether it was written to. Its `content` is as it was before.
         """
-        found = entry.stat()
         names = self._names.pop(key_of(entry), [])
         if found and not names and _could_be_ours(found):
             # The first release's, or one whose store has gone.

@@ -45,7 +45,7 @@ class Watches:
         return watch
 
     def watch_store(self, store: Store) -> None:
-        """Call this once before `watch_inode`."""
+        """Call this before `watch_inode`. To call it again does nothing."""
         self._store_watch = self._inotify.add(proc_path(store.fd), _ACCESSES)
 
     def watch_inode(self, inode: Inode, listener: Listener) -> int:

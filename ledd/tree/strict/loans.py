@@ -68,7 +68,6 @@ class Loans:
         # By serial, each note on the tmpfs, with what it says if we wrote it ourselves.
         self._notes: dict[int, tuple[Habit, bytes] | None] = {}
         self._find_notes(store)
-        watches.watch_store(store)
 
     def has(self, inode: Inode) -> bool:
         return inode in self._loans

@@ -222,6 +222,7 @@ class Slots:
                 break
         else:
             home = self._store.create(entry)
+            home.take_the_text()  # no client can have it yet, so this needs no lease
 
         # A new text or a new kind of lease means an instant with none, so it must leave the name.
         is_at_rest = self._leases.get(home) == READ_LEASE and home.has_the_text()

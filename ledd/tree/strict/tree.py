@@ -14,13 +14,14 @@ This module has the order of those steps within a turn. `docs/tree.md` traces on
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ledd.linux import leases
 from ledd.linux.inotify import CLOSE_WRITE, MODIFY
 from ledd.tree.base import Tree
 from ledd.tree.disk.inode import Entry, Inode
 from ledd.tree.disk.root import Root
+from ledd.tree.folder import Folder
 from ledd.tree.strict.loans import Loans
 from ledd.tree.strict.slots import Slots
 
@@ -39,6 +40,11 @@ class StrictTree(Tree):
 
     def filenos(self) -> list[int]:
         return [self._slots.signals.fd, *super().filenos()]
+
+    def serve(self, folders: Sequence[Folder], groups: Sequence[str], now: int) -> None:
+        super().serve(folders, groups, now)
+        with self._building():  # only now, or it would report each file of the start
+            self._watches.watch_store(self._store)
 
     # A turn
 
