@@ -3,7 +3,7 @@
 import re
 
 RULE_PREFIX = "rule:"
-_LONGEST_NAME = 32  # chosen, in characters
+_LONGEST_NAME = 32  # characters
 
 
 class Holder:

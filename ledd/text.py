@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 
-# Chosen, to keep a message to a line or a few.
+# These keep a message to a few lines.
 SHOWN_CHARACTERS = 60  # of a value
 _SHOWN_CHOICES = 40
 

@@ -1,6 +1,7 @@
 """As much of the daemon as it takes to light the LEDs, which a display waits for at boot."""
 
 import atexit
+import gc
 import signal
 import sys
 
@@ -20,6 +21,7 @@ class Core:
     def __init__(
         self, root: Root, state_dir: str | None, simulate: bool, trace: Trace | None
     ) -> None:
+        gc.disable()  # until `Service` is ready: what the start makes is there to stay
         _never_wait_for_the_log()
         self.root = root
         self.loop = Loop()

@@ -24,9 +24,9 @@ from ledd.linux.threads import Worker
 
 LASTING_DELAY_MS = 4000  # promised, and it spares the flash
 _RECENT_GAP_MS = 20  # promised: how late the recent copy may be in a burst
-_BURST_GAP_MS = 2  # chosen: changes this close together come from a program's loop
-_BURST_LENGTH = 8  # chosen: more changes than a script makes to set up one LED
-_RETRY_MS = 1000  # chosen: soon, since a power cut meanwhile would lose the change
+_BURST_GAP_MS = 2  # changes this close together come from a program's loop
+_BURST_LENGTH = 8  # more changes than a script makes to set up one LED
+_RETRY_MS = 1000
 
 
 class Keeper:

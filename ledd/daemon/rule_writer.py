@@ -9,7 +9,6 @@ a row, until someone else sets an LED or the fault stays away.
 
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 from ledd import log
 from ledd.config.model import FaultMatch, Rule, UdevMatch
@@ -19,22 +18,15 @@ from ledd.folders.led import LedFolder
 from ledd.policy import colors
 from ledd.policy.values import as_written
 
-_MOST_IN_A_ROW = 3  # chosen: a fault that merely comes back once or twice is still answered
-_QUIET_MS = 600_000  # chosen: as long as a chip holds a failure against a channel
-
-
-class _Streak(NamedTuple):
-    """A fault rule's matches in a row."""
-
-    matches: int
-    last_at: int
+_MOST_IN_A_ROW = 3
+_QUIET_MS = 600_000
 
 
 class RuleWriter:
     def __init__(self, now: Callable[[], int]) -> None:
         self._now = now
         self._waiting: deque[Rule] = deque()
-        self._streaks: dict[str, _Streak] = {}  # by the rule's name
+        self._streaks: dict[str, tuple[int, int]] = {}  # by rule: matches, and the last one's time
         self._may_be_echo = False  # the write under way may have been caused by an earlier one
 
     def add(self, rule: Rule) -> None:
@@ -63,12 +55,11 @@ class RuleWriter:
     def _count_match(self, rule: Rule) -> int:
         """Adds a match to the rule's streak, and returns the streak's length."""
         now = self._now()
-        streak = self._streaks.get(rule.name)
-        matches = 1
-        if streak and now < streak.last_at + _QUIET_MS:
-            matches = streak.matches + 1
-        self._streaks[rule.name] = _Streak(matches, last_at=now)
-        return matches
+        matches, last_at = self._streaks.get(rule.name, (0, now))
+        if now >= last_at + _QUIET_MS:
+            matches = 0
+        self._streaks[rule.name] = (matches + 1, now)
+        return matches + 1
 
 
 def _warn_of_loop(rule: Rule) -> None:

@@ -33,8 +33,7 @@ from ledd.tree.disk.root import Root
 from ledd.tree.folder import TreeError
 from ledd.tree.strict.tree import StrictTree, leases_work
 
-_MOST_DESCRIPTORS = 65536  # chosen: far more than the files of any board
-# Chosen: longer than the gaps in the kernel's heartbeat and default blink. To save each edge of a
+# Longer than the gaps in the kernel's heartbeat and default blink. To save each edge of a
 # kernel trigger would wear the flash, so a level from the kernel has to stay this long.
 _KERNEL_QUIET_MS = 900
 
@@ -99,6 +98,7 @@ class Service:
             self._feed_watchdog()
             self._wiring.ready()
             gc.freeze()  # what exists by now stays, so collections need not go through it
+            gc.enable()
             loop.run()
         finally:
             self._stop()
@@ -273,7 +273,7 @@ def _make_tree(root: Root, relaxed: bool, warn: log.Limited) -> tuple[Tree, str]
 def _raise_descriptor_limit() -> None:
     """Allows more open files, since every file in the tree takes a descriptor."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = _MOST_DESCRIPTORS
+    wanted = 65536
     if hard != resource.RLIM_INFINITY:
         wanted = min(hard, wanted)
     if soft != resource.RLIM_INFINITY and soft < wanted:

@@ -20,7 +20,6 @@ from ledd.policy.led import Request
 from ledd.policy.triggers import TRIGGERS
 from ledd.section import Table
 
-_MOST_BYTES = 4 * 1024 * 1024  # chosen: far more than any board saves
 _PAGE_BYTES = 4096  # the kernel's smallest page
 
 _MISSING = (FileNotFoundError, NotADirectoryError)
@@ -209,7 +208,7 @@ def _read(path: str) -> bytes:
 def _read_once(path: str) -> bytes:
     # Without O_NONBLOCK, a named pipe in its place would hold up the start.
     with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
-        return file.read(_MOST_BYTES) or b""
+        return file.read(4 * 1024 * 1024) or b""
 
 
 def _sync_folder(folder: str) -> None:

@@ -5,7 +5,7 @@ files take their forms from the kinds that the trigger declares. The others are 
 """
 
 import re
-from functools import cache
+from functools import cache, partial
 
 from ledd.errors import Refused
 from ledd.policy import pattern, steps
@@ -14,7 +14,7 @@ from ledd.tree.folder import Form
 
 _is_number = re.compile(rb"0|[1-9][0-9]{0,9}").fullmatch
 _LONGEST_PATTERN = 3840  # leaves a page of room for the text too, unless that is long
-_LONGEST_STEP = 128  # chosen: a cycle of some thirty levels
+_LONGEST_STEP = 128  # a cycle of some thirty levels
 
 
 def _one_of(*words: str, dark: bytes = b"") -> Form:
@@ -24,7 +24,8 @@ def _one_of(*words: str, dark: bytes = b"") -> Form:
 
 
 def _matching(expression: bytes, *, longest: int, dark: bytes = b"") -> Form:
-    return Form(longest, re.compile(expression).fullmatch, dark=dark)
+    # It is compiled on first use, since most boards never write to these files.
+    return Form(longest, partial(re.fullmatch, expression), dark=dark)
 
 
 def _is_step(value: bytes) -> bool:

@@ -1,6 +1,5 @@
 """An LED's folder in `leds/`, and its twin in `backlight/`."""
 
-import shlex
 from itertools import pairwise
 
 from ledd.board.led import RUNNING, BoardLed
@@ -71,7 +70,9 @@ class LedFolder(BaseFolder):
 
     def with_advice(self, reason: Refused, name: str, data: bytes) -> Refused:
         """The refusal, with the command that does what was meant if that can be told."""
-        from ledd.policy.meanings import meaning_of  # only a refused write needs it
+        import shlex  # only a refused write needs these
+
+        from ledd.policy.meanings import meaning_of
 
         config = self.led.config
         meaning = meaning_of(name, values.text(data), config.spec, self.context.board.events)

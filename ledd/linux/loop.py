@@ -15,9 +15,9 @@ from ledd.linux.timer import TimerFd
 
 Callback = Callable[[], object]
 
-# Chosen: epoll's time-out stands still in suspend, so a wait left to it can end this much late.
+# epoll's time-out stands still in suspend, so a wait left to it can end this much late.
 _SHORT_MS = 100
-# Chosen: far more than can pass between reading two clocks, and less than a suspend takes.
+# Far more than can pass between reading two clocks, and less than a suspend takes.
 _SUSPEND_NS = 500_000_000
 _MOST_READY = 32  # descriptors in one turn; the rest come in the next
 _MOST_SIGNALS = 256  # likewise; each is a byte in the pipe

@@ -38,7 +38,7 @@ _GET_FLAGS = 0x8913  # SIOCGIFFLAGS
 _GET_NUMBER = 0x8933  # SIOCGIFINDEX
 
 _BUFFER_BYTES = 32768  # the most that the kernel puts in one part of a list
-_MOST_AT_ONCE = 64  # chosen: a flood must not keep the loop from its other work
+_MOST_AT_ONCE = 64  # a flood must not keep the loop from its other work
 _MOST_QUEUED = 4096  # more than a socket's buffer holds
 _COUNTER_COLUMNS = {"rx": 1, "rx_err": 2, "tx": 9, "tx_err": 10}  # of /proc/net/dev
 

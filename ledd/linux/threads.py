@@ -20,7 +20,7 @@ from typing import TypeVar
 
 from ledd.linux.loop import Callback, Loop, now
 
-# Chosen: twice musl's default, where glibc's would take 8 MB of a 32-bit address space.
+# Twice musl's default, where glibc's would take 8 MB of a 32-bit address space.
 _STACK_BYTES = 256 * 1024
 
 Result = TypeVar("Result")

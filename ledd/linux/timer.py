@@ -14,7 +14,6 @@ from ledd.linux.libc import checked, libc
 
 _ABSOLUTE = 1  # TFD_TIMER_ABSTIME
 LONG_AGO_MS = 1  # a deadline that has passed, since 0 stops the timer
-_PATIENCE_MS = 250  # chosen: ample for a timer that is already due, even on a busy board
 # The most that a 32-bit time_t holds: 68 years after boot, so as good as never. A pattern with
 # many repeats ends later still. Python refuses such a time, and ctypes wraps it round to the past.
 _LATEST_MS = (2**31 - 1) * 1000
@@ -32,7 +31,7 @@ class TimerFd:
                 way(LONG_AGO_MS)
             except OSError:
                 continue
-            if poll.poll(_PATIENCE_MS):
+            if poll.poll(250):  # milliseconds, for a timer that is already due
                 way(0)
                 return
         raise OSError(errno.ENOSYS, "timers do not fire with this C library, so ledd cannot run")

@@ -5,7 +5,7 @@ from ledd.config.model import FaultMatch, Rule
 from ledd.linux.loop import now
 from ledd.sources.base import Host, Source
 
-# Chosen: a new driver has to find a fault afresh, after its retries or a ramp and a check.
+# A new driver has to find a fault afresh, after its retries or a ramp and a check.
 _REDISCOVERY_MS = 5000
 
 

@@ -17,8 +17,6 @@ from ledd.linux.netlink import Changes, LinkNews, NetworkDevice
 from ledd.linux.threads import Worker
 from ledd.policy.light import NetworkLink
 
-_RETRY_MS = 100  # chosen: the usual cause is a device that came or went during the listing
-
 
 class _Entry:
     def __init__(self, device: NetworkDevice) -> None:
@@ -34,7 +32,8 @@ class Network:
         self._loop = loop
         self._worker = Worker(loop, "ledd-network")
         self._announce = loop.timer(on_news)  # by a timer, as an answer can come within `link`
-        self._retry = RetryTimer(loop, self._list, _RETRY_MS)
+        # A listing usually fails because a device came or went meanwhile.
+        self._retry = RetryTimer(loop, self._list, first_gap_ms=100)
         self._news: LinkNews | None = None
         self._entries: dict[int, _Entry] = {}
         self._glanced: dict[int, str] = {}  # the names of those looked at before the list came

@@ -6,7 +6,6 @@ remembers which, so that one that was dismissed or has timed out is not raised a
 Nor are its writes made again.
 """
 
-from binascii import crc32
 from collections.abc import Callable, Iterable, Set
 from contextlib import suppress
 
@@ -134,6 +133,8 @@ def _key(rule: Rule) -> str:
     It is in saved state, so the text that is summed must keep this form. A new field of
     a match needs a default, at which it is left out.
     """
+    from binascii import crc32  # a config without rules does not need it
+
     defaults = rule.match._field_defaults.items()
     fields = [
         f"{name}={value!a}"

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from ledd.linux.loop import Loop, now
 
-_DELAY_MS = 400  # chosen: longer than a firm press of a stiff button
-_PERIOD_MS = 100  # chosen: steps of 10% cross the range in a second
-_OVERSLEPT_MS = 1000  # chosen: a timer that is this late has been through a suspend
+_DELAY_MS = 400
+_PERIOD_MS = 100
+_OVERSLEPT_MS = 1000  # a timer that is this late has been through a suspend
 
 
 class HeldKey(NamedTuple):

@@ -10,9 +10,9 @@ from ledd.policy.light import NetworkLink, ProcessorTimes, Surroundings
 if TYPE_CHECKING:
     from ledd.sources.network import Network
 
-# Chosen: time for a kernel that is not busy to give a speed, so that `brightness` reads right.
+# Time for a kernel that is not busy to give a speed, so that `brightness` reads right.
 _PATIENCE_MS = 10
-# Chosen: nobody is served yet, and going on without the answer could blank an LED that is lit.
+# Nobody is served yet, and going on without the answer could blank an LED that is lit.
 _PATIENCE_AT_START_MS = 250
 
 # Columns of /proc/diskstats.

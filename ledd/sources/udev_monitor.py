@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 from ledd import log
 from ledd.linux.loop import Loop
 
-_MOST_AT_ONCE = 64  # chosen: a flood must not keep the loop from its other work
-
 
 class Node(NamedTuple):
     """A device as udev describes it. It has an action only if it comes as news."""
@@ -113,7 +111,7 @@ class Monitor:
             self._monitor = None
 
     def _read(self) -> None:
-        for _ in range(_MOST_AT_ONCE):
+        for _ in range(64):  # a flood must not keep the loop from its other work
             try:
                 device = self._monitor.poll(timeout=0)
             except OSError:  # the socket overflowed, and says so until the error is fetched

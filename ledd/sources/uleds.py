@@ -17,12 +17,10 @@ from ledd.ports.sysfs import ClassFolders, current_trigger
 from ledd.sources.base import Host, Source
 from ledd.sources.udev_monitor import Monitor, Node
 
-# Chosen: udev gives us a new LED's files soon, so the gaps between tries start short. They double,
+# udev gives us a new LED's files soon, so the gaps between tries start short. They double,
 # and a refusal that has lasted for seconds is taken to be for good.
 _FIRST_RETRY_MS = 25
 _LAST_RETRY_MS = 6400
-_UDEV_RETRY_MS = 100  # chosen: while udev is at work, the level shows with no delay to speak of
-_PATIENCE_MS = 1000  # chosen: this wait only delays a warning, as udev announces the device
 
 ExportNeed = tuple[str, str, int]  # the LED's name, its name in the kernel, and its highest level
 
@@ -89,7 +87,7 @@ class Export(Source[ExportNeed]):
         is_early = udev.is_at_work()  # asked first, as udev may finish just after a refusal
         error = self._create()
         if error and is_early:
-            self._patience.set(now() + _PATIENCE_MS)
+            self._patience.set(now() + 1000)  # only the warning waits: udev announces the device
         elif error:
             log.warning(f"{self._led} is not exported yet: {_explain(error)}")
 
@@ -115,7 +113,7 @@ class Export(Source[ExportNeed]):
 
     def _write_later(self, error: OSError) -> None:
         if udev.is_at_work():
-            self._retry.set(now() + _UDEV_RETRY_MS)
+            self._retry.set(now() + 100)
             return
         if self._retry_ms > _LAST_RETRY_MS:  # we have given up
             return
