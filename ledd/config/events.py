@@ -9,7 +9,6 @@ from ledd.errors import Refused
 from ledd.planner.fit import Unfit
 from ledd.planner.plan import blink_outputs
 from ledd.policy import pattern
-from ledd.policy.colors import mix_of
 from ledd.policy.effects import Waveform
 from ledd.policy.events import SHIPPED_PATTERNS, BlinkCode, EventSpec, Look
 from ledd.policy.values import UINT_MAX, share
@@ -192,6 +191,8 @@ def _intensity(section: Section, color: object, led: LedConfig) -> tuple[int, ..
         return all_at_full
 
     if isinstance(color, str):
+        from ledd.policy.colors import mix_of
+
         try:
             return mix_of(color, colors, top)
         except Refused as reason:
