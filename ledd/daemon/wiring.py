@@ -4,7 +4,6 @@ A source's module is imported when it is first needed, so its needs are worked o
 """
 
 from collections.abc import Callable, Hashable, Iterable
-from importlib import import_module
 from typing import NamedTuple
 
 from ledd import log
@@ -144,5 +143,6 @@ class Wiring:
         self._running[job] = None  # which stays if it fails
         module, _, name = kind.source.partition(".")
         with log.contained(kind.label):
-            source = getattr(import_module(f"ledd.sources.{module}"), name)
+            # `import_module` would search the disk before a strobe is ended (`linux/alarm.py`).
+            source = getattr(__import__(f"ledd.sources.{module}", fromlist=[name]), name)
             self._running[job] = source(self._host, need)

@@ -7,7 +7,7 @@ import pytest
 
 from ledd.errors import Denied, Missing
 from ledd.linux import udev
-from support import BOARD, CHIP, Rig, led, ledd, sample
+from support import BOARD, CHIP, Rig, led, ledd, sample, wait_for
 
 LIT = BOARD + "default_brightness = 5\n"
 EVENT = '[event.e]\nled = "status"\n'
@@ -36,6 +36,33 @@ def test_the_chip_is_lit_before_any_source_or_the_tree_is_loaded(start, folder):
     )
     log = start(LIT + KEYS, env={"PYTHONPATH": str(folder)}).log
     assert log.count("lit True") >= 4 and "lit False" not in log
+
+
+@pytest.fixture
+def loaded_at_ready(start, folder):
+    """Starts a daemon, and gives the modules that it had when it told systemd that it was ready."""
+    (folder / "sitecustomize.py").write_text(
+        "import os, sys\n"
+        "def note(event, arguments):\n"
+        f"    if event == 'socket.sendto' and not os.path.exists('{folder}/modules'):\n"
+        f"        with open('{folder}/modules', 'w') as file:\n"
+        "            print(*sys.modules, file=file)\n"
+        "sys.addaudithook(note)\n"
+    )
+
+    def loaded_at_ready(config):
+        daemon = start(config, env={"PYTHONPATH": str(folder), "NOTIFY_SOCKET": f"{folder}/notify"})
+        wait_for(lambda: "serving" in daemon.log)
+        return (folder / "modules").read_text().split()
+
+    return loaded_at_ready
+
+
+@pytest.mark.parametrize(("more", "wanted"), [("", set()), (KEYS, {"keys"})])
+def test_only_the_sources_that_are_needed_are_loaded(loaded_at_ready, more, wanted):
+    loaded = loaded_at_ready(BOARD + more)
+    sources = ("faults", "keys", "links", "network", "udev", "uleds")
+    assert {name for name in sources if f"ledd.sources.{name}" in loaded} == wanted
 
 
 def test_a_key_that_does_not_exist_still_stops_the_start(folder):
