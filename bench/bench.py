@@ -1,4 +1,4 @@
-"""Prints each figure beside what it is compared with. `docs/performance.md` explains them.
+"""Prints each figure beside what it is compared with. `docs/internals/benchmark.md` has the method.
 
 bench.py [PART...]    one or more of PARTS, or by default all
 """

@@ -21,7 +21,7 @@ from contextlib import suppress
 
 from ledd.linux.threads import start_thread
 
-# Promised in docs/architecture.md.
+# Promised in docs/internals/architecture.md.
 _MOST_WAITING = 200  # lines
 _DRAIN_S = 1.0
 

@@ -1,4 +1,4 @@
 """Plain files that behave like sysfs attributes. This package knows nothing of LEDs.
 
-`docs/tree.md` has the kernel facts that it rests on, its words, and who owns each state.
+`docs/internals/tree.md` has the kernel facts that it rests on, its words, and who owns each state.
 """

@@ -10,7 +10,7 @@ import pytest
 from in_process import ledd
 from support import REPO
 
-PAGES = [REPO / "README.md", *sorted((REPO / "docs").glob("*.md"))]
+PAGES = [REPO / "README.md", *sorted((REPO / "docs").rglob("*.md"))]
 HANDHELD = (REPO / "config/handheld.toml").read_text()
 
 
@@ -32,7 +32,7 @@ def test_config_examples_are_valid(folder, page):
     assert (done.returncode, done.stderr) == (0, "")
 
 
-@pytest.mark.parametrize("name", ["recipes.md", "events.md", "testing.md"])
+@pytest.mark.parametrize("name", ["recipes.md", "events.md", "commands.md"])
 def test_shell_examples_do_what_they_say(start, folder, name):
     page = REPO / "docs" / name
     write_drop_ins(folder, page)

@@ -10,7 +10,7 @@ Everyone who waits on an inode is let in at once, when its lease ends. So the in
 leave its name, and only then are the finished writes applied. Whoever waits on it by then had
 finished their own writes before, and whoever comes later waits at the next gate.
 
-This module has the order of those steps within a turn. `docs/tree.md` traces one `echo`.
+This module has the order of those steps within a turn. `docs/internals/tree.md` traces one `echo`.
 """
 
 import os
