@@ -14,7 +14,7 @@ chip.main = {{ type = "max8831", bus = "{machine.ADAPTER}" }}
 led."{NAME}" = {{ chip = "main", channel = 1, default_brightness = 40 }}
 led.status = {{ chip = "main", channel = 3 }}
 """
-# As docs/recipes.md has it, for programs that read straight after they open.
+# As docs/writes.md has it, for programs that read straight after they open.
 SERVED_BOARD = BOARD.replace("= 40 }", "= 40, serve_reads = true }")
 KEYBOARD = "org.freedesktop.UPower /org/freedesktop/UPower/KbdBacklight org.freedesktop.UPower"
 DROP_IN = Path("/run/systemd/system/upower.service.d/ledd.conf")
