@@ -15,7 +15,7 @@ from collections import Counter
 from pathlib import Path
 
 REPO = Path(__file__).resolve().parents[1]
-STARTS = 24  # chosen, like the rest, so that three subjects take under two minutes
+STARTS = 24
 CHANNELS = range(1, 6)  # an untouched file for each
 IDLE_S = 0.12  # before each read: well past the 30 ms after which a folder is at rest
 

@@ -7,8 +7,7 @@ import re
 from itertools import pairwise
 from unittest import mock
 
-from ledd.cli import main
-from ledd.cli.selftest import main as selftest
+from ledd.cli import main, selftest
 from ledd.config.load import load
 
 

@@ -1,7 +1,7 @@
 """The `ledd` command. Each subcommand is imported only when it runs, to keep start-up short.
 
-`parser.py` lists the commands, and names the function that runs each. A command of several modules
-has a package. Those that talk to the daemon do so through `client.py`.
+`parser.py` lists the commands, and names the function that runs each. Those that talk to the
+daemon do so through `client.py`.
 """
 
 import gc

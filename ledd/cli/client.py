@@ -25,21 +25,20 @@ from ledd.text import printable, quote, suggest
 
 _KINDS = {"leds": "LED", "chips": "chip", "events": "event", "backlight": "backlight"}
 _UNITS_MS = {"ms": 1, "s": 1000, "": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000}
-_TURN_PATIENCE_S = 10  # chosen: enough for a long queue of commands on a slow board
-_COURTESY_S = 0.1  # chosen: enough for a running command to finish, and too short to notice
-_LOCK_POLL_S = 0.005  # chosen: a small part of a command's own time
-_WRITE_TRIES = 5  # chosen: of two writers in the same instant, one may be lost
-_STAT_TRIES = 3  # chosen: a file may be replaced, and let go of, in the midst of `stat`
+_TURN_PATIENCE_S = 10
+_COURTESY_S = 0.1
+_WRITE_TRIES = 5  # of two writers in the same instant, one may be lost
+_STAT_TRIES = 3  # a file may be replaced, and let go of, in the midst of `stat`
 
 # A file that another program opens to write at the same instant may read as empty, or padded.
 _NEVER_EMPTY = ("brightness", "trigger", "active", "fault", "percent")
-_READ_TRIES = 50  # chosen: a file that stays empty holds a command up for a tenth of a second
-_FILE_POLL_S = 0.002  # chosen: time for another process to take its next step
+_READ_TRIES = 50
+_FILE_POLL_S = 0.002
 
 # In relaxed mode a write returns before the daemon has read it.
-_RELAXED_PATIENCE_S = 2  # chosen: a stopped daemon must not hang the command
-_RELAXED_SETTLE_S = 0.04  # chosen: twice the time after which the daemon puts a file's text back
-_SET_BACK_S = 0.5  # chosen: a file this much older than our write has had its time set back
+_RELAXED_PATIENCE_S = 2  # a stopped daemon must not hang the command
+_RELAXED_SETTLE_S = 0.04  # twice the time after which the daemon puts a file's text back
+_SET_BACK_S = 0.5  # a file this much older than our write has had its time set back
 
 
 class NotRunning(LeddError):
@@ -206,7 +205,7 @@ def _lock(fd: int, patience_s: float) -> bool:
         except BlockingIOError:
             if time.monotonic() > give_up:
                 return False
-            time.sleep(_LOCK_POLL_S)
+            time.sleep(0.005)
 
 
 def _why_denied(path: str) -> str:

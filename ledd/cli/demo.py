@@ -11,8 +11,8 @@ from argparse import Namespace
 from contextlib import suppress
 from typing import NamedTuple
 
+from ledd.cli import status
 from ledd.cli.client import Client
-from ledd.cli.status import reading, table
 from ledd.errors import LeddError
 from ledd.linux.claims import is_served
 
@@ -127,9 +127,7 @@ _TOUR = (
         expected="3/32",
     ),
 )
-_PATIENCE_S = 5  # chosen: enough for a scene to come true on a slow and busy board
-_START_POLL_S = 0.01  # chosen: too short to notice
-_SCENE_POLL_S = 0.05  # chosen: too short to notice, and leaves the processor to the daemon
+_PATIENCE_S = 5
 
 
 def demo(options: Namespace) -> None:
@@ -149,7 +147,7 @@ def demo(options: Namespace) -> None:
                     if daemon.poll() is not None:
                         log.seek(0)
                         raise LeddError(f"the daemon did not start: {log.read().strip()}")
-                    time.sleep(_START_POLL_S)
+                    time.sleep(0.01)
                 if options.keep:
                     _keep(daemon, root, trace)
                 else:
@@ -169,7 +167,7 @@ def _tour(root: str, trace: str) -> None:
             for command in scene.commands:
                 print(f"$ {command}", flush=True)
                 subprocess.run(["sh", "-c", command], cwd=root, check=True)
-                reading.read_led(client, scene.led)  # returns once the write is applied
+                status.read_led(client, scene.led)  # returns once the write is applied
                 writes = [line.split(None, 2)[2] for line in transfers if " write " in line]
                 print("".join(f"    bus: {line}" for line in writes or ["nothing\n"]), end="")
             print(f"    {_confirmed(client, scene.led, scene.expected)}")
@@ -188,11 +186,11 @@ def _confirmed(client: Client, led: str, expected: str) -> str:
             raise LeddError(
                 f'that did not happen: it should be lit with "{expected}", and is {shown}'
             )
-        time.sleep(_SCENE_POLL_S)
+        time.sleep(0.05)
 
 
 def _in_words(client: Client, led: str) -> str:
-    row = table.row(reading.read_led(client, led))
+    row = status.row(status.read_led(client, led))
     runner = "" if row.run_by == "-" else f", run by the {row.run_by}"
     return f"{row.name} {row.bar} {row.level}, {row.ma} mA, owner {row.owner}{runner}"
 

@@ -12,8 +12,7 @@ from ledd.policy.ladder import Ladder
 from ledd.text import printable, quote
 
 _NO_STEPS = "the running daemon is older than this command, and has no step file: restart it"
-_SUSPEND_PATIENCE_S = 3  # chosen: a stuck chip must not keep the machine from sleeping
-_SUSPEND_POLL_S = 0.01  # chosen: too short to delay the sleep
+_SUSPEND_PATIENCE_S = 3  # a stuck chip must not keep the machine from sleeping
 # Names of files that people guess, and whose nearest in spelling is another thing.
 _GUESSED_FILES = {
     "level": "use brightness",
@@ -113,7 +112,7 @@ def suspend(options: Namespace) -> None:
     give_up = time.monotonic() + _SUSPEND_PATIENCE_S
     for chip in client.names("chips"):
         while client.read(f"chips/{chip}", "status") == "online" and time.monotonic() < give_up:
-            time.sleep(_SUSPEND_POLL_S)
+            time.sleep(0.01)
 
 
 def resume(options: Namespace) -> None:

@@ -72,12 +72,12 @@ COMMANDS = {
         ),
     ),
     "check": Command(
-        "check.main:check",
+        "check:check",
         "check the config and print what it sets up",
         (_argument("file", "the same as --config FILE", nargs="?", metavar="FILE"), _CONFIG),
     ),
     "probe": Command(
-        "probe.main:probe",
+        "probe:probe",
         "say what answers on each configured bus, or print a config for the kernel's LEDs",
         (
             _CONFIG,
@@ -85,7 +85,7 @@ COMMANDS = {
         ),
     ),
     "selftest": Command(
-        "selftest.main:selftest",
+        "selftest:selftest",
         "light each LED, and check what ledd assumes about the chips",
         (
             _CONFIG,
@@ -105,15 +105,13 @@ COMMANDS = {
         "take a tour on a simulated chip",
         (_flag("--keep", "skip the tour, and keep the daemon running to play with"),),
     ),
-    "list": Command(
-        "status.listing:show_list", "show every LED", (_ROOT, _flag("--json", "print JSON"))
-    ),
+    "list": Command("status:show_list", "show every LED", (_ROOT, _flag("--json", "print JSON"))),
     "events": Command(
-        "status.listing:show_events",
+        "status:show_events",
         "show every event: whether it is active, who holds it, and where it shows",
         (_ROOT, _flag("--json", "print JSON")),
     ),
-    "watch": Command("status.watch:watch", "show every LED, live", (_ROOT,)),
+    "watch": Command("watch:watch", "show every LED, live", (_ROOT,)),
     "get": Command(
         "files:get",
         "print an LED's brightness, or another of its files",
@@ -170,7 +168,7 @@ COMMANDS = {
         ),
     ),
     "preview": Command(
-        "preview.main:preview",
+        "preview:preview",
         "draw the current that a trigger, pattern or event will produce",
         (
             _argument("led", "an LED from the config", metavar="LED"),
@@ -191,7 +189,7 @@ COMMANDS = {
         ),
     ),
     "bridge": Command(
-        "bridge.main:bridge",
+        "bridge:bridge",
         "raise events for the desktop notifications on your session bus",
         (_DAEMONS_CONFIG, _ROOT),
     ),
@@ -199,13 +197,13 @@ COMMANDS = {
     "suspend": Command("files:suspend", "apply each LED's suspend policy", (_ROOT,)),
     "resume": Command("files:resume", "undo suspend, and write every register again", (_ROOT,)),
     "make-safe": Command(
-        "make_safe:make_safe", "turn any flash off, after the daemon has died", (_CONFIG,)
+        "unit_steps:make_safe", "turn any flash off, after the daemon has died", (_CONFIG,)
     ),
     "grant": Command(
-        "grant:grant", "give the configured buses to their group, ahead of udev", (_CONFIG,)
+        "unit_steps:grant", "give the configured buses to their group, ahead of udev", (_CONFIG,)
     ),
     "install": Command(
-        "install.main:install",
+        "install:install",
         "lay down the units, udev rules, starter config, completion and man page",
         (
             _argument("--destdir", "put everything below DIR, for a package", metavar="DIR"),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ledd.cli.check.describe import describe
+from ledd.cli.check import describe
 from support import led, load_text
 
 NO_FLOOR = "has no restore_floor to keep it from booting dark"

@@ -5,10 +5,8 @@ import subprocess
 import pytest
 
 from in_process import cli, ledd
-from ledd.cli import main
-from ledd.cli.install import manual
+from ledd.cli import install, main, probe
 from ledd.cli.parser import COMMANDS
-from ledd.cli.probe import main as probe
 from support import CHIP, REPO, led
 
 HANDHELD = REPO / "config/handheld.toml"
@@ -63,12 +61,12 @@ def test_a_wrong_guess_is_told_the_way(words, says):
 
 
 def test_the_man_page_and_the_completion_have_them():
-    page = manual.man_page()
+    page = install.man_page()
     assert ".SS help" in page and ".SS status" in page and "[FILE]" in page.split(".SS check")[1]
 
     def complete(line):
         script = 'COMP_LINE=$1; COMP_POINT=${#1}; _ledd; echo "${COMPREPLY[@]}"'
-        command = ["bash", "-c", manual.bash_completion() + script, "-", line]
+        command = ["bash", "-c", install.bash_completion() + script, "-", line]
         return subprocess.check_output(command, text=True).split()
 
     assert complete("ledd he") == ["help"]

@@ -4,8 +4,7 @@ import sys
 
 import pytest
 
-from ledd.cli import main
-from ledd.cli.selftest import main as selftest
+from ledd.cli import main, selftest
 from support import BOARD, CHIP, HIGH_UA, REPO, led, ledd
 
 LIMITED = CHIP + led("panel", 1, "max_current_ma = 10") + led("status", 3)

@@ -1,4 +1,4 @@
-"""`ledd grant`: what the udev rules will do, for the configured devices alone and ahead of udev."""
+"""The commands that only the unit runs, before and after the daemon."""
 
 import os
 import shutil
@@ -6,9 +6,14 @@ import stat
 from argparse import Namespace
 from contextlib import suppress
 
+from ledd import log
+from ledd.chips.link import explain
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.config.load import load
 from ledd.errors import ChipError, LeddError
+
+# `ledd grant`: what the udev rules will do, for the configured devices alone and ahead of udev
+
 
 _GROUPS = {"i2c-dev": "i2c", "gpio": "gpio"}
 
@@ -49,3 +54,18 @@ def _give(path: str, group: str) -> None:
     except LookupError:
         raise LeddError(f"there is no group {group}: create it") from None
     os.chmod(path, 0o660)
+
+
+# `ledd make-safe`, which the unit runs after the daemon has ended, however it ended
+
+
+def make_safe(options: Namespace) -> int:
+    status = 0
+    for name, chip in load(options.config or DEFAULT_CONFIG).chips.items():
+        driver = chip.setup.driver(chip.setup.port(), None)
+        try:
+            driver.make_safe()
+        except (OSError, ChipError) as error:
+            log.error(f"chip {name}: {explain(error, driver)}")
+            status = 1
+    return status

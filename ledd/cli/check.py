@@ -1,8 +1,14 @@
-"""What a config sets up, in words, for `ledd check`."""
+"""`ledd check`: loads the config, and puts what it sets up into words."""
 
+import os
+from argparse import Namespace
 from collections.abc import Iterator
 from textwrap import wrap
 
+from ledd import log
+from ledd.cli.parser import DEFAULT_CONFIG
+from ledd.config import reader
+from ledd.config.load import load
 from ledd.config.model import (
     Config,
     FaultMatch,
@@ -19,6 +25,29 @@ from ledd.policy import pattern
 from ledd.policy.events import EventSpec, Look
 from ledd.section import Table
 from ledd.text import printable
+
+
+def check(options: Namespace) -> None:
+    path = options.config or DEFAULT_CONFIG
+    if options.file and (whole := _config_with_drop_in(path)):
+        log.info(f"{path} is a drop-in, so all of {whole} is checked")
+        path = whole
+    config = load(path)
+    for line in describe(config):
+        print(line)
+    for warning in config.warnings:
+        log.warning(warning)
+
+
+def _config_with_drop_in(path: str) -> str:
+    """The config that this file adds to, or "" if it stands alone."""
+    path = os.path.abspath(path)
+    whole = os.path.dirname(path).removesuffix(".d")
+    return whole if os.path.isfile(whole) and path in reader.files_of(whole) else ""
+
+
+# What a config sets up, in words, for `ledd check`
+
 
 _COLUMNS = 80
 

@@ -1,31 +1,119 @@
-"""The self-test of one chip.
+"""`ledd selftest`: lights each LED, and settles what ledd assumes about its chips.
 
-Between checks the chip is at rest: what was found lit stays lit, within its limit, and the rest is
-dark. Any lit LED may be the display on which the questions appear, so a question is asked only at
-rest, and a warning comes before a check that darkens one.
+The checks that are particular to one type of chip are in `ledd/chips/selftests/`.
 """
 
+import json
+import os
+import re
 import signal
 import time
-from collections.abc import Callable
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
+from ledd import __version__
 from ledd.chips.contract import Channel, ChannelId, Output
 from ledd.chips.link import explain
 from ledd.chips.selftests import subject_class
 from ledd.chips.selftests.subject import SAMPLE_MS, Cure, Question, Result, Subject, Unfit, Usable
-from ledd.cli.selftest.person import Person
-from ledd.config.model import ChipConfig, LedConfig
-from ledd.errors import ChipError, LeddError
+from ledd.cli import INTERRUPTED
+from ledd.cli.client import Client
+from ledd.cli.parser import DEFAULT_CONFIG
+from ledd.config.load import load
+from ledd.config.model import ChipConfig, Config, LedConfig
+from ledd.errors import ChipError, LeddError, Refused, UsageError
+from ledd.linux.claims import is_served
 from ledd.ports.i2c import SmbusPort
+from ledd.sim import simulator
+from ledd.text import printable, quote
+
+# The self-test's questions at the terminal. An answer of None means that there was none
+
+
+_YES_OR_NO = {"y": 1, "yes": 1, "n": 0, "no": 0}
+_LARGEST_NUMBER = 1000
+# Such as "3", "3s" or "about 2,5 sec."
+_AMOUNT = re.compile(r"(?:about|~)?\s*(?P<number>[0-9]*[.,]?[0-9]+)\s*(?P<unit>[a-z]*)\.?")
+
+
+class Person:
+    def __init__(self, is_asked: bool, is_simulated: bool) -> None:
+        self._is_there = is_asked  # until the input ends
+        self._has_stand_in = is_asked and is_simulated
+
+    @property
+    def answers(self) -> bool:
+        """Whether a question may get an answer, from the person or from the simulator."""
+        return self._is_there or self._has_stand_in
+
+    def say(self, text: str) -> None:
+        print(printable(text), flush=True)
+
+    def warn(self, text: str) -> None:
+        """Leaves time to read it, as the display may be about to go dark."""
+        if self._is_there:
+            self._read(f"Warning: {text} Press Enter to go on.")
+        else:
+            self.say(f"Warning: {text}")
+
+    def wait(self, text: str) -> None:
+        self._read(f"{text} Press Enter to start.")
+
+    def yes_or_no(self, text: str, simulated: float | None) -> float | None:
+        return self._ask(text, "y or n", lambda line: _YES_OR_NO.get(line.lower()), simulated)
+
+    def number(self, text: str, units: Sequence[str], simulated: float | None) -> float | None:
+        hint = f"a number of {units[0]}"
+        return self._ask(text, hint, lambda line: _number(line, units), simulated)
+
+    def _ask(
+        self, text: str, hint: str, parse: Callable[[str], float | None], simulated: float | None
+    ) -> float | None:
+        default = "take the simulator's" if self._has_stand_in else "skip"
+        while line := self._read(f"{text} ({hint}, or Enter to {default})"):
+            answer = parse(line)
+            if answer is not None:
+                return answer
+            self.say(f"{quote(line)} is not {hint}.")
+        return simulated if self._has_stand_in else None
+
+    def _read(self, prompt: str) -> str:
+        if not self._is_there:
+            return ""
+        try:
+            return input(f"{printable(prompt)} ").strip()
+        except (EOFError, UnicodeDecodeError):
+            print()
+            self._is_there = False
+            return ""
+
+
+def _number(line: str, units: Sequence[str]) -> float | None:
+    """None for any other unit, as "500 ms" taken for seconds would give a wrong verdict."""
+    match = _AMOUNT.fullmatch(line.lower())
+    if not match or match["unit"] not in ("", *units):
+        return None
+    number = float(match["number"].replace(",", "."))
+    return number if number < _LARGEST_NUMBER else None
+
+
+# The self-test of one chip.
+#
+# Between checks the chip is at rest: what was found lit stays lit, within its limit, and the rest
+# is dark. Any lit LED may be the display on which the questions appear, so a question is asked only
+# at rest, and a warning comes before a check that darkens one.
+
 
 if TYPE_CHECKING:
     from ledd.sim.base import Simulator
 
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SETTLE_MS = 300  # the fastest ramp of any chip is over by then
-_LOOK_MS = 1000  # chosen: long enough to see a level, and for a chip to notice a fault
-_PUT_BACK_ATTEMPTS = 3  # chosen: a glitch on the bus must not leave an LED lit
+_LOOK_MS = 1000  # long enough to see a level, and for a chip to notice a fault
+_PUT_BACK_ATTEMPTS = 3
 _DIMMED_TO = 4  # a lit LED is told from the others by going to a quarter of its level
 _UNREADABLE_BELOW = 8  # a display at less than an eighth of its level counts as dark
 _CHECK_THE_CHIP = Cure("Deal with that, and run the self-test again. `ledd probe` may tell more.")
@@ -284,3 +372,135 @@ def _persist(action: Callable[[], None]) -> OSError | ChipError | None:
         else:
             return None
     return last
+
+
+# The self-test's report, which ends with the config lines that cure what failed
+
+
+_VERDICTS = {True: "ok", False: "FAILED", None: "not checked"}
+
+
+def count(results: Mapping[str, list[Result]], holds: bool | None) -> int:
+    return sum(1 for found in results.values() for result in found if result.holds is holds)
+
+
+def lines(
+    config: Config, results: Mapping[str, list[Result]], is_simulated: bool, was_stopped: bool
+) -> Iterator[str]:
+    system = os.uname()
+    yield ""
+    yield f"ledd {__version__} selftest on Linux {system.release}, {system.machine}"
+    if is_simulated:
+        yield "The chips were simulated."
+    if was_stopped:
+        yield "It was stopped."
+    for name, found in results.items():
+        chip = config.chips[name]
+        yield f"chip {name}: {chip.type} on {chip.setup.place}"
+        for result in found:
+            detail = f": {result.found}" if result.found else ""
+            yield f"  {_VERDICTS[result.holds]:<12}{result.point}{detail}"
+            if result.holds is False:
+                yield f"  {'':<12}{result.cure.advice}"
+    yield ""
+    failed = count(results, holds=False)
+    passed = count(results, holds=True)
+    left_open = count(results, holds=None)
+    yield f"{passed} passed, {failed} failed, {left_open} left open."
+
+    tables = _config_lines(config, results)
+    if tables:
+        yield f"Put this in {config.files[0]}.d/selftest.toml, to add these lines to the config:"
+    elif not failed:
+        yield "There is nothing to add to the config."
+    for table, settings in tables.items():
+        yield f"[{table}]"
+        yield from settings
+
+
+def _config_lines(config: Config, results: Mapping[str, list[Result]]) -> dict[str, list[str]]:
+    """What cures the failures, by table."""
+    tables = {}
+    for name, found in results.items():
+        cures = [result.cure for result in found if result.holds is False]
+        settings = [line for cure in cures for line in cure.lines]
+        if settings:
+            tables[f"chip.{_key(name)}"] = settings
+        if any(cure.stops_offload for cure in cures):
+            for table in _offload_tables(config, name):
+                tables[table] = ["offload = false"]
+    return tables
+
+
+def _offload_tables(config: Config, chip: str) -> Iterator[str]:
+    """The tables that must turn offloading off. An LED's own key wins over the daemon's."""
+    yield "daemon"
+    for led in config.leds.values():
+        has_own_key = ("led", led.name, "offload") in config.origins
+        if led.chip == chip and led.offload and has_own_key:
+            yield f"led.{_key(led.name)}"
+
+
+def _key(name: str) -> str:
+    return json.dumps(name, ensure_ascii=False)
+
+
+# The command
+
+
+def selftest(options: Namespace) -> int:
+    config = load(options.config or DEFAULT_CONFIG)
+    if options.simulator and not options.simulate:
+        raise UsageError("--simulator goes with --simulate")
+    if not options.simulate and is_served(options.root):
+        _refuse_if_shared(config, Client(options.root))
+
+    person = Person(is_asked=not options.auto, is_simulated=options.simulate)
+    tests = {}
+    for name, chip in config.chips.items():
+        leds = [led for led in config.leds.values() if led.chip == name]
+        simulate = partial(simulator, chip.type, chip.setup) if options.simulate else None
+        tests[name] = ChipTest(chip, leds, person, simulate)
+    for command in options.simulator or ():
+        _tell_simulators(list(tests.values()), command)
+
+    for number in ENDING_SIGNALS:
+        signal.signal(number, signal.default_int_handler)
+    was_stopped = False
+    try:
+        for test in tests.values():
+            test.run()
+    except KeyboardInterrupt:
+        was_stopped = True
+
+    results = {name: test.results for name, test in tests.items()}
+    for line in lines(config, results, options.simulate, was_stopped):
+        print(printable(line))
+    if was_stopped:
+        return INTERRUPTED
+    return 1 if count(results, holds=False) else 0
+
+
+def _tell_simulators(tests: list[ChipTest], command: str) -> None:
+    """Give each simulator the command. It may suit only some, so it fails only if all refuse."""
+    refusals = []
+    for test in tests:
+        assert test.sim
+        try:
+            test.sim.command(command)
+        except Refused as refusal:
+            refusals.append(refusal)
+    if refusals and len(refusals) == len(tests):
+        raise refusals[0]
+
+
+def _refuse_if_shared(config: Config, client: Client) -> None:
+    """Refuse to test a chip that the running daemon drives."""
+    theirs = client.names("chips")
+    with suppress(LeddError):  # its config is in the midst of an edit: go by the names
+        their_config = load(client.read("daemon", "config"))
+        places = {chip.setup.place for chip in their_config.chips.values()}
+        theirs = [name for name, chip in config.chips.items() if chip.setup.place in places]
+    shared = config.chips.keys() & set(theirs)
+    if shared:
+        raise LeddError(f"the daemon on {client.root} has chip {shared.pop()}: stop it first")

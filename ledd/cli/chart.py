@@ -1,9 +1,70 @@
-"""Draws a chart as an SVG picture."""
+"""Draws what `ledd preview` has recorded, in a terminal or as SVG."""
 
+import math
+import shutil
 from html import escape
-from itertools import groupby
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
-from ledd.cli.preview.chart import Chart
+from ledd.text import has_unicode_output
+
+
+class Chart(NamedTuple):
+    title: str
+    verdict: str
+    unit: str
+    length_ms: int
+    traces: dict[str, list[float]]  # evenly spaced samples, for each colour or for the whole LED
+
+    @property
+    def peak(self) -> float:
+        """The top of the scale, which is 1 if the LED stays dark."""
+        return max(map(max, self.traces.values())) or 1
+
+
+# Draws a chart in a terminal, with block characters
+
+
+_ROWS = 8
+_AXIS_COLUMNS = 14
+_FEWEST_COLUMNS = 20  # of the plot
+_MOST_COLUMNS = 120  # of the whole chart
+
+
+def as_text(chart: Chart) -> str:
+    columns = min(shutil.get_terminal_size().columns, _MOST_COLUMNS)
+    width = max(_FEWEST_COLUMNS, columns - _AXIS_COLUMNS)
+    lines = [chart.title]
+    for label, samples in chart.traces.items():
+        if len(chart.traces) > 1:
+            lines.append(label)
+        lines += _plot(chart, samples, width)
+
+    end = f"{chart.length_ms / 1000:g} s"
+    lines.append(f"{'':11} +{'-' * width}")
+    lines.append(f"{'':13}0{end:>{width - 1}}")
+    return "\n".join([*lines, chart.verdict])
+
+
+def _plot(chart: Chart, samples: list[float], width: int) -> list[str]:
+    """Each column shows its highest sample, so that no short flash is missed."""
+    blocks = " ▁▂▃▄▅▆▇█" if has_unicode_output() else " ___..###"
+    edges = [column * len(samples) // width for column in range(width + 1)]
+    peak = chart.peak
+    highest = [max(samples[start:end]) for start, end in pairwise(edges)]
+    # A block character fills its row in eighths.
+    eighths = [math.ceil(8 * _ROWS * value / peak) for value in highest]
+    axis_labels = {_ROWS - 1: f"{peak:g} {chart.unit}", 0: "0"}
+    lines = []
+    for row in reversed(range(_ROWS)):
+        axis = axis_labels.get(row, "")
+        cells = "".join(blocks[max(0, min(8, height - 8 * row))] for height in eighths)
+        lines.append(f"{axis:>11} |{cells}".rstrip())
+    return lines
+
+
+# Draws a chart as an SVG picture
+
 
 # The picture, and the edges of the plot within it, in pixels.
 _WIDTH = 760
@@ -35,7 +96,7 @@ _INITIALS = {"r": "red", "g": "green", "b": "blue", "w": "white"}
 _OTHER_STROKES = ("#d07a00", "#343a40", "#0b7285", "#8d5524", "#5f3dc4")
 
 
-def draw(chart: Chart) -> str:
+def as_svg(chart: Chart) -> str:
     has_colors = len(chart.traces) > 1
     height = _HEIGHT + _LEGEND_HEIGHT if has_colors else _HEIGHT
     parts = [

@@ -11,14 +11,18 @@
   withdraw or replace it. Each of those ends it.
 """
 
+import os
 import time
 from collections.abc import Container, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple, TypeVar
 
-from jeepney import HeaderFields, Message, MessageFlag, MessageType
+from jeepney import DBusErrorResponse, HeaderFields, Message, MessageFlag, MessageType
+from jeepney.bus_messages import Monitoring, message_bus
+from jeepney.io.blocking import open_dbus_connection
 
 from ledd.config.model import NotificationMatch, Rule
+from ledd.errors import LeddError
 
 FREEDESKTOP = "org.freedesktop.Notifications"
 GTK = "org.gtk.Notifications"
@@ -34,9 +38,9 @@ MATCH_RULES = [
     # dbus-broker gives a monitor nothing for a rule that names the bus as the sender.
     *(f"type='signal',interface='{_BUS}',member='NameOwnerChanged',arg0='{s}'" for s in SERVICES),
 ]
-_MAX_PENDING = 256  # chosen: with no server, no reply comes
-_MAX_OPEN = 4096  # chosen: some servers never close any
-_START_S = 10  # chosen: a call may be what starts its server, which takes this long at most
+_MAX_PENDING = 256  # with no server, no reply comes
+_MAX_OPEN = 4096  # some servers never close any
+_START_S = 10  # a call may be what starts its server, which takes this long at most
 
 # The specification's numbers.
 _NORMAL_URGENCY = 1
@@ -217,3 +221,52 @@ def _trim(table: dict[_T, _V], size: int) -> None:
     """Drop the oldest entry if there are too many."""
     if len(table) > size:
         del table[next(iter(table))]
+
+
+# The bridge's connection to the session bus. Once it is a monitor, it must never send
+
+
+class Monitor:
+    def __init__(self) -> None:
+        if "DBUS_SESSION_BUS_ADDRESS" not in os.environ:
+            raise LeddError(
+                "there is no session bus: run this in your desktop session, not as root"
+            )
+        try:
+            # dbus-broker drops a monitor that cannot take a message with a descriptor in it.
+            self._connection = open_dbus_connection("SESSION", enable_fds=True)
+            self.bus_id = self._ask(message_bus.GetId())
+            self.owners = {name: self._ask(message_bus.GetNameOwner(name)) for name in SERVICES}
+            reply = self._call(Monitoring().BecomeMonitor(MATCH_RULES))
+        except (OSError, ValueError, RuntimeError, DBusErrorResponse) as error:
+            raise LeddError(
+                f"cannot join the session bus, which admits its own user: {error}"
+            ) from None
+        if _is_error(reply):
+            raise LeddError(f"the session bus does not allow a monitor: {reply.body}")
+
+    def fileno(self) -> int:
+        return int(self._connection.sock.fileno())
+
+    def take_messages(self) -> list[Message]:
+        """All that have come, without waiting for more."""
+        messages: list[Message] = []
+        try:
+            while True:
+                messages.append(self._connection.receive(timeout=0))
+        except TimeoutError:
+            return messages
+        except OSError:
+            raise LeddError("the session bus has closed") from None
+
+    def _ask(self, question: Message) -> str:
+        """The bus's answer. It is empty after an error, as for a service that has no owner."""
+        reply = self._call(question)
+        return "" if _is_error(reply) else str(reply.body[0])
+
+    def _call(self, call: Message) -> Message:
+        return self._connection.send_and_get_reply(call, timeout=10)
+
+
+def _is_error(reply: Message) -> bool:
+    return bool(reply.header.message_type == MessageType.error)

@@ -1,1 +1,0 @@
-"""`ledd install`. `main.py` writes the files, and `manual.py` makes the man page and completion."""
