@@ -17,7 +17,7 @@ from ledd.text import SHOWN_CHARACTERS, printable, quote, suggest
 KeyPath = tuple[str, ...]  # ("led", "status") for [led.status]
 Table = dict[str, Any]
 
-_MAX_NAME_BYTES = 128  # chosen: well within the 255 of a file's name
+_MAX_NAME_BYTES = 128  # well within the 255 of a file's name
 _SHOWN_ITEMS = 8  # of a list, in a message
 _NUMBER = re.compile(r"[-+]?(0|[1-9][0-9]{0,18})(\.[0-9]{1,9})?|0[xX][0-9a-fA-F]{1,16}")
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 
-from ledd.config.levels import LevelRange
+from ledd.config.leds import LevelRange
 from ledd.config.model import LedConfig
 from ledd.errors import Refused
 from ledd.planner.fit import Unfit
@@ -15,7 +15,7 @@ from ledd.policy.values import UINT_MAX, share
 from ledd.section import Section, as_number, is_whole_between
 
 _FULL_PERCENT = 100
-_LONGEST_FADE_MS = 600_000  # chosen: ten minutes
+_LONGEST_FADE_MS = 600_000
 _LONGEST_TIMEOUT_S = UINT_MAX // 1000  # so that in ms it has the range of every other time
 _DEFAULT_PRIORITY = 50
 _MAX_PRIORITY = 1_000_000

@@ -24,8 +24,8 @@ from typing import NamedTuple
 from ledd import log
 from ledd.board.board import Change
 from ledd.board.led import RUNNING
-from ledd.config.matches import NUMBER, bounds
 from ledd.config.model import Rule, UdevMatch, Wanted
+from ledd.config.rules import NUMBER, bounds
 from ledd.linux.loop import now
 from ledd.linux.threads import Worker
 from ledd.sources import udev_monitor

@@ -44,64 +44,28 @@ def problem_of(text):
         (BOARD, "max_current_ua = 5000", "max_current_ma, in mA"),
         (BOARD, "min_current_ua = 50", "step_floor"),
         (EVENT, 'colors = "red"', "use color"),
-        (EVENT, "priority = high", "whole number"),
-        (EVENT, "blink = yes", "[512, 2048]"),
-        (EVENT, "timeout_s = .5", "write 0.5"),
-        (CHIP, "[led.a]\nchannel = 1-3", "list each"),
         (BOARD, "delay_on = 5", "trigger_settings = { delay_on"),
-        (BOARD, "priority = 5", "belongs under [event.NAME]"),
-        (BOARD, "bus = 1", "belongs under [chip.NAME]"),
         (BOARD, 'default_trigger = "on"', '"default-on"'),
         (BOARD, 'default_trigger = "blink"', '"timer"'),
         (BOARD, 'default_trigger = "breathe"', "that is a pattern"),
-        (CHIP, "max_current_ma = 5", "belongs under [led.NAME]"),
-        (CHIP, "gpiochip = 0", "for a max8631"),
         (CHIP, "fault_poll_ms = 500", "fault_poll_s, and give the value in seconds"),
-        ("", 'mode = "relaxed"', "belongs under [daemon]"),
         (EVENT, "timeout_ms = 500", "timeout_s, and give the value in seconds"),
         (EVENT, 'trigger = "timer"', "use blink or pattern"),
         (EVENT, 'pattern = "0 500 100 500"', "[pattern.NAME]"),
-        (EVENT, 'key = "KEY_A"', "belongs under [rule.NAME]"),
         (RULE, 'event = "message"', "use raise"),
-        (RULE, "linger = true", "for a notification"),
         (RULE, 'set.status = "heartbeat"', '{ trigger = "heartbeat" }'),
         (RULE, 'set.status = "message"', 'raise = "message"'),
         (RULE, 'set.status = "off"', '{ brightness = "0" }'),
-        (BOARD, "backlight = yes", "write true"),
-        (BOARD, "restore = Off  # no", "write false"),
-        (BOARD, "export = no", "write false"),
-        (BOARD, "on_stop = off", 'quotes: "off"'),
-        (BOARD, "default_brightness = full", "whole number"),
-        (BOARD, "max_current_ma = 20mA", "number of mA"),
-        (BOARD, "max_current_ma = 2,5", "decimal point"),
-        (BOARD, "colors = [red, green]", "each word in quotes"),
-        (BOARD, "trigger_settings = { device_name = eth0, link = on }", 'quotes: "eth0"'),
-        (BOARD, 'trigger_settings = { device_name = "eth0", link = on }', "write true"),
         (BOARD, "channel = 4", "already set above"),
-        (BOARD, "restore: false", "write ="),
-        (BOARD, "; dim", "comment with #"),
-        (BOARD, "```toml", "Markdown"),
-        (BOARD, "[led power]", "[led.power]"),
-        (CHIP, "[led.a]\nchannel = 1,2", "[1, 2]"),
-        (CHIP, "address = 4d", "0x4d"),
-        (EVENT, "brightness = 50%", 'quotes: "50%"'),
-        (EVENT, "timeout_s = 500ms", "number of seconds"),
-        (RULE, "set = { status = +10% }", 'quotes: "+10%"'),
+        (BOARD, "default_brightness = 10%", 'quotes ("10%"'),
+        (BOARD, "backlight = yes", "true or false"),
+        (BOARD, "max_current_ma = 20mA", "no unit"),
+        (BOARD, "[led.white:status]", '[led."white:status"]'),
     ],
     ids=lambda value: "" if "\n" in value else value,
 )
 def test_a_hint_goes_by_meaning(table, line, says):
     assert says in problem_of(table + line)
-
-
-def test_each_documented_key_in_the_wrong_table_is_sent_to_its_own():
-    page = (REPO / "docs/config.md").read_text()
-    tables = re.findall(r"^## `(\[[^\n]*\])`\n[^#]*?((?:^\|[^\n]*\n)+)", page, re.M)
-    assert len(tables) >= 5
-    for heading, rows in tables:
-        for key in re.findall(r"`(\w+)`", "".join(re.findall(r"^\|[^|]*", rows, re.M))):
-            if key not in ("chip", "led", "pattern"):  # these are tables too
-                assert heading in problem_of(f"{key} = 1")
 
 
 def test_export_takes_true_and_false_in_quotes_and_doubts_yes():

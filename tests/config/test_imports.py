@@ -8,13 +8,11 @@ import pytest
 from support import BOARD, REPO
 
 HINTS = {
-    "ledd.config.key_hints",
-    "ledd.config.syntax_hints",
-    "ledd.config.write_hints",
+    "ledd.config.hints",
     "ledd.policy.meanings",
     "difflib",
 }
-FOR_SET = {"ledd.config.writes", "ledd.config.write_trial", "ledd.config.loops"}
+FOR_SET = {"ledd.config.writes"}
 RAISES = BOARD + '[event.e]\nled = "status"\n[rule.r]\nudev = "block"\nraise = "e"\n'
 HANDHELD = (REPO / "config/handheld.toml").read_text()
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ledd.cli.check.describe import describe
+from ledd.cli.check import describe
 from ledd.section import ConfigError
 from support import BOARD, load_text
 

@@ -9,7 +9,6 @@ from ledd.ports.gpio import GpioPort
 
 _DIMS = "The pins dim the group"
 _IN_ORDER = "ENM1 and ENM2 are the right way round"
-_WATCH_MS = 2000  # chosen
 _TENTH, _THREE_TENTHS, _FULL = 1, 2, 3  # the levels on two pins
 
 
@@ -55,7 +54,7 @@ def _dims(point: str, start: int, end: int, cure: Cure) -> Question:
         channel="main",
         before=Output(start),
         output=Output(end),
-        length_ms=_WATCH_MS,
+        length_ms=2000,
         judge=lambda seen: seen[-1] < seen[0],
         cure=cure,
     )

@@ -24,8 +24,8 @@ _RAMP_CODES = range(8)
 _FASTEST_RAMP_MS = 64  # each code doubles it
 _RAMP_STEPS = (128, 32)
 _STEP = "The ramp step of channels 1 and 2"
-_TIMED_FADE_S = 2.5  # chosen: the other case then takes 10 s
-_SHORTEST_TIMED_FADE_S = 1  # chosen: whole seconds still tell it from 4 s
+_TIMED_FADE_S = 2.5  # the other case then takes 10 s
+_SHORTEST_TIMED_FADE_S = 1  # whole seconds still tell it from 4 s
 
 
 class Max8831Subject(I2cSubject):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ledd.chips.contract import Channel, ChannelId, Driver, Output
 from ledd.errors import ChipError
 
-SAMPLE_MS = 20  # chosen: a simulator is sampled several times within the shortest flash
+SAMPLE_MS = 20  # a simulator is sampled several times within the shortest flash
 _ROUNDING = 1  # people answer in whole seconds, and miscount by one
 # What people write after a number. The first of each is the name that a question uses.
 SECONDS = ("seconds", "second", "secs", "sec", "s")
@@ -60,7 +60,7 @@ class Question(NamedTuple):
     expected: float | None = None  # None if the answer is yes or no
     units: Sequence[str] = SECONDS  # of `expected`
     other_cases: Mapping[float, Cure] = {}
-    slack: float = 0.5  # chosen: the share by which a person may misjudge a time
+    slack: float = 0.5  # the share by which a person may misjudge a time
     needs: str = ""  # a point without which the answer means nothing
 
     def verdict(self, answer: float) -> Result:

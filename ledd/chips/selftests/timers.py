@@ -12,15 +12,15 @@ RAMPS_ON = "The ramp applies to turning on"
 NOT_USED = "no working LED uses that timer"
 TOO_SHORT = "within the current limits, the fade is too short to judge"
 
-_COUNT_MS = 10_000  # chosen: the cases then differ by five flashes or more
-_DISTINCT_FLASHES = 3  # chosen: a miscount by one must not turn one case into another
-_COUNT_SLACK = 0.25  # chosen: it allows for a chip's clock, but not for half the rate
-_AT_ONCE_MS = 300  # chosen: longer than the fastest ramp, and shorter than any wait
-_FIRST_PHASE_MS = 5000  # chosen: it outlasts the wait of a blink that begins dark
-_FADE_MS = 1500  # chosen: easy to see, and no long wait
-_SHORTEST_FADE_MS = 500  # chosen: a shorter one might be taken for a jump
+_COUNT_MS = 10_000  # the cases then differ by five flashes or more
+_DISTINCT_FLASHES = 3  # a miscount by one must not turn one case into another
+_COUNT_SLACK = 0.25  # it allows for a chip's clock, but not for half the rate
+_AT_ONCE_MS = 300  # longer than the fastest ramp, and shorter than any wait
+_FIRST_PHASE_MS = 5000  # it outlasts the wait of a blink that begins dark
+_FADE_MS = 1500
+_SHORTEST_FADE_MS = 500  # a shorter one might be taken for a jump
 _FEWEST_FADE_LEVELS = 4
-_LINGER_MS = 1000  # chosen: time to see that the change is over
+_LINGER_MS = 1000
 
 
 def preferred(usable: Sequence[Usable]) -> Usable:
