@@ -19,10 +19,10 @@ from ledd.text import has_unicode_output, printable
 _INDENT = "  "
 
 
-def width(text: str) -> int:
+def text_width(text: str) -> int:
     r"""How many columns printable text takes.
 
-    >>> width("led"), width("\u8d64"), width("e\u0301")
+    >>> text_width("led"), text_width("\u8d64"), text_width("e\u0301")
     (3, 2, 1)
     """
     if text.isascii():
@@ -47,7 +47,7 @@ def as_output(text: str) -> str:
 
 
 def pad(text: str, columns: int) -> str:
-    return text + " " * (columns - width(text))
+    return text + " " * (columns - text_width(text))
 
 
 def wrap(text: str, columns: int) -> list[str]:
@@ -56,21 +56,21 @@ def wrap(text: str, columns: int) -> list[str]:
     >>> wrap("open or shorted string", 12)
     ['open or', '  shorted', '  string']
     """
-    if width(text) <= columns:
+    if text_width(text) <= columns:
         return [text]
     lines = []
     line = _INDENT if text.startswith(" ") else ""
     for word in text.split():
-        if line.strip() and width(f"{line} {word}") <= columns:
+        if line.strip() and text_width(f"{line} {word}") <= columns:
             line += f" {word}"
             continue
         if line.strip():
             lines.append(line)
             line = _INDENT
-        if width(line + word) > columns:  # a whole word matters more than the indent
+        if text_width(line + word) > columns:  # a whole word matters more than the indent
             line = ""
         for character in word:
-            if line and width(line + character) > columns:
+            if line and text_width(line + character) > columns:
                 lines.append(line)
                 line = ""
             line += character
@@ -317,7 +317,7 @@ def lay_out(leds: list[Status], width: int) -> Table:
     rows = [_table_row(led) for led in leds]
     for left_out in _LAYOUTS:
         lines = _aligned([headings, *rows], left_out)
-        if max(map(width, lines)) <= width:
+        if max(map(text_width, lines)) <= width:
             break
 
     entries = [
@@ -333,7 +333,7 @@ def _aligned(rows: list[Row], left_out: tuple[str, ...]) -> list[str]:
 
 
 def _in_columns(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(text_width, column)) for column in zip(*rows, strict=True)]
     return [_GAP.join(map(pad, cells, widths)).rstrip() for cells in rows]
 
 

@@ -24,7 +24,7 @@ from ledd.linux.inotify import ATTRIB, CLOSE_NOWRITE, CREATE, DELETE, MODIFY, MO
 # Two things that look like changes are not, and taking them for news would never let us sleep:
 #
 # - A daemon that ends, however it ends, closes the root directory, which is how we hear of it. So
-#   we keep the root open to ask whether it is still served, and do not close it after each question.
+#   we keep the root open to ask whether it is still served, and do not close it each time.
 # - On an LED with `serve_reads`, every open of a writable file renames a new one into its place. We
 #   ignore those renames, and hear a program's write as the change to the file that it opened.
 
