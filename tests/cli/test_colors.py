@@ -85,7 +85,7 @@ def test_an_event_and_a_preview_take_hex(folder):
         (BOARD + EVENT + 'color = "#08f"', "as in #0080ff"),
         (BOARD + EVENT + 'color = "0080ff"', "write #0080ff"),
         (BOARD + EVENT + 'color = "800080"', '"#0080ff"'),
-        (BOARD + EVENT + "color = #0080ff\n", "quotes round a colour"),
+        (BOARD + EVENT + "color = #0080ff\n", "quotes .*#0080ff"),
         (DUO + EVENT + 'color = "#0080ff"', "no blue for #0080ff: use one of"),
         (DUO + RULE + '{ rgb = { color = "gren" } }', 'did you mean "green"'),
         (DUO + RULE + '{ rgb = { color = "1 x" } }', "each of red, green"),

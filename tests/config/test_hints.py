@@ -41,7 +41,7 @@ def problem_of(text):
         (BOARD, 'color = "red"', "multi_intensity"),
         (BOARD, 'colours = ["red"]', 'did you mean "colors"'),
         (BOARD, "current = 5", "max_current_ma, in mA"),
-        (BOARD, "max_current_ua = 5000", "max_current_ma, in mA"),
+        (BOARD, "max_current_ua = 5000", "max_current_ma, and give the value in mA"),
         (BOARD, "min_current_ua = 50", "step_floor"),
         (EVENT, 'colors = "red"', "use color"),
         (BOARD, "delay_on = 5", "trigger_settings = { delay_on"),

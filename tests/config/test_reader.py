@@ -33,9 +33,9 @@ def test_however_it_was_saved(config, encoding, mark, end):
     [
         (TEXT.encode("latin-1"), "line 13 is not UTF-8"),
         ("[chip.a]\ntype = \u201cmax8831\u201d".encode(), "straight quotes"),
-        (b"[chip.a]\ntype = max8831", "put text in quotes"),
+        (b"[chip.a]\ntype = max8831", "text in straight quotes"),
         (b"[daemon]\noffload = True", "lower case"),
-        (b"[led.white:status]", "put the name in quotes"),
+        (b"[led.white:status]", "or with quotes"),
         (b"[DAEMON]", 'did you mean "daemon"'),
         (b"#" * 300_000, "256 KiB"),
         (b"a = " + b"[" * 5000, "nested too deeply"),

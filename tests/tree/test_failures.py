@@ -106,8 +106,12 @@ def test_no_open_hangs_once_the_reserve_is_used_up_too(fill, start):
         script = "echo timer > trigger; cat delay_on trigger; echo x > brightness; cat error; true"
         daemon.sh(f"timeout 15 sh -c '{script}; echo 0 > brightness; true'")
     shutil.rmtree(daemon.root / "filler")
-    daemon.falls_asleep()  # for the retry, as writes made with no room left are in no sure order
-    daemon.write("status/brightness", 0)
+
+    def turns_off():  # the last 0 may have failed, and an earlier write may come after this one
+        daemon.write("status/brightness", 0)
+        return daemon.wake_ups(0.6) < 5 and daemon.trigger("status") == "none"
+
+    wait_for(turns_off)
     daemon.write("status/brightness", 99)
     wait_for(lambda: daemon.read("status/brightness") == "32")
     daemon.falls_asleep()
