@@ -23,7 +23,7 @@ from ledd.section import Section, as_number
 
 # Dimming by pulses: Figure 2, with the times from the electrical characteristics.
 _STEPS = 32
-_MAX_PULSE_US = 250  # the longest tLO
+MAX_PULSE_US = 250  # the longest tLO
 _FIRST_HIGH_US = 200  # the shortest initial tHI
 _RESET_US = 2500  # the longest tSHDN
 
@@ -149,6 +149,7 @@ class Max8631(Driver):
         self._counts: dict[str, int | None] = dict.fromkeys(self._wires)
         self._all_low_since: int | None = None
         self._counted_at = 0
+        self.pulse_us: int | None = None  # how long the last one took, for the self-test
         self._may_have_pulsed = False  # on two pins, the main group went low since the last reset
         self.controls = tuple(self.read_controls())
 
@@ -194,7 +195,7 @@ class Max8631(Driver):
                 if self._try_to_show(main, flash, plain):
                     return
         self._set(dict.fromkeys(self._wires, 0))  # dark is safer than some unknown level
-        raise ChipError(f"a pulse ran over {_MAX_PULSE_US} us in {_ATTEMPTS} tries in a row")
+        raise ChipError(f"a pulse ran over {MAX_PULSE_US} us in {_ATTEMPTS} tries in a row")
 
     def _try_to_show(self, main: int, flash: int, plain: Mapping[str, int]) -> bool:
         """Bring both groups to their levels. False if a pulse was too long. Raises Overdue."""
@@ -258,7 +259,8 @@ class Max8631(Driver):
             began = port.now_us()
             self._cutoff.set({wire: 0})
             self._cutoff.set({wire: 1})
-            if port.now_us() - began > _MAX_PULSE_US:
+            self.pulse_us = port.now_us() - began
+            if self.pulse_us > MAX_PULSE_US:
                 self._trace(f"pulse {wire} x{done + 1}, the last too long")
                 return False
         if pulses:

@@ -162,6 +162,7 @@ class ChipTest:
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, ENDING_SIGNALS)
             try:
                 if subject:
+                    self.results.extend(subject.measurements(self._driver))
                     self._put_back(subject)
                 self._driver.disconnect()
             finally:
@@ -224,6 +225,8 @@ class ChipTest:
         self._clear_faults()
         result = self._light(subject, channel)
         self.results.append(result)
+        if subject.steps_down:
+            self._show(channel, Output(self._leds[channel].levels - 1), _SETTLE_MS)
         self._rest()
         return result.holds is not False
 

@@ -210,3 +210,12 @@ def test_one_bus_error_anywhere_leaves_a_kernel_display_at_its_level(tmp_path):
     for transfer in range(Run(tmp_path, config, prepare=prepare).sims["main"].transfers):
         run = Run(tmp_path, config, f"error 5 1 {transfer}", prepare=prepare)
         assert run.sims["main"].leds["lcd"]["brightness"] == "77", transfer
+
+
+@pytest.mark.parametrize("write_us, verdict", [(10, "ok"), (125, "ok"), (150, "FAILED")])
+def test_it_says_how_long_a_pulse_takes(tmp_path, monkeypatch, write_us, verdict):
+    """A pulse is two writes of the pin, and the datasheet allows it 250 us."""
+    monkeypatch.setattr("ledd.sim.max8631._WRITE_US", write_us)
+    run = Run(tmp_path, MAX8631 + "enm = 4\n" + led("panel", "main"), flags=["--auto"])
+    assert run.verdict("Its pulses are short enough") == verdict
+    assert f"one takes {2 * write_us} us, and may take 250" in run.output

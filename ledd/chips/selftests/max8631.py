@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from ledd.chips.contract import ChannelId, Output
-from ledd.chips.max8631 import Max8631Setup
+from ledd.chips.contract import ChannelId, Driver, Output
+from ledd.chips.max8631 import MAX_PULSE_US, Max8631, Max8631Setup
 from ledd.chips.selftests.subject import Cure, Question, Result, Subject, Usable
 from ledd.ports.gpio import GpioPort
 
@@ -19,6 +19,7 @@ class Max8631Subject(Subject):
     def __init__(self, setup: Max8631Setup, port: GpioPort, tops: Mapping[ChannelId, int]) -> None:
         super().__init__(setup, port, tops)
         self._lines = setup.lines
+        self.steps_down = "enm" in setup.lines  # full current takes no pulse
         if "main" in tops:  # otherwise no line is taken
             setup.lines.pop("enldo", None)
 
@@ -35,6 +36,14 @@ class Max8631Subject(Subject):
                 yield _dims(_DIMS, led.top, max(1, led.top // 4), Cure(advice))
             else:
                 yield from self._two_pin_questions(led.top)
+
+    def measurements(self, driver: Driver) -> Iterator[Result]:
+        if isinstance(driver, Max8631) and driver.pulse_us is not None:
+            found = f"one takes {driver.pulse_us} us, and may take {MAX_PULSE_US}"
+            cure = Cure("Use the processor's own GPIO lines, or wire ENM1 and ENM2 to two of them.")
+            yield Result(
+                "Its pulses are short enough", driver.pulse_us <= MAX_PULSE_US, found, cure
+            )
 
     def _two_pin_questions(self, top: int) -> Iterator[Question]:
         """Full has both pins high, so only the two lower levels show a swap."""

@@ -84,6 +84,7 @@ class Subject:
 
     can_answer = False  # a `connect` that succeeds shows that the chip is there
     senses_strings = False  # it reports an open string, so no fault means that current flows
+    steps_down = False  # each lit channel is to go down a level, for `measurements`
     wiring = "Check the LED's polarity and wiring, and that the config gives it the right channel."
     unchecked: tuple[str, ...] = ("What ledd assumes about it: this type has no checks of its own",)
 
@@ -102,6 +103,10 @@ class Subject:
 
     def questions(self, usable: Sequence[Usable]) -> Iterator[Question | Result]:
         """A Result stands for a question that a person could not judge with these LEDs."""
+        yield from ()
+
+    def measurements(self, driver: Driver) -> Iterator[Result]:
+        """What the driver has measured on the way, even if the test ended early."""
         yield from ()
 
     def put_back(self) -> None:
