@@ -38,6 +38,9 @@ def test_the_chip_is_lit_before_any_source_or_the_tree_is_loaded(start, folder):
     assert log.count("lit True") >= 4 and "lit False" not in log
 
 
+FIVE_LEDS = CHIP + "".join(led(f"led{channel}", channel) for channel in range(1, 6))
+
+
 @pytest.fixture
 def loaded_at_ready(start, folder):
     """Starts a daemon, and gives the modules that it had when it told systemd that it was ready."""
@@ -56,6 +59,12 @@ def loaded_at_ready(start, folder):
         return (folder / "modules").read_text().split()
 
     return loaded_at_ready
+
+
+def test_a_plain_config_is_ready_with_at_most_110_modules(loaded_at_ready):
+    ours = [name for name in loaded_at_ready(FIVE_LEDS) if name.split(".")[0] == "ledd"]
+    without_simulators = [name for name in ours if not name.startswith("ledd.sim.")]
+    assert "ledd.daemon.service" in ours and len(without_simulators) <= 110
 
 
 @pytest.mark.parametrize(("more", "wanted"), [("", set()), (KEYS, {"keys"})])
