@@ -40,7 +40,7 @@ def assert_nothing_is_lost(daemon, release):
     saved = json.loads((daemon.state / "state.json").read_text())
     expected = recorded(release, "stopped", "lasting")
     for name, entry in expected.pop("leds").items():
-        if name == "scaled":
+        if name == "scaled" and release == "8f02e20-sysfs":
             del entry["levels"]  # the 255 that the release made up for an absent device
         assert {key: saved["leds"][name].get(key) for key in entry} == entry, name
     assert {key: saved.get(key) for key in expected} == expected
@@ -71,6 +71,29 @@ def since_boot_ms():
 
 def holds(device, name, text):
     return (device / name).read_text().strip() == text
+
+
+@pytest.mark.parametrize("how", ["stopped", "killed"])
+def test_the_third_release(start, folder, how):
+    daemon = start(leave_as_released(folder, "923f536", how))
+    expected = {
+        "master/percent": "0",
+        "backlight/brightness": "200",
+        "backlight/backlight/bl_power": "4",
+        "keys/brightness": "0",
+        "status/idle_ms": "7000",
+        "battery/delay_off": "2048",
+        "rgb/multi_intensity": "32 8 0",
+        "rgb/brightness": "16",
+        "chips/pump/ldo1_state": "enabled",
+        "events/message/holders": "mail",
+    }
+    assert {name: daemon.read(name) for name in expected} == expected
+    assert daemon.level(1) == 0
+    assert_nothing_is_lost(daemon, "923f536")
+
+    daemon.start().sh("echo toggle > master/step; echo toggle > leds/keys/step", ".")
+    assert (daemon.read("master/percent"), daemon.read("keys/delay_on")) == ("50", "300")
 
 
 @ENDINGS
@@ -107,7 +130,7 @@ def test_a_string_that_the_second_release_left_off_stays_off(start, folder):
 
 
 @ENDINGS
-@pytest.mark.parametrize("release", ["6e39e85-sysfs", "8f02e20-sysfs"])
+@pytest.mark.parametrize("release", ["6e39e85-sysfs", "8f02e20-sysfs", "923f536-sysfs"])
 def test_kernel_leds_of_which_one_is_still_absent(start, folder, release, how):
     panel = add_panel(folder)
     # A stop gave the trigger back. After a kill, only the state knows of it.
@@ -117,7 +140,7 @@ def test_kernel_leds_of_which_one_is_still_absent(start, folder, release, how):
     assert daemon.read("panel/brightness") == "3840"
     assert daemon.read("events/message/holders") == "mail"
     wait_for(lambda: holds(act, "brightness", "12"))
-    if release == "8f02e20-sysfs":
+    if release != "6e39e85-sysfs":
         assert daemon.read("backlight/panel/bl_power") == "4"
         daemon.write("backlight/panel/bl_power", 0)
     wait_for(lambda: holds(panel, "brightness", "3840"))
@@ -126,7 +149,7 @@ def test_kernel_leds_of_which_one_is_still_absent(start, folder, release, how):
 
 
 @ENDINGS
-@pytest.mark.parametrize("release", sample(["6e39e85-sysfs", "8f02e20-sysfs"], 1))
+@pytest.mark.parametrize("release", sample(["6e39e85-sysfs", "8f02e20-sysfs", "923f536-sysfs"], 1))
 def test_a_panel_whose_driver_is_late_after_the_upgrade(start, folder, release, how):
     config = leave_as_released(folder, release, how)
     shutil.rmtree(folder / "run")  # a reboot
