@@ -1,3 +1,3 @@
 """The Linux LED class, in plain files, for LED driver chips with no kernel driver."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -10,7 +10,7 @@ LEDD_REPO ?= ""
 LEDD_REPO_OPTIONS ?= "protocol=https;branch=main"
 LEDD_COMMIT ?= ""
 
-PV = "0.2.0+git"
+PV = "0.3.0+git"
 SRC_URI = "git://${LEDD_REPO};${LEDD_REPO_OPTIONS};destsuffix=${BP}"
 SRCREV = "${LEDD_COMMIT}"
 
