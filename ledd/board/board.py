@@ -226,7 +226,8 @@ class Board:
         """Take a value for one of an LED's files, or raise Refused."""
         needs = led.user.trigger.needs
         led.write(name, data, now, in_backlight)
-        led.chip.driver.rewrite(led.config.channels)
+        if led.config.channel.is_device and led.device:
+            led.device.rewrite(led.config.channels)
         self.touch(led)
         if by_kernel:
             change = Change.KERNEL_LEVEL
@@ -245,7 +246,7 @@ class Board:
     def touch(self, led: BoardLed) -> None:
         """Have the next `update` work out this LED again."""
         self._stale_leds[led] = None
-        led.chip.expect_change()
+        led.chip.is_asked = True
 
     def touch_chip(self, chip: Chip) -> None:
         """Have the next `update` see to this chip, whose faults or controls have changed."""

@@ -30,7 +30,7 @@ from ledd.board.actual import Actual
 from ledd.board.borrowed import Borrowed
 from ledd.board.handover import Handover
 from ledd.board.unchecked import Unchecked
-from ledd.chips.contract import ChannelId, Output
+from ledd.chips.contract import ChannelId, DeviceDriver, FlashDriver, Output
 from ledd.chips.devices import DeviceChip
 from ledd.chips.supervisor import Chip
 from ledd.config.model import LedConfig
@@ -92,6 +92,16 @@ class BoardLed:
         self._was_suspended = False
         self._found_color: tuple[int, ...] = ()  # its device's, for want of a chosen one
 
+    @property
+    def device(self) -> DeviceDriver | None:
+        """Its driver, if it is one of the kernel's devices."""
+        return self.chip.driver if isinstance(self.chip.driver, DeviceDriver) else None
+
+    @property
+    def kernel_scale(self) -> str:
+        """How a kernel backlight describes its own levels, if it does."""
+        return self.device.scale(self.config.channels[0]) if self.device else ""
+
     def keep(self, found: Sequence[int | None], now: int) -> None:
         """Start from the levels that its channels were found at."""
         if any(level is None or level > self.config.levels for level in found):
@@ -134,7 +144,7 @@ class BoardLed:
             was_lit = self.flash.level > 0
             self.flash.write(name, data, now)
             if was_lit and not self.flash.level:  # its cooling time counts from now
-                self.chip.driver.limit_strobe(now)
+                self._limit_strobe(now)
             return
         self.user.advance(now)
         if self.borrowed:
@@ -200,8 +210,9 @@ class BoardLed:
         self.is_cut_off = self.chip.has_cut_off(config.channels)
 
         self._make_plan(effect, lamp, is_running, now)
-        is_blanked = config.is_backlight and (percent == 0 or is_turned_off or self._stays_dark())
-        self.chip.driver.blank(config.channels, is_blanked)
+        if config.channel.is_device and self.device:
+            is_dark = percent == 0 or is_turned_off or self._stays_dark()
+            self.device.blank(config.channels, is_blanked=config.is_backlight and is_dark)
         self._note_for_files(now)
 
         self._other_deadline = None
@@ -248,7 +259,11 @@ class BoardLed:
         strobe.advance(now)
         if not is_running:
             strobe.stop(now)
-        self.chip.driver.limit_strobe(strobe.deadline)
+        self._limit_strobe(strobe.deadline)
+
+    def _limit_strobe(self, ends_at: int | None) -> None:
+        assert isinstance(self.chip.driver, FlashDriver)
+        self.chip.driver.limit_strobe(ends_at)
 
     def _make_plan(self, effect: Effect, lamp: PlannerLed, is_running: bool, now: int) -> None:
         """Have the planner share out an effect between the chip and our timer."""
@@ -362,29 +377,45 @@ class BoardLed:
         return ceilings
 
     def _origin(self, fade: Fade, lamp: PlannerLed, now: int) -> Origin:
-        """Where a fade starts from. It starts afresh if night mode or the colour changes."""
+        """Where a fade starts from: what shows when it begins, or when its mix changes."""
         before = self._lamp
         is_under_way = fade is self.effect
         is_same_mix = (lamp.percent, lamp.intensity) == (before.percent, before.intensity)
         if is_under_way and is_same_mix and before.origin:
             return before.origin
 
-        # The chip may be part of the way along a ramp, or in either phase of a blink.
-        ramps = [self.chip.ramps[channel] for channel in self.config.channels]
-        least = [ramp.least(now) for ramp in ramps]
-        most = [ramp.output.level if ramp.output.blink else ramp.least(now) for ramp in ramps]
-        if self.config.channels[0] not in self.chip.wanted and self.borrowed:
-            least = most = self.lamp(self.user.intensity).levels(self.user.brightness(now))
-        elif self.config.channel.colors:
-            mix = ramps[0].output.mix or self._found_color or (1,) * len(lamp.intensity)
-            least = [values.rescale(part, least[0], max(1, *mix)) for part in mix]
-            most = [values.rescale(part, most[0], max(1, *mix)) for part in mix]
-        if is_under_way or now > fade.start or self.bl_power:
-            # Dimming, blanking and an event's end take effect at once, not over the time left.
+        least, most = self._levels_showing(len(lamp.intensity), now)
+        # Night mode, blanking and an event's end dim at once, and not over the time that is left.
+        # So a fade that is joined part way starts no brighter than it should be by now.
+        is_joined_part_way = is_under_way or now > fade.start
+        if is_joined_part_way or self.bl_power:
             limits = lamp.levels(level_at(fade, now))
             least = list(map(min, least, cycle(limits)))
             most = list(map(min, most, cycle(limits)))
         return Origin(now, tuple(least), tuple(most))
+
+    def _levels_showing(self, colors: int, now: int) -> tuple[list[int], list[int]]:
+        """The least and the most that each channel or colour may be showing.
+
+        They differ in a blink that the chip runs, since we do not know which phase it is in.
+        """
+        is_the_kernels = self.borrowed and self.config.channels[0] not in self.chip.wanted
+        if is_the_kernels:
+            levels = self.lamp(self.user.intensity).levels(self.user.brightness(now))
+            return levels, levels
+
+        ramps = [self.chip.ramps[channel] for channel in self.config.channels]
+        least = [ramp.least(now) for ramp in ramps]
+        most = [ramp.output.level if ramp.output.blink else ramp.least(now) for ramp in ramps]
+        if not self.config.channel.colors:
+            return least, most
+
+        # One channel mixes all the colours, and its level is that of the brightest.
+        mix = ramps[0].output.mix or self._found_color or (1,) * colors
+        brightest = max(1, *mix)
+        least = [values.rescale(part, least[0], brightest) for part in mix]
+        most = [values.rescale(part, most[0], brightest) for part in mix]
+        return least, most
 
     def _override(self, lamp: PlannerLed, now: int) -> list[int] | None:
         """The levels that it shows, or None if those are what its user asked for."""
@@ -431,7 +462,7 @@ class BoardLed:
 
         config = self.config
         # A kernel backlight may say that its own levels already look even.
-        is_even_already = self.chip.driver.scale(config.channels[0]) == "non-linear"
+        is_even_already = self.kernel_scale == "non-linear"
         return Ladder(
             top=config.spec.top,
             levels=config.levels,

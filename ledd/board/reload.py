@@ -18,12 +18,11 @@ from typing import TYPE_CHECKING
 
 from ledd.board.saved import Saved
 from ledd.chips.clock import REAL, STILL
-from ledd.chips.contract import DeviceDriver, Trace
+from ledd.chips.contract import DeviceDriver, FlashDriver, Trace
 from ledd.chips.devices import DeviceChip
-from ledd.chips.supervisor import Chip
+from ledd.chips.supervisor import BusChip, Chip
 from ledd.config.model import ChipConfig, Config
 from ledd.policy.events import Event
-from ledd.sim import simulator
 
 if TYPE_CHECKING:
     from ledd.sim.base import Simulator
@@ -96,11 +95,13 @@ class ChipLoader:
             port = simulators[name]
             port.rewire(setup)
         else:
+            from ledd.sim import simulator
+
             port = simulator(config.type, setup, self._simulator_clock)
             simulators[name] = port
 
         driver = setup.driver(port, self._trace_for(name))
-        if self._is_real_time:
+        if self._is_real_time and isinstance(driver, FlashDriver):
             driver.use_real_time()
 
         clock = REAL if self._is_real_time else STILL
@@ -110,7 +111,7 @@ class ChipLoader:
                 chip.is_announced = partial(self._announced.issuperset, setup.subsystems())
             return chip
         checked = {key: each for key, each in config.used.items() if key in setup.checked}
-        return Chip(name, driver, config.used, checked, config.poll_ms, clock)
+        return BusChip(name, driver, config.used, checked, config.poll_ms, clock)
 
     def _trace_for(self, name: str) -> Trace | None:
         trace = self._trace

@@ -20,10 +20,10 @@ from enum import Enum
 from ledd.chips.contract import Channel, ChannelId, Output
 from ledd.chips.recovery import Trial
 
-_SETTLE_MS = 40  # chosen: well past the 16 ms for which a fault has to last on the MAX8831
-_AFTER_RAMP_MS = 20  # chosen: those 16 ms again, counted from the end of a ramp
-_FIRST_CHECK_MS = 110  # chosen: a slower ramp is checked on its way too
-_NEXT_CHECK_MS = 1000  # chosen: and this often with the poll off, where the wait is longer
+_SETTLE_MS = 40  # well past the 16 ms for which a fault has to last on the MAX8831
+_AFTER_RAMP_MS = 20  # those 16 ms again, counted from the end of a ramp
+_FIRST_CHECK_MS = 110  # a slower ramp is checked on its way too
+_NEXT_CHECK_MS = 1000  # and this often with the poll off, where the wait is longer
 
 Phase = Enum("Phase", "IDLE SETTLING POLLING MISSED")
 

@@ -94,19 +94,9 @@ class Driver(ABC):
     def forget(self) -> None:
         """Trust nothing about the chip's state: the next `apply` writes everything."""
 
-    def blank(self, channels: Collection[ChannelId], is_blanked: bool) -> None:  # noqa: B027
-        """Whether the next `apply` is to switch a display off, where level 0 may not do that."""
-
-    def rewrite(self, channels: Collection[ChannelId]) -> None:  # noqa: B027
-        """A user has set these. If others can change them, the next `apply` writes them anyway."""
-
     def take_over(self, channels: Sequence[ChannelId]) -> list[int | None]:
         """Read the level of each channel of a display, and change nothing. None is not known."""
         return [None] * len(channels)
-
-    def scale(self, channel: ChannelId) -> str:
-        """How a kernel backlight describes its own levels, if it does."""
-        return ""
 
     def can_be_read_back(self, channel: ChannelId) -> bool:
         """After a stop, whether the next `take_over` will find the level that was last applied."""
@@ -123,12 +113,6 @@ class Driver(ABC):
     def check(self) -> Report:
         """Read what has gone wrong since the last call."""
         return Report()
-
-    def use_real_time(self) -> None:  # noqa: B027
-        """Times are on the loop's clock and not a virtual one, so a thread may keep them."""
-
-    def limit_strobe(self, ends_at: int | None) -> None:  # noqa: B027
-        """The flash's level is a strobe, which ends then even if `apply` is late. None if not."""
 
     def read_controls(self) -> dict[str, str]:
         """The text of each of `controls`."""
@@ -148,7 +132,20 @@ class Driver(ABC):
     def hand_back(self) -> None:  # noqa: B027
         """ledd is stopping: undo whatever must not outlast it."""
 
-    def make_safe(self) -> None:  # noqa: B027
+
+class FlashDriver(Driver):
+    """Has a channel that does harm if it is left at a strobe's level."""
+
+    @abstractmethod
+    def use_real_time(self) -> None:
+        """Times are on the loop's clock and not a virtual one, so a thread may keep them."""
+
+    @abstractmethod
+    def limit_strobe(self, ends_at: int | None) -> None:
+        """The flash's level is a strobe, which ends then even if `apply` is late. None if not."""
+
+    @abstractmethod
+    def make_safe(self) -> None:
         """After a crash, and without `connect`: turn off whatever could do harm if left on."""
 
 
@@ -171,6 +168,18 @@ class DeviceDriver(Driver):
 
     @abstractmethod
     def show(self, channel: ChannelId, output: Output) -> None: ...
+
+    @abstractmethod
+    def blank(self, channels: Collection[ChannelId], is_blanked: bool) -> None:
+        """Whether the next `apply` is to switch a display off, where level 0 may not do that."""
+
+    @abstractmethod
+    def rewrite(self, channels: Collection[ChannelId]) -> None:
+        """A user has set these. If others can change them, the next `apply` writes them anyway."""
+
+    @abstractmethod
+    def scale(self, channel: ChannelId) -> str:
+        """How a kernel backlight describes its own levels, if it does."""
 
     @abstractmethod
     def keep_only(self, channels: Collection[ChannelId], now: int) -> int | None:
@@ -199,7 +208,7 @@ class Setup(ABC, Generic[Port]):
     place: str  # where it is attached, in words; no two chips have the same
     hotplug = ""  # the udev subsystem in which that place comes and goes
     checked: Collection[ChannelId] = ()  # `check` is of use while one of these is lit
-    poll_s = 10.0  # chosen: the default time between checks, as each one is a wake-up
+    poll_s = 10.0  # the default time between checks, as each one is a wake-up
     is_udevs = True  # udev knows its place, which a folder that stands in for sysfs is not
     has_devices = False  # its driver is a `DeviceDriver`
 

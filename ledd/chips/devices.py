@@ -31,7 +31,7 @@ class DeviceChip(Chip):
         expected: Mapping[ChannelId, Channel],
         clock: Clock,
     ) -> None:
-        super().__init__(name, driver, used, checked={}, poll_ms=0, clock=clock)
+        super().__init__(name, driver, used, checked={}, clock=clock)
         self.news: dict[ChannelId, Channel] = {}
         self.is_announced: Callable[[], bool] = lambda: False  # udev tells us of new devices
         self.links = {
@@ -42,7 +42,6 @@ class DeviceChip(Chip):
         self._put_back_at: int | None = None  # the next try
         self._last_called: Callable[[int], None] | None = None  # as `before_showing`
         self._absent: set[ChannelId] = set()
-        self._link.note_open()  # there is no bus that they share
 
     def carry_on_from(self, earlier: "DeviceChip", now: int) -> None:
         """A device that is still failing is not reported again, and its fault does not flicker."""
@@ -52,30 +51,8 @@ class DeviceChip(Chip):
         self.retry_soon(now)
 
     @property
-    def problem(self) -> str:
-        distinct = dict.fromkeys(problem for problem in self._problems(self.links) if problem)
-        return "; ".join(distinct)
-
-    @property
-    def is_offline(self) -> bool:
-        return bool(self.links) and all(self._problems(self.links))
-
-    @property
     def condition(self) -> object:
         return [(link.state, link.problem) for link in self.links.values()]
-
-    @property
-    def is_failing(self) -> bool:
-        return any(link.retry_at is not None for link in self.links.values())
-
-    @property
-    def is_faulty(self) -> bool:
-        return any(link.state is LinkState.OFFLINE for link in self.links.values())
-
-    @property
-    def is_retrying(self) -> bool:
-        failing = [link for link in self.links.values() if link.retry_at is not None]
-        return any(link.state is LinkState.RETRYING for link in failing)
 
     def fault_of(self, channels: Iterable[ChannelId]) -> str:
         return next(filter(None, self._problems(channels)), "")
@@ -85,10 +62,6 @@ class DeviceChip(Chip):
 
     def has_reached(self, channel: ChannelId) -> bool:
         return self._is_usable(channel)
-
-    def retry_soon(self, now: int) -> None:
-        for link in self.links.values():
-            link.retry_soon(now)
 
     def reconnect(self) -> None:
         self.look_again()
@@ -122,15 +95,13 @@ class DeviceChip(Chip):
             if self.before_showing and (is_new_config or any(map(self._is_usable, closed))):
                 self._last_called = self.before_showing
                 self.before_showing(now)
-            self._show(now)
+            self._show(self._cap(self.wanted, now), now)
             if not any(self._is_to_open(channel, now) for channel in self.links):
                 break
         self.deadline = min(self._retry_times(), default=None)
 
-    def stop(self, now: int, hand_back: bool) -> None:
-        super().stop(now, hand_back)
-        if hand_back:
-            self.clock.persist(partial(self.driver.keep_only, self.kept_at_stop), now)
+    def _hand_back(self, now: int) -> None:
+        self.clock.persist(partial(self.driver.keep_only, self.kept_at_stop), now)
 
     def _problems(self, channels: Iterable[ChannelId]) -> list[str]:
         return [self.links[channel].problem for channel in channels]

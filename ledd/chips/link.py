@@ -16,15 +16,15 @@ from ledd.chips.contract import Driver
 from ledd.errors import ChipError, Denied, Missing
 from ledd.linux import udev
 
-QUICK_RETRIES_MS = (0, 5, 20, 100)  # chosen: a glitch is over before anyone has seen it
-_UDEV_RETRY_MS = 50  # chosen: a display waits for this at boot
-_GRACE_MS = 2000  # chosen: how long a device may still come after udev was last seen at work
+QUICK_RETRIES_MS = (0, 5, 20, 100)
+_UDEV_RETRY_MS = 50  # a display waits for this at boot
+_GRACE_MS = 2000  # how long a device may still come after udev was last seen at work
 _MOST_UDEV_RETRIES = 180_000 // _UDEV_RETRY_MS  # by then udev has given up on an event
-_FIRST_BACK_OFF_MS = 250  # chosen: it carries on from the quick retries
-_LONGEST_BACK_OFF_MS = 10_000  # chosen: a dead chip wakes us no more often than the usual poll
-_SLOW_MS = 20  # chosen: a failure that takes this long shows in the other chips' fades
-_SLOW_RETRY_FACTOR = 2  # chosen: the other chips get two thirds of the time
-_SLOW_OFFLINE_FACTOR = 50  # chosen: a chip that is offline takes 2% of the time
+_FIRST_BACK_OFF_MS = 250
+_LONGEST_BACK_OFF_MS = 10_000  # a dead chip wakes us no more often than the usual poll
+_SLOW_MS = 20  # a failure that takes this long shows in the other chips' fades
+_SLOW_RETRY_FACTOR = 2  # the other chips get two thirds of the time
+_SLOW_OFFLINE_FACTOR = 50  # a chip that is offline takes 2% of the time
 
 LinkState = Enum("LinkState", "UP RETRYING WAITING OFFLINE")
 

@@ -14,7 +14,16 @@ figure numbers are the datasheet's.
 from collections.abc import Mapping
 from contextlib import suppress
 
-from ledd.chips.contract import Channel, ChannelId, Driver, Output, Report, Setup, Trace
+from ledd.chips.contract import (
+    Channel,
+    ChannelId,
+    Driver,
+    FlashDriver,
+    Output,
+    Report,
+    Setup,
+    Trace,
+)
 from ledd.chips.cutoff import Cutoff, Overdue
 from ledd.errors import ChipError
 from ledd.policy import values
@@ -27,11 +36,11 @@ MAX_PULSE_US = 250  # the longest tLO
 _FIRST_HIGH_US = 200  # the shortest initial tHI
 _RESET_US = 2500  # the longest tSHDN
 
-_ATTEMPTS = 5  # chosen: a pulse is too long only if we are preempted in it, which is rare
+_ATTEMPTS = 5  # a pulse is too long only if we are preempted in it, which is rare
 _LONGEST_STROBE_MS = 2000  # promised: no config allows more
-_DEFAULT_STROBE_MS = 500  # chosen: enough for a photograph
-_LONGEST_COUNT_MS = 50  # chosen: 31 of the longest pulses take 8 ms
-_FRESH_US = 45_000  # chosen: so the check 40 ms after turning on does not count again
+_DEFAULT_STROBE_MS = 500
+_LONGEST_COUNT_MS = 50  # 31 of the longest pulses take 8 ms
+_FRESH_US = 45_000  # so the check 40 ms after turning on does not count again
 
 # Each LED's full current, times its set resistor: the 0.6 V at SETM or SETF, times a ratio.
 _MAIN_VOLTS = 138  # K = 230, Table 1
@@ -132,7 +141,7 @@ def _steps_of(full_ua: float) -> tuple[int, ...]:
     return tuple(round(full_ua * step / _STEPS) for step in range(1, _STEPS + 1))
 
 
-class Max8631(Driver):
+class Max8631(FlashDriver):
     def __init__(self, setup: Max8631Setup, port: GpioPort, trace: Trace | None) -> None:
         self._port = port
         self._trace = trace or (lambda line: None)

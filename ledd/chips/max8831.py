@@ -54,7 +54,7 @@ OFF_TABLES_MS = (
     (1024, 2048, 4096, 8192),  # Table 8
     (512, 1024, 2048, 4096),  # as one shipped kernel driver has them
 )
-_LONGEST_OFF_MS = 60_000  # chosen: far above both tables, so only a slip is refused
+_LONGEST_OFF_MS = 60_000  # far above both tables, so only a slip is refused
 # The current for each code of LED1 and LED2, Table 1.
 _HIGH_UA = (
     50, 100, 200, 250, 350, 450, 550, 650, 750, 850, 1000, 1100, 1200, 1350, 1450, 1600, 1750,

@@ -24,13 +24,13 @@ from ledd.chips.link import doubled
 
 WantedOutputs = Mapping[ChannelId, Output]
 
-_MAX_FAILURES = 4  # chosen: a loose contact gets three more chances
-_FIRST_WAIT_MS = 500  # chosen: a glitch leaves a channel dark only briefly
-_FORGIVEN_MS = 600_000  # chosen: rare glitches must not add up on a board that runs for months
-_FIRST_HALT_MS = 1000  # chosen: a hot chip needs time to cool
-_LONGEST_HALT_MS = 60_000  # chosen: a chip that has cooled is lit again within a minute
-_FIRST_HOLD_MS = 500  # chosen: what the second search adds to each trial
-_LONGEST_HOLD_MS = 4000  # chosen: the channels that wait their turn are dark for this long
+_MAX_FAILURES = 4
+_FIRST_WAIT_MS = 500
+_FORGIVEN_MS = 600_000  # rare glitches must not add up on a board that runs for months
+_FIRST_HALT_MS = 1000
+_LONGEST_HALT_MS = 60_000
+_FIRST_HOLD_MS = 500  # what the second search adds to each trial
+_LONGEST_HOLD_MS = 4000  # the channels that wait their turn are dark for this long
 _BROKEN = "open or shorted string"
 _OVERVOLTAGE = "overvoltage"
 

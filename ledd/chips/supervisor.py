@@ -9,6 +9,7 @@ and where it is. A fade is above its ceiling on its way down, and must not relig
 fault has darkened meanwhile. Nor may a faulty one be tried at a level that is no longer asked for.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
@@ -22,8 +23,11 @@ from ledd.chips.recovery import Fault, Recovery
 from ledd.errors import ChipError
 
 
-class Chip:
-    """`used` are the channels in the config, and `checked` those whose faults a check can find."""
+class Chip(ABC):
+    """What the board asks of any chip. `BusChip` and `DeviceChip` are the two kinds.
+
+    `used` are the channels in the config, and `checked` those whose faults a check can find.
+    """
 
     def __init__(
         self,
@@ -31,7 +35,6 @@ class Chip:
         driver: Driver,
         used: Mapping[ChannelId, Channel],
         checked: Mapping[ChannelId, Channel],
-        poll_ms: int,
         clock: Clock,
     ) -> None:
         self.name = name
@@ -47,68 +50,78 @@ class Chip:
         self.faults: list[Fault] = []
         self.deadline: int | None = None
         self.recovery = Recovery(checked)
-        self._warn = log.Limited()
-        self._link = Link(driver, lambda news: self._warn(f"chip {name} {news}"))
-        self._checks = Checks(checked, poll_ms)
-        self._check_failed = False
-        self._has_applied = False  # in the last update
-        self._capped: Mapping[ChannelId, Output] = {}  # `wanted`, held to the ceilings
+        self.links: dict[ChannelId, Link] = {}  # one for each part that can fail by itself
+        self.is_asked = False  # someone wants a change: if that turns a channel on, check it
         self._shown: Mapping[ChannelId, Output] = {}
         self._groups_shown: list[tuple[ChannelId, ...]] = []
 
     @property
+    @abstractmethod
+    def condition(self) -> object:
+        """Differs from an earlier one if there is news for its files or for fault rules."""
+
+    @abstractmethod
+    def fault_of(self, channels: Iterable[ChannelId]) -> str:
+        """What the `fault` file of an LED with these channels says, or nothing."""
+
+    @abstractmethod
+    def has_cut_off(self, channels: Iterable[ChannelId]) -> bool:
+        """Whether nothing that is wanted of these can show until the chip has news."""
+
+    @abstractmethod
+    def has_reached(self, channel: ChannelId) -> bool:
+        """Whether the last update got this channel's output to the chip."""
+
+    @abstractmethod
+    def take_over(self, channels: Sequence[ChannelId], now: int) -> list[int | None] | None:
+        """What a display shows, or None if it cannot be reached yet. Raises as its driver does."""
+
+    @abstractmethod
+    def reconnect(self) -> None:
+        """The chip may have lost power, or its bus may have gone."""
+
+    @abstractmethod
+    def update(self, now: int) -> None:
+        """Show what is wanted, make any check that is due, and set `deadline`."""
+
+    @abstractmethod
+    def _apply(self, outputs: Mapping[ChannelId, Output], now: int) -> None:
+        """Give the driver these outputs."""
+
+    @property
     def problem(self) -> str:
-        """Why it is offline."""
-        return self._link.problem
+        """Why it is offline, or any part of it."""
+        distinct = dict.fromkeys(link.problem for link in self.links.values() if link.problem)
+        return "; ".join(distinct)
 
     @property
     def is_offline(self) -> bool:
-        return bool(self.problem)
-
-    @property
-    def condition(self) -> object:
-        """Differs from an earlier one if there is news for its files or for fault rules."""
-        return self._link.problem, self.faults, self._link.retry_at is None
+        return bool(self.links) and all(link.problem for link in self.links.values())
 
     @property
     def is_failing(self) -> bool:
         """Whether the last try to reach it failed."""
-        return self._link.retry_at is not None
+        for link in self.links.values():
+            if link.retry_at is not None:
+                return True
+        return False
 
     @property
     def is_faulty(self) -> bool:
         """Whether something is wrong that the user has been told of."""
-        return bool(self.faults) or self._link.state is LinkState.OFFLINE
+        return bool(self.faults) or any(
+            link.state is LinkState.OFFLINE for link in self.links.values()
+        )
 
     @property
     def is_retrying(self) -> bool:
         """Whether it is failing, and still has quick retries left."""
-        return self.is_failing and self._link.state is LinkState.RETRYING
+        failing = [link for link in self.links.values() if link.retry_at is not None]
+        return any(link.state is LinkState.RETRYING for link in failing)
 
-    def expect_change(self) -> None:
-        """Someone asked for something: if that turns a channel on, check it."""
-        self._checks.is_asked = True
-
-    def fault_of(self, channels: Iterable[ChannelId]) -> str:
-        """What the `fault` file of an LED with these channels says, or nothing."""
-        if self._link.problem:
-            return "chip offline"
-        if not self.faults:
-            return ""
-        return next(filter(None, map(self.recovery.channel_fault, channels)), "")
-
-    def has_cut_off(self, channels: Iterable[ChannelId]) -> bool:
-        """Whether nothing that is wanted of these can show until the chip has news."""
-        if self._link.problem:
-            return True
-        if not self.faults:
-            return False
-        left_off = {fault.channel for fault in self.faults if fault.is_final}
-        return left_off.issuperset(channels)
-
-    def has_reached(self, channel: ChannelId) -> bool:
-        """Whether the last update got this channel's output to the chip."""
-        return self._has_applied
+    def retry_soon(self, now: int) -> None:
+        for link in self.links.values():
+            link.retry_soon(now)
 
     def rearm(self, channels: Iterable[ChannelId], now: int) -> None:
         self.recovery.rearm(channels, now)
@@ -118,39 +131,6 @@ class Chip:
     def recall_faults(self, memory: Mapping[str, str]) -> None:
         self.recovery.recall(memory)
         self.faults = self.recovery.faults()
-
-    def retry_soon(self, now: int) -> None:
-        self._link.retry_soon(now)
-
-    def take_over(self, channels: Sequence[ChannelId], now: int) -> list[int | None] | None:
-        """What a display shows, or None if it cannot be reached yet. Raises as its driver does."""
-        return self.driver.take_over(channels)
-
-    def reconnect(self) -> None:
-        """The chip may have lost power, or its bus may have gone."""
-        self._link.distrust()
-        self.ramps.lose(self.wanted)
-        self._checks.start_over()
-        self.recovery.cancel_trial()
-
-    def update(self, now: int) -> None:
-        """Show what is wanted, make any check that is due, and set `deadline`."""
-        link = self._link
-        self._has_applied = False
-        while link.retry_at is None or link.retry_at <= now:
-            began_s = self.clock.read_s()
-            try:
-                self._work(now)
-            except (OSError, ChipError) as error:
-                link.failed(error, now, self.clock.ms_since(began_s))
-                self.reconnect()
-                self._checks.cancel()
-            else:
-                awaits_good_check = self._check_failed and self._checks.due is not None
-                link.succeeded(is_proof=not awaits_good_check)
-                self.deadline = self._next_deadline()
-                return
-        self.deadline = link.retry_at
 
     def stop(self, now: int, hand_back: bool) -> None:
         """Show what is wanted for the last time, and let go of the chip.
@@ -165,50 +145,20 @@ class Chip:
             self.clock.sleep_s(min(self.deadline - now, QUICK_RETRIES_MS[-1]) / 1000)
             now = self.deadline
             self.update(now)
-        if hand_back and self._link.is_open:
-            with suppress(OSError, ChipError):
-                self.driver.hand_back()
+        if hand_back:
+            self._hand_back(now)
         self.driver.disconnect()
 
-    def _next_deadline(self) -> int | None:
-        check_at = self._checks.due
-        retry_at = None if self.is_at_rest else self.recovery.deadline(self._capped)
-        if retry_at is None:
-            return check_at
-        if check_at is None:
-            return retry_at
-        return min(check_at, retry_at)
+    @abstractmethod
+    def _hand_back(self, now: int) -> None: ...
 
-    def _work(self, now: int) -> None:
-        if not self._link.is_open:
-            self._link.open()
-        if self.before_showing:
-            self.before_showing(now)
-            self.before_showing = None
-        self._show(now)
-        if self._checks.due is not None and self._checks.due <= now:
-            self._check(now)
-            self._show(now)
-
-    def _show(self, now: int) -> None:
-        self._capped = self._cap(self.wanted, now)
-        allowed, is_retry = self.recovery.allow(
-            self._capped, self.ceilings, now, may_retry=not self.is_at_rest
-        )
+    def _show(self, outputs: Mapping[ChannelId, Output], now: int) -> None:
         if self.groups:
-            self._keep_in_phase(allowed, now)
-        self._shown = dict(allowed)
+            self._keep_in_phase(outputs, now)
+        self._shown = dict(outputs)
         self._groups_shown = self.groups
-        self._apply(allowed, now)
-        self._has_applied = True
-        self.ramps.follow(allowed, now)
-        if self.is_at_rest:
-            self._checks.cancel()
-        else:
-            self._checks.shown(allowed, is_retry, self.recovery.trial, now)
-
-    def _apply(self, outputs: Mapping[ChannelId, Output], now: int) -> None:
-        self.driver.apply(outputs)
+        self._apply(outputs, now)
+        self.ramps.follow(outputs, now)
 
     def _cap(self, outputs: Mapping[ChannelId, Output], now: int) -> Mapping[ChannelId, Output]:
         capped = dict(outputs)
@@ -233,6 +183,120 @@ class Chip:
                 dark.update({channel: was.dark() for channel, was in before.items()})
         if dark:
             self._apply({**allowed, **dark}, now)
+
+
+class BusChip(Chip):
+    """A chip whose channels all answer, or fail to, together."""
+
+    def __init__(
+        self,
+        name: str,
+        driver: Driver,
+        used: Mapping[ChannelId, Channel],
+        checked: Mapping[ChannelId, Channel],
+        poll_ms: int,
+        clock: Clock,
+    ) -> None:
+        super().__init__(name, driver, used, checked, clock)
+        self._warn = log.Limited()
+        self._link = Link(driver, lambda news: self._warn(f"chip {name} {news}"))
+        self.links[name] = self._link
+        self._checks = Checks(checked, poll_ms)
+        self._check_failed = False
+        self._has_applied = False  # in the last update
+        self._capped: Mapping[ChannelId, Output] = {}  # `wanted`, held to the ceilings
+
+    @property
+    def condition(self) -> object:
+        return self._link.problem, self.faults, self._link.retry_at is None
+
+    def fault_of(self, channels: Iterable[ChannelId]) -> str:
+        if self._link.problem:
+            return "chip offline"
+        if not self.faults:
+            return ""
+        return next(filter(None, map(self.recovery.channel_fault, channels)), "")
+
+    def has_cut_off(self, channels: Iterable[ChannelId]) -> bool:
+        if self._link.problem:
+            return True
+        if not self.faults:
+            return False
+        left_off = {fault.channel for fault in self.faults if fault.is_final}
+        return left_off.issuperset(channels)
+
+    def has_reached(self, channel: ChannelId) -> bool:
+        return self._has_applied
+
+    def take_over(self, channels: Sequence[ChannelId], now: int) -> list[int | None] | None:
+        return self.driver.take_over(channels)
+
+    def reconnect(self) -> None:
+        self._link.distrust()
+        self.ramps.lose(self.wanted)
+        self._checks.start_over()
+        self.recovery.cancel_trial()
+
+    def update(self, now: int) -> None:
+        link = self._link
+        self._has_applied = False
+        if self.is_asked:
+            self.is_asked = False
+            self._checks.is_asked = True
+        while link.retry_at is None or link.retry_at <= now:
+            began_s = self.clock.read_s()
+            try:
+                self._work(now)
+            except (OSError, ChipError) as error:
+                link.failed(error, now, self.clock.ms_since(began_s))
+                self.reconnect()
+                self._checks.cancel()
+            else:
+                awaits_good_check = self._check_failed and self._checks.due is not None
+                link.succeeded(is_proof=not awaits_good_check)
+                self.deadline = self._next_deadline()
+                return
+        self.deadline = link.retry_at
+
+    def _apply(self, outputs: Mapping[ChannelId, Output], now: int) -> None:
+        self.driver.apply(outputs)
+
+    def _hand_back(self, now: int) -> None:
+        if self._link.is_open:
+            with suppress(OSError, ChipError):
+                self.driver.hand_back()
+
+    def _next_deadline(self) -> int | None:
+        check_at = self._checks.due
+        retry_at = None if self.is_at_rest else self.recovery.deadline(self._capped)
+        if retry_at is None:
+            return check_at
+        if check_at is None:
+            return retry_at
+        return min(check_at, retry_at)
+
+    def _work(self, now: int) -> None:
+        if not self._link.is_open:
+            self._link.open()
+        if self.before_showing:
+            self.before_showing(now)
+            self.before_showing = None
+        self._show_what_is_allowed(now)
+        if self._checks.due is not None and self._checks.due <= now:
+            self._check(now)
+            self._show_what_is_allowed(now)
+
+    def _show_what_is_allowed(self, now: int) -> None:
+        self._capped = self._cap(self.wanted, now)
+        allowed, is_retry = self.recovery.allow(
+            self._capped, self.ceilings, now, may_retry=not self.is_at_rest
+        )
+        self._show(allowed, now)
+        self._has_applied = True
+        if self.is_at_rest:
+            self._checks.cancel()
+        else:
+            self._checks.shown(allowed, is_retry, self.recovery.trial, now)
 
     def _check(self, now: int) -> None:
         self._check_failed = True  # then only a check that works shows that the chip is back

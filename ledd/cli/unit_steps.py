@@ -7,6 +7,7 @@ from argparse import Namespace
 from contextlib import suppress
 
 from ledd import log
+from ledd.chips.contract import FlashDriver
 from ledd.chips.link import explain
 from ledd.cli.parser import DEFAULT_CONFIG
 from ledd.config.load import load
@@ -63,6 +64,8 @@ def make_safe(options: Namespace) -> int:
     status = 0
     for name, chip in load(options.config or DEFAULT_CONFIG).chips.items():
         driver = chip.setup.driver(chip.setup.port(), None)
+        if not isinstance(driver, FlashDriver):
+            continue
         try:
             driver.make_safe()
         except (OSError, ChipError) as error:

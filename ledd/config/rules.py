@@ -269,7 +269,7 @@ def _warn_if_always_true(table: Section, name: str, choices: tuple[str, ...]) ->
 def _link(section: Section) -> LinkMatch:
     device = section.get("link")
     if not isinstance(device, str) or not re.fullmatch(r"[^\s/\0]+", device):
-        section.error("link", 'name one network device, such as "eth0", or several, as in "wlan*"')
+        section.error("link", 'give one name, such as "eth0", or a wildcard, such as "wlan*"')
     return LinkMatch(str(device), section.flag("state", default=True))
 
 

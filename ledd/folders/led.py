@@ -151,7 +151,7 @@ class BacklightFolder(BaseFolder):
 
     def texts(self) -> dict[str, str]:
         led = self._led
-        scale = led.chip.driver.scale(led.config.channels[0]) or self._scale_of_currents
+        scale = led.kernel_scale or self._scale_of_currents
         bl_power = led.borrowed.bl_power if led.borrowed else led.bl_power
         return {
             **self._fixed,

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from gpiod import LineRequest
 
 _NO_GPIOD = "this chip needs the Python package gpiod 2, which is ledd's gpio extra: install it"
-_LONGEST_SPIN_US = 500  # chosen: above the wait before the first pulse, and below that for a reset
+_LONGEST_SPIN_US = 500  # above the wait before the first pulse, and below that for a reset
 
 
 class GpioPort(Protocol):

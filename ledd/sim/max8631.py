@@ -16,9 +16,9 @@ _T_SHDN_US = 2500
 _T_LO_US = 250
 _INITIAL_T_HI_US = 200
 
-_WRITE_US = 10  # chosen: what setting a pin takes
-_STRAY_PULSES = 7  # chosen: outside the datasheet's timing anything may happen, so be unhelpful
-_MOST_PULSES_BEFORE_STALL = 1000  # chosen: each takes a place in a list
+_WRITE_US = 10  # what setting a pin takes
+_STRAY_PULSES = 7  # outside the datasheet's timing anything may happen, so be unhelpful
+_MOST_PULSES_BEFORE_STALL = 1000  # each takes a place in a list
 
 
 class Max8631Simulator(Simulator):

@@ -3,7 +3,7 @@
 from collections.abc import Container
 
 DOUBTS = ("dark-first", "no-ramp-on", "no-ramp-change", "no-ramp-off")
-_CYCLES_TO_SETTLE = 40  # chosen: after this many, each cycle of a blink is like the last
+_CYCLES_TO_SETTLE = 40  # after this many, each cycle of a blink is like the last
 
 
 class Regulator:
