@@ -6,7 +6,7 @@ import time
 from harness import Daemon, board, counting_loop
 
 ROUNDS = 10
-SPARES = 8  # inodes that the tree may keep until its next wake-up
+SPARES = 8  # inodes that the tree keeps open
 EVENT = '[event.e]\nled = "0-1"\nblink = [100, 100]\ntimeout_s = 1\n'
 # 10 writes each turn.
 MIXED = """

@@ -68,11 +68,12 @@ def _lines(config: Config) -> Iterator[str]:
             yield "  is not polled for faults"
     for led in config.leds.values():
         yield _led_heading(led)
-        yield from (
-            f"  {fact}" for fact in (*_properties(led), *_start_and_stop(led), *_names(led))
-        )
+        # A share has no level until the device has a range, so it is shown as it was written.
+        written = config.table["led"][led.name] if led.awaits_range else {}
+        facts = (*_properties(led, written), *_start_and_stop(led, written), *_names(led))
+        yield from (f"  {fact}" for fact in facts)
     for event in config.events.values():
-        yield from _event(event)
+        yield from _event(event, config)
     for rule in config.rules:
         yield from _rule(rule, config.table["rule"][rule.name])
 
@@ -86,7 +87,7 @@ def _led_heading(led: LedConfig) -> str:
     return f"{place}, max_brightness {led.spec.top}{limit}"
 
 
-def _properties(led: LedConfig) -> Iterator[str]:
+def _properties(led: LedConfig, written: Table) -> Iterator[str]:
     if len(led.channels) > 1 and led.channel.currents_ua:
         yield f"that current is for each of its {len(led.channels)} channels"
     if led.spec.colors:
@@ -96,14 +97,14 @@ def _properties(led: LedConfig) -> Iterator[str]:
     if not led.master:
         yield "ignores night mode"
     if led.step_floor:
-        yield f"steps down no lower than {led.step_floor}"
+        yield f"steps down no lower than {written.get('step_floor', led.step_floor)}"
     if led.has_perceptual_steps:
         yield "takes steps that look even to the eye"
     if led.serves_reads:
         yield "makes each read wait for the daemon"
 
 
-def _start_and_stop(led: LedConfig) -> Iterator[str]:
+def _start_and_stop(led: LedConfig, written: Table) -> Iterator[str]:
     if led.channel.is_borrowed:
         yield "is borrowed: it stays the kernel's, except while an event or a trigger has it"
         return
@@ -112,7 +113,7 @@ def _start_and_stop(led: LedConfig) -> Iterator[str]:
     if led.keeps_level:
         start += " at the level that it already shows"
     elif default.brightness or default.trigger == "none":
-        start += f" at {default.brightness or 0}"
+        start += f" at {written.get('default_brightness', default.brightness or 0)}"
     start += " with no trigger" if default.trigger == "none" else f" with trigger {default.trigger}"
     if default.settings:
         settings = (f"{file}={value.strip()}" for file, value in default.settings.items())
@@ -122,14 +123,14 @@ def _start_and_stop(led: LedConfig) -> Iterator[str]:
         yield "a saved level and trigger are restored in place of that"
     else:
         yield "a saved level and trigger are not restored"
-    yield from _floor(led)
+    yield from _floor(led, written)
     at_stop = "stays lit" if led.keep_at_stop else "goes off"
     asleep = "stays lit" if led.keep_in_suspend else "goes off"
     yield f"{at_stop} when ledd stops; {asleep} while the system sleeps"
 
 
-def _floor(led: LedConfig) -> Iterator[str]:
-    floor = led.restore_floor
+def _floor(led: LedConfig, written: Table) -> Iterator[str]:
+    floor = led.restore_floor and written.get("restore_floor", led.restore_floor)
     if led.keeps_level and not floor:
         yield "has no restore_floor to keep it from booting dark"
     elif led.keeps_level:
@@ -145,11 +146,14 @@ def _names(led: LedConfig) -> Iterator[str]:
         yield f"is exported as /sys/class/leds/{led.export}"
 
 
-def _event(event: EventSpec) -> Iterator[str]:
+def _event(event: EventSpec, config: Config) -> Iterator[str]:
     timeout = f", ends after {event.timeout_ms / 1000:g} s" if event.timeout_ms else ""
     yield f"event {event.name}: priority {event.priority}{timeout}"
     for name, look in event.looks.items():
-        yield f"  shows on {name} at level {look.level}"
+        level = look.level
+        if config.leds[name].awaits_range:
+            level = config.table["event"][event.name].get("brightness", "100%")
+        yield f"  shows on {name} at level {level}"
         yield from (f"    {fact}" for fact in _look(look))
 
 

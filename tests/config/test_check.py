@@ -42,3 +42,13 @@ def test_a_drop_in_is_checked_with_its_config(folder):
     (folder / "ledd.toml.d/a.toml").write_text("[led.status]\ndefault_brightness = 7")
     done = ledd("check", "a.toml", cwd=folder / "ledd.toml.d")
     assert done.returncode == 0 and "starts at 7" in done.stdout and "drop-in" in done.stderr
+
+
+def test_a_share_of_a_device_that_is_missing_is_shown_as_a_share(tmp_path):
+    (tmp_path / "ledd.toml").write_text(
+        f'chip.main = {{ type = "sysfs", path = "{tmp_path}" }}\n'
+        + led("panel", "panel", 'default_brightness = "80%"\nstep_floor = "5%"')
+        + '[event.e]\nled = "panel"\n'
+    )
+    shown = ledd("check", tmp_path / "ledd.toml").stdout
+    assert "starts at 80% " in shown and "than 5%" in shown and "at level 100%" in shown
