@@ -10,7 +10,8 @@ source=build/deb/ledd
 
 rm -rf build/deb
 mkdir -p $source
-tar -c --exclude=__pycache__ README.md pyproject.toml config docs ledd systemd udev | tar -xC $source
+tar -c --exclude=__pycache__ README.md CHANGELOG.md pyproject.toml config docs ledd systemd udev |
+    tar -xC $source
 cp -r packaging/debian $source
 cd $source
 {
