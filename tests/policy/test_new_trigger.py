@@ -119,6 +119,15 @@ def test_a_level_and_steps_say_what_a_full_battery_shows(rig, battery):
     assert shown(rig) == ("6", 6)
 
 
+def test_a_step_in_the_dark_half_of_its_blink_leaves_it_dark(rig):
+    rig.write("status", low_percent=60)
+    rig.run(600)
+    rig.write("status", step="-4")
+    assert rig.level(3) == 0
+    rig.run(500)
+    assert rig.level(3) == 28
+
+
 def test_a_setting_is_checked_and_takes_effect_at_once(rig):
     with pytest.raises(Refused, match="whole number"):
         rig.write("status", low_percent="low")
