@@ -86,6 +86,8 @@ def test_off_is_off(daemon, habit):
     cases = product([[], [7], [7, 8, 100]], (128, 32, 5), (False, True))
     for earlier, level, closes in sample(cases, 5):
         kept = keep(daemon, habit)
+        # `is_tidy` opens the file too, and in the instant of our open that can pass for a writer.
+        daemon.falls_asleep(0.01)
         for each in earlier:
             kept.write(each)
             applied(daemon, kept, each)
